@@ -1,0 +1,1 @@
+"""Where channels and operating points come from."""

@@ -1,0 +1,53 @@
+"""The paper's path-loss laws (Section II), and the operating point of an episode."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dis_env.arrays import Array, from_db
+from dis_env.checks import Range, ends
+from dis_env.scenario import Geometry, Scenario
+
+
+def pico_path_loss_db(distance_m: ArrayLike) -> Array:
+    """L0 = 38 + 30 log10(η0)."""
+    return np.asarray(38 + 30 * np.log10(distance_m))
+
+
+def macro_path_loss_db(distance_m: ArrayLike) -> Array:
+    """L10 = 128.1 + 37.6 log10(η10 / 1000)."""
+    return np.asarray(128.1 + 37.6 * np.log10(np.asarray(distance_m) / 1000))
+
+
+def operating_point_at(
+    geometry: Geometry, pico_distance_m: ArrayLike, macro_distance_m: ArrayLike
+) -> tuple[Array, Array]:
+    """γ̄ in dB and ξ, for a user at these distances from the two stations."""
+    pico_dbm = geometry.pico_power_dbm - pico_path_loss_db(pico_distance_m)
+    macro_dbm = geometry.macro_power_dbm - macro_path_loss_db(macro_distance_m)
+    return macro_dbm - geometry.noise_dbm, from_db(pico_dbm - macro_dbm)
+
+
+def within(value: Range, quantile: Array) -> Array:
+    """The given quantiles of the uniform distribution on a range."""
+    low, high = ends(value)
+    return low + (high - low) * quantile
+
+
+def within_ring(distance_m: Range, quantile: Array) -> Array:
+    """The given quantiles of the distance to a point that is uniform over a ring's area."""
+    inner, outer = ends(distance_m)
+    return np.asarray(np.sqrt(within((inner**2, outer**2), quantile)))
+
+
+def operating_point(scenario: Scenario, quantiles: Array) -> tuple[Array, Array]:
+    """γ̄ in dB and ξ, from two uniform numbers on the last axis of `quantiles`."""
+    first, second = quantiles[..., 0], quantiles[..., 1]
+    if geometry := scenario.geometry:
+        return operating_point_at(
+            geometry,
+            within_ring(geometry.pico_distance_m, second),
+            within_ring(geometry.macro_distance_m, first),
+        )
+    assert scenario.inr_db is not None and scenario.power_ratio is not None
+    low, high = ends(scenario.power_ratio)
+    return within(scenario.inr_db, first), low * (high / low) ** second

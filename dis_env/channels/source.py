@@ -1,0 +1,30 @@
+"""What an environment needs of a supply of channels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.scenario import Antennas
+
+Generators = Sequence[np.random.Generator]
+Matrices = tuple[Array, Array, Array]
+
+
+class ChannelSource(ABC):
+    antennas: Antennas
+    fingerprint: Hashable
+    """Equal for two sources only if the same generators draw the same channels from them."""
+    independent: bool = False
+    """Whether blocks are known to be independent of each other."""
+    notes: tuple[str, ...] = ()
+    """What a user should be told about how the channels were read."""
+
+    @abstractmethod
+    def draw(self, rngs: Generators, blocks: int, start: Array, time: int) -> Matrices:
+        """h0, h1 and h10, each (len(rngs), blocks, rx, tx), from each copy's own generator.
+
+        A recording is replayed from `time` blocks past `start`, a fraction of its length
+        for each copy.
+        """

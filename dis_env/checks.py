@@ -1,0 +1,126 @@
+"""Checks of users' input. Each returns the value in its plain form or raises `InputError`."""
+
+import difflib
+import numbers
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dis_env.arrays import Array
+
+Range = float | tuple[float, float]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the value, the cause and the fix, on one line."""
+
+
+def show(value: object) -> str:
+    """A value as an error message quotes it: short, and on one line."""
+    if isinstance(value, np.generic | np.ndarray) and value.size <= 8:
+        value = value.tolist()
+    return " ".join((repr(value) if isinstance(value, str) else reprlib.repr(value)).split())
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    return InputError(f"Unknown {what} {show(name)}.{hint} Allowed: {', '.join(names.values())}.")
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        raise unknown(name, value, options)
+    return value
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {show(value)}.")
+    return bool(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    if not (_is_number(value) and low <= value <= high and value == int(value)):
+        raise InputError(
+            f"{name} must be a whole number from {low:,} to {high:,}, not {show(value)}."
+        )
+    return int(value)
+
+
+def seed(value: Any) -> int:
+    return integer("seed", value, 0, 2**128)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    if not (_is_number(value) and low <= value <= high):
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {show(value)}.")
+    return float(value)
+
+
+def number_or_range(name: str, value: Any, low: float, high: float) -> Range:
+    """A number, or a (low, high) pair. A pair of equal numbers becomes that number."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return number(name, value, low, high)
+    if len(value) not in (1, 2):
+        raise InputError(f"{name} must be a number or a (low, high) pair, not {show(value)}.")
+    start, stop = number(name, value[0], low, high), number(name, value[-1], low, high)
+    if start > stop:
+        raise InputError(
+            f"{name} is the reversed range ({start:g}, {stop:g}); write ({stop:g}, {start:g})."
+        )
+    return start if start == stop else (start, stop)
+
+
+def ends(value: Range) -> tuple[float, float]:
+    return value if isinstance(value, tuple) else (value, value)
+
+
+def numeric_array(name: str, value: Any, dtype: type) -> Array:
+    """`value` as an array of `dtype` (float or complex), from anything that NumPy converts."""
+    if hasattr(value, "detach"):  # a torch tensor, wherever it lives
+        value = value.detach().cpu().resolve_conj().numpy()
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        kind = "numbers" if dtype is complex else "real numbers"
+        raise InputError(f"{name} must be an array of {kind}, not {show(value)}.")
+    return array.astype(dtype, copy=False)
+
+
+def array_within(name: str, value: Any, low: float, high: float) -> Array:
+    array = numeric_array(name, value, float)
+    outside = ~((array >= low) & (array <= high))
+    if outside.any():
+        raise InputError(
+            f"{name} must lie from {low:g} to {high:g}, but holds {array[outside].flat[0]:g}."
+        )
+    return array
+
+
+def finite_matrices(name: str, matrices: Array) -> None:
+    """Refuse NaN, infinity and entries whose powers would overflow, naming the first block."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if abs(np.vdot(matrices, matrices)) < 1e60:  # one quick pass clears ordinary data
+            return
+        bad = ~(np.abs(matrices) < 1e30)
+    if bad.any():
+        first = np.unravel_index(bad.argmax(), bad.shape)
+        where = f" in block {', '.join(map(str, first[:-2]))} (from 0)" if first[:-2] else ""
+        raise InputError(
+            f"{name} holds {matrices[first]}{where}, but entries must be finite and below 1e30; "
+            "remove or repair that block."
+        )

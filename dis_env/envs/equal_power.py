@@ -1,0 +1,76 @@
+"""The paper's problem, for any M and N."""
+
+import numpy as np
+
+from dis_env.arrays import Array, from_db, power_of
+from dis_env.envs.blocks import Blocks
+from dis_env.envs.features import join, log_scale, raw_entries, stream_features
+from dis_env.envs.task import Info, Oracle, Task
+from dis_env.phy.modes import Modes, decompose
+from dis_env.phy.steering import best_rho, steer
+
+
+class EqualPower(Task):
+    """Steer N interferences off M streams, each of which has the power P0/M.
+
+    Action: the M·N steering factors, stream by stream.
+    Observation: `stream_features` for each stream; or h0, h1, h10, P0 and P1.
+    Reward: the block's SE in bit/s/Hz.
+    Oracle: ρ*, exact.
+    """
+
+    def prepare(self, drawn: Info) -> Info:
+        streams, interferences = self.scenario.streams, self.scenario.interferences
+        modes = decompose(drawn["h0"], drawn["h1"], drawn["h10"], streams, interferences)
+        macro_power = from_db(drawn["inr_db"])
+        pico_power = drawn["power_ratio"] * macro_power
+        snr = (pico_power / streams)[..., None] * modes.gains
+        interference = (macro_power / interferences)[..., None, None] * power_of(modes.leakage)
+        if self.scenario.observation == "features":
+            parts = [stream_features(snr, interference)]
+        else:
+            parts = [raw_entries(drawn[name]) for name in ("h0", "h1", "h10")]
+            parts += [log_scale(pico_power), log_scale(macro_power)]
+        prepared = {"snr": snr, "interference": interference, "observation": join(*parts)}
+        return self.extend(drawn | prepared, modes)
+
+    def extend(self, prepared: Info, modes: Modes) -> Info:
+        """A subclass adds here what else it can prepare."""
+        return prepared
+
+    def play(self, blocks: Blocks, levels: Array) -> tuple[Array, Info]:
+        return self.transmit(blocks["snr"], blocks["interference"], levels)
+
+    def transmit(
+        self, snr: Array, interference: Array, rho: Array, shares: Array | None = None
+    ) -> tuple[Array, Info]:
+        """Steer with `rho`, (copies, M·N), on streams that have these `shares` of the power."""
+        se, applied, sinr, spent, fell_back = steer(
+            snr, interference, rho.reshape(interference.shape)
+        )
+        share = spent.mean(axis=-1) if shares is None else (spent * shares).sum(axis=-1)
+        return se, {"rho": applied, "sinr": sinr, "steering_share": share, "fell_back": fell_back}
+
+    @property
+    def oracle(self) -> Oracle:
+        return Oracle("exact", 1)
+
+    def oracle_levels(self, blocks: Blocks) -> Array:
+        return self.paper_levels(blocks)
+
+    def paper_levels(self, blocks: Blocks) -> Array:
+        return self.nominal(self.best_rho_levels(blocks, blocks["snr"]))
+
+    def best_rho_levels(self, blocks: Blocks, snr: Array) -> Array:
+        """ρ* for streams with these SNRs, (copies, M·N)."""
+        rho = best_rho(snr, blocks["interference"].sum(axis=-1))
+        return rho.repeat(self.scenario.interferences, axis=-1)
+
+    def stream_layout(self) -> tuple[Array, Array] | None:
+        if self.scenario.observation != "features":
+            return None
+        streams, interferences = self.scenario.streams, self.scenario.interferences
+        own = np.arange(stream_features(np.ones(streams), np.ones((streams, interferences))).size)
+        common = np.arange(own.size, self.observation_size)
+        observations = np.hstack([own.reshape(streams, -1), np.tile(common, (streams, 1))])
+        return observations, np.arange(self.rho_size).reshape(streams, interferences)

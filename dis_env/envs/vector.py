@@ -1,0 +1,174 @@
+"""The natively batched Gymnasium vector environment for any task."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dis_env import checks
+from dis_env.arrays import Array
+from dis_env.checks import InputError
+from dis_env.envs.actions import to_action, to_levels
+from dis_env.envs.episodes import Episodes
+from dis_env.envs.registry import make_task
+from dis_env.envs.task import Info
+from dis_env.phy.link import Link
+from dis_env.scenario import MAX_HORIZON
+
+
+class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
+    """Many copies of a task. Build it with `gym.make_vec(id, num_envs, **settings)`.
+
+    Seeded s, copy i plays exactly the episodes of a single environment seeded s + i.
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": [],
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        env_id: str,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self._task = make_task(env_id, settings)
+        self._episodes = Episodes(self._task, num_envs)
+        self.num_envs = self._episodes.copies
+        self.scenario = self._task.scenario
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = render_mode
+        self._limit = MAX_HORIZON + 1
+        if max_episode_steps not in (None, -1):  # to `gym.make`, -1 means no limit
+            self._limit = checks.integer("max_episode_steps", max_episode_steps, 1, MAX_HORIZON)
+        self._ended = np.zeros(self.num_envs, bool)
+        self.single_observation_space, self.single_action_space = self._task.spaces()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start new episodes on all copies, or on those in `options["reset_mask"]`."""
+        mask = self._reset_mask(options)
+        self._episodes.reset(self._seeds(seed), mask)
+        self._ended = self._ended & ~mask
+        return self._episodes.observe(), {}
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        episodes = self._episodes
+        levels = to_levels(actions, (self.num_envs, self._task.action_size))
+        idle, played = self._ended, ~self._ended
+        if not idle.any():
+            se, values = episodes.step(levels)
+        elif self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"The episode of copy {idle.argmax()} has ended and autoreset is disabled; call "
+                "reset(options={'reset_mask': terminated | truncated}) before the next step()."
+            )
+        else:
+            se, values = (
+                (np.zeros(self.num_envs), {}) if idle.all() else episodes.step(levels, idle)
+            )
+            se[idle] = 0
+            episodes.reset(mask=idle)
+
+        time = episodes.blocks.time
+        at_horizon = played & (time == self.scenario.horizon)
+        terminated = at_horizon & self._task.terminates
+        truncated = (at_horizon & ~terminated) | (time == self._limit)
+        self._ended = ended = terminated | truncated
+        if self.autoreset_mode != AutoresetMode.SAME_STEP or not ended.any():
+            return episodes.observe(), se, terminated, truncated, _masked(values, played)
+
+        final = np.full(self.num_envs, None)
+        final[ended] = np.fromiter(episodes.observe()[ended], object)
+        info = _masked(values, ~ended) | {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": _masked(values, ended),
+            "_final_info": ended.copy(),
+        }
+        episodes.reset(mask=ended)
+        self._ended = np.zeros(self.num_envs, bool)
+        return episodes.observe(), se, terminated, truncated, info
+
+    @property
+    def link(self) -> Link:
+        """The blocks that the next step acts on, as the agent knows them."""
+        return self._task.link(self._episodes.blocks)
+
+    @property
+    def state(self) -> dict[str, Array]:
+        """What the task's oracle needs beyond `link`."""
+        state = self._task.state(self._episodes.blocks)
+        return {name: values.copy() for name, values in state.items()}
+
+    def oracle_action(self) -> Array:
+        """The oracle's actions for the next step. They are for scoring, never for learning."""
+        return to_action(self._task.oracle_levels(self._episodes.blocks))
+
+    def fixed_rho_reward(self, rho: float) -> Array:
+        """What one ρ at nominal power would earn in the next step.
+
+        No action changes it, so subtracting it from the reward cuts the variance of a policy
+        gradient and leaves the best policy as it is.
+        """
+        return self._task.fixed_rho_se(self._episodes.blocks, checks.number("rho", rho, 0, 1))
+
+    def _seeds(self, seed: Any) -> Sequence[int | None] | None:
+        seeds: list[int | None]
+        if seed is None:
+            seeds = [None] * self.num_envs
+        elif np.ndim(seed) == 0:
+            first = checks.seed(seed)
+            super().reset(seed=first)
+            seeds = list(range(first, first + self.num_envs))
+        elif len(seed) == self.num_envs:
+            seeds = list(seed)
+        else:
+            raise InputError(
+                f"seed lists {len(seed)} seeds for {self.num_envs} copies; give one for each "
+                "copy, or a single number."
+            )
+        if self._episodes.started:
+            return seeds
+        return [int(self.np_random.integers(2**63)) if one is None else one for one in seeds]
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> Array:
+        if options is None or options.get("reset_mask") is None:
+            return np.ones(self.num_envs, bool)
+        mask = np.asarray(options["reset_mask"])
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(
+                f"reset_mask is {mask.dtype} of shape {mask.shape}, but must be bool of shape "
+                f"({self.num_envs},)."
+            )
+        return mask
+
+
+def _masked(values: Info, valid: Array) -> dict[str, Any]:
+    """Gymnasium's vector `info`: zero where a copy has no value, with a `_name` mask for each."""
+    info: dict[str, Any] = {}
+    everywhere = valid.all()
+    if everywhere or valid.any():
+        for name, array in values.items():
+            if not everywhere:
+                array = array.copy()
+                array[~valid] = 0
+            info[name], info[f"_{name}"] = array, valid.copy()
+    return info

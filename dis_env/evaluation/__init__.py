@@ -1,0 +1,1 @@
+"""Baselines and scoring, for any policy from any library."""

@@ -1,0 +1,45 @@
+"""The built-in policies, by name."""
+
+from functools import partial
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.envs.blocks import Blocks
+from dis_env.envs.task import Bound, Rule, Task
+
+FIXED_RHOS = np.arange(21) / 20
+
+
+def fixed_levels(task: Task, rho: float, blocks: Blocks) -> Array:
+    return task.nominal(np.full((len(blocks), task.rho_size), rho))
+
+
+def rules(task: Task) -> dict[str, Rule]:
+    """The baselines that act through the environment, as an agent does."""
+    return {
+        "oracle": task.oracle_levels,
+        "paper": task.paper_levels,
+        "ois": partial(fixed_levels, task, 1.0),
+        "mf": partial(fixed_levels, task, 0.0),
+        **task.own_baselines(),
+    }
+
+
+def references(task: Task) -> dict[str, Bound]:
+    """What no action can express, measured on the same blocks."""
+    return task.upper_bounds()
+
+
+def headline_names(task: Task) -> list[str]:
+    """The baselines that a table of this task shows, strongest kind first."""
+    paper_is_oracle = task.oracle.kind == "exact"
+    return [
+        *task.upper_bounds(),
+        "oracle",
+        *task.own_baselines(),
+        *([] if paper_is_oracle else ["paper"]),
+        "fixed",
+        "ois",
+        "mf",
+    ]

@@ -1,0 +1,109 @@
+"""The scoring rule."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.checks import InputError
+
+SMALLEST_GAP = 1e-3
+"""Below this distance in bit/s/Hz from the best fixed ρ to the oracle, no gap is defined."""
+_RESAMPLES = 2000
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Score:
+    """How a policy fares beside the oracle and the best fixed ρ, all on the same blocks.
+
+    SEs are means over blocks, in bit/s/Hz. Intervals are 95%, from a paired bootstrap over
+    episodes. What is undefined is NaN.
+    """
+
+    se: float
+    oracle_se: float
+    fixed_se: float
+    fixed_rho: float
+    """The best of 0, 0.05, …, 1, applied everywhere at equal, nominal power."""
+    regret: float
+    """oracle_se − se."""
+    regret_ci: Interval
+    gap_closed: float
+    """(se − fixed_se) / (oracle_se − fixed_se)."""
+    gap_closed_ci: Interval
+    rho_error: float
+    """The mean of |ρ chosen − the oracle's ρ|, over the streams that the oracle uses."""
+    fallback_rate: float
+    """The fraction of streams, over all blocks, whose steering was unaffordable."""
+    oracle_kind: str
+    oracle_version: int
+    env_id: str
+    split: str
+    episodes: int
+    seed: int
+    episode_se: Array = field(repr=False, compare=False)
+    """Each episode's mean SE."""
+    _episodes_key: str = field(repr=False, compare=False)
+
+    def gain_over(self, other: "Score") -> tuple[float, Interval]:
+        """This SE minus that of another policy on the same episodes, with its paired interval."""
+        if self._episodes_key != other._episodes_key:
+            raise InputError(
+                "The two scores are from different episodes; evaluate both policies with the "
+                "same id, settings, episodes and seed."
+            )
+        gain = self.episode_se - other.episode_se
+        return float(gain.mean()), interval(bootstrap_means(gain)[0])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain JSON values, with None for NaN."""
+        return {spec.name: _plain(getattr(self, spec.name)) for spec in fields(self) if spec.repr}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(part) for part in value]
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def bootstrap_means(*columns: Array) -> Array:
+    """Each column's mean over the same resampled episodes, (columns, resamples)."""
+    table, episodes = np.stack(columns), len(columns[0])
+    if episodes < 2:
+        return np.full((len(columns), 1), np.nan)
+    rng = np.random.default_rng(0)
+    at_once = max(2**20 // episodes, 1)
+    means = [
+        table[:, rng.integers(episodes, size=(min(at_once, _RESAMPLES - done), episodes))].mean(-1)
+        for done in range(0, _RESAMPLES, at_once)
+    ]
+    return np.concatenate(means, axis=1)
+
+
+def interval(samples: Array) -> Interval:
+    low, high = np.quantile(samples, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]:
+    """The fields of a `Score` that follow from each episode's mean SE under the three."""
+    se, oracle_se, fixed_se = float(policy.mean()), float(oracle.mean()), float(fixed.mean())
+    gains, gaps = bootstrap_means(policy - fixed, oracle - fixed)
+    gap_closed, gap_closed_ci = math.nan, (math.nan, math.nan)
+    if oracle_se - fixed_se >= SMALLEST_GAP:
+        gap_closed = (se - fixed_se) / (oracle_se - fixed_se)
+        if (gaps > 0).all():
+            gap_closed_ci = interval(gains / gaps)
+    return {
+        "se": se,
+        "oracle_se": oracle_se,
+        "fixed_se": fixed_se,
+        "regret": oracle_se - se,
+        "regret_ci": interval(gaps - gains),
+        "gap_closed": gap_closed,
+        "gap_closed_ci": gap_closed_ci,
+    }

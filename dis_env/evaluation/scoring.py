@@ -1,0 +1,52 @@
+"""`evaluate`, and the memory of baselines that makes a second call cheap."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dis_env.envs.registry import known_id, make_task
+from dis_env.evaluation.score import Score
+from dis_env.evaluation.trial import Record, Trial
+
+_REMEMBERED_BYTES = 2**28
+_REMEMBERED_TRIALS = 256
+_remembered: dict[str, dict[str, Record]] = {}  # by trial, the most recently used last
+
+
+def open_trial(env_id: str, episodes: int, seed: int, settings: Mapping[str, Any]) -> Trial:
+    """A trial, on the test split by default, with the baselines already played on it."""
+    settings = {**settings, "split": settings.get("split") or "test"}
+    trial = Trial(known_id(env_id), make_task(env_id, settings), episodes, seed)
+    trial.records = _remembered.pop(trial.key, {})
+    while len(_remembered) >= _REMEMBERED_TRIALS or _remembered_bytes() > _REMEMBERED_BYTES:
+        del _remembered[next(iter(_remembered))]
+    _remembered[trial.key] = trial.records
+    return trial
+
+
+def _remembered_bytes() -> int:
+    records = [record for trial in _remembered.values() for record in trial.values()]
+    return sum(record.se.nbytes + getattr(record.rho, "nbytes", 0) for record in records)
+
+
+def evaluate(
+    policy: Any,
+    env_id: str = "DIS/MultiStream-v0",
+    episodes: int = 1000,
+    seed: int = 0,
+    **settings: Any,
+) -> Score:
+    """Score a policy against the oracle and the best fixed ρ, all on the same blocks.
+
+    Args:
+        policy: A function from a batch of observations to a batch of actions; a model with
+            Stable-Baselines3's `predict`; or a baseline's name: "oracle", "paper", "fixed",
+            "ois", "mf", or one of the task's own.
+        env_id: The environment.
+        episodes: How many. Episode i is the first one of an environment seeded `seed + i`.
+        seed: It fixes the channels.
+        settings: The environment's. `split` is "test" unless given.
+    """
+    trial = open_trial(env_id, episodes, seed, settings)
+    if hasattr(policy, "check_fit"):
+        policy.check_fit(env_id, **settings)
+    return trial.score(policy)

@@ -1,0 +1,52 @@
+"""Steering on parallel streams, with the noise power as the unit.
+
+Throughout, `snr` is S_m, (..., M), and `interference` is a_mn, (..., M, N).
+"""
+
+import numpy as np
+
+from dis_env.arrays import Array, divide
+
+
+def efficiency(sinr: Array) -> Array:
+    """Σ_m log2(1 + SINR_m) in bit/s/Hz, over the last axis."""
+    return np.asarray(np.log1p(sinr).sum(axis=-1) / np.log(2))
+
+
+def steer(snr: Array, interference: Array, rho: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Steer interference n off stream m by the factor ρ_mn (Eqs. 7, 19 and 21).
+
+        SINR_m = (S_m − Σ_n ρ_mn² a_mn) / (1 + Σ_n (1 − ρ_mn)² a_mn)
+
+    A stream that cannot afford its steering is sent unsteered.
+
+    Returns:
+        The SE (...); ρ as applied (..., M, N); and for each stream (..., M) its SINR, the
+        fraction of its power that went on steering, and whether it fell back.
+    """
+    cost = (rho**2 * interference).sum(axis=-1)
+    fell_back = cost > snr
+    applied = np.where(fell_back[..., None], np.zeros_like(interference), rho)
+    cost = np.where(fell_back, 0.0, cost)
+    sinr = (snr - cost) / (1 + ((1 - applied) ** 2 * interference).sum(axis=-1))
+    return efficiency(sinr), applied, sinr, divide(cost, snr), fell_back
+
+
+def best_sinr(snr: Array, total_interference: Array) -> Array:
+    """The SINR at ρ*: the positive root of φ² + (1 + A − S)φ − S = 0, with A = Σ_n a_mn."""
+    b = snr - total_interference - 1
+    # Either form of the root, chosen so that nothing cancels.
+    q = np.sqrt(b * b + 4 * snr) + np.abs(b)
+    return np.where(b > 0, q / 2, 2 * snr / q)
+
+
+def best_rho(snr: Array, total_interference: Array) -> Array:
+    """ρ* = φ / (1 + φ), the same for all of a stream's interferences (Eq. 11 for N = 1)."""
+    sinr = best_sinr(snr, total_interference)
+    return np.asarray(sinr / (1 + sinr))
+
+
+def largest_rho(snr: Array, total_interference: Array) -> Array:
+    """ρ_max = min(1, √(S / A)), rounded down so that it is affordable in floating point."""
+    ratio = divide(snr, total_interference, np.inf)
+    return np.asarray(np.minimum(1.0, np.sqrt(ratio) * (1 - 1e-14)))

@@ -1,0 +1,200 @@
+"""The settings of an environment: frozen, and validated on construction."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple, Self
+
+from dis_env import checks
+from dis_env.checks import InputError, Range
+
+MAX_ANTENNAS = 256
+MAX_HORIZON = 10**9
+INR_DB_LIMITS = (-200.0, 200.0)
+POWER_RATIO_LIMITS = (1e-20, 1e20)
+SPLITS = ("train", "validation", "test", "all")
+
+
+def setting(default: Any, doc: str, check: Callable[..., Any], *allowed: Any) -> Any:
+    """Declare a setting. `check(name, value, *allowed)` validates it; `doc` is its flag's help."""
+    return field(default=default, metadata={"doc": doc, "check": check, "allowed": allowed})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A dataclass whose fields are all declared with `setting`."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if value is not None or spec.default is not None:
+                value = spec.metadata["check"](spec.name, value, *spec.metadata["allowed"])
+                object.__setattr__(self, spec.name, value)
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any], what: str = "setting") -> Self:
+        names = [spec.name for spec in fields(cls)]
+        for name in values:
+            if name not in names:
+                raise checks.unknown(what, name, names)
+        return cls(**values)
+
+    def to_mapping(self) -> dict[str, Any]:
+        """The settings that have a value, as `from_mapping` takes them."""
+        values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {
+            name: value.to_mapping() if isinstance(value, Settings) else value
+            for name, value in values.items()
+            if value is not None
+        }
+
+
+@dataclass(frozen=True)
+class Geometry(Settings):
+    """Where the user stands. A range of distances is drawn uniformly over the ring's area."""
+
+    pico_distance_m: Range = setting(
+        (10.0, 300.0), "From the pico station to its user.", checks.number_or_range, 10, 300
+    )
+    macro_distance_m: Range = setting(
+        (35.0, 3000.0), "From the macro station to that user.", checks.number_or_range, 35, 3000
+    )
+    pico_power_dbm: float = setting(23.0, "The pico station's power.", checks.number, -30, 80)
+    macro_power_dbm: float = setting(46.0, "The macro station's power.", checks.number, -30, 80)
+    noise_dbm: float = setting(-95.0, "The noise power at the user.", checks.number, -174, 0)
+
+
+class Antennas(NamedTuple):
+    """N_T0, N_T1, N_R0 and N_R1."""
+
+    pico: int
+    macro: int
+    pico_user: int
+    macro_user: int
+
+    @classmethod
+    def of(cls, h0: tuple[int, ...], h1: tuple[int, ...], h10: tuple[int, ...]) -> Self:
+        """The counts that matrices of these shapes imply."""
+        antennas = cls(pico=h0[-1], macro=h1[-1], pico_user=h0[-2], macro_user=h1[-2])
+        if h10[-2:] != antennas.shapes[2]:
+            raise InputError(
+                f"h10 is {h10[-2]} × {h10[-1]}, but must be {h0[-2]} × {h1[-1]}: as many rows as "
+                "h0 (the pico user's antennas) and as many columns as h1 (the macro's)."
+            )
+        if max(antennas) > MAX_ANTENNAS:
+            raise InputError(
+                f"The matrices have {max(antennas):,} antennas at one end, and the limit is "
+                f"{MAX_ANTENNAS}; their last two axes must be (receive, transmit)."
+            )
+        return antennas
+
+    @property
+    def shapes(self) -> tuple[tuple[int, int], ...]:
+        """Those of h0, h1 and h10."""
+        return (
+            (self.pico_user, self.pico),
+            (self.macro_user, self.macro),
+            (self.pico_user, self.macro),
+        )
+
+    def check_streams(self, streams: int, interferences: int) -> None:
+        for name, count, station, transmit, receive in (
+            ("streams", streams, "pico", self.pico, self.pico_user),
+            ("interferences", interferences, "macro", self.macro, self.macro_user),
+        ):
+            if count > min(transmit, receive):
+                raise InputError(
+                    f"{name}={count} needs {count} antennas at both ends, but the {station} "
+                    f"station has {transmit} and its user {receive}. Use at most "
+                    f"{name}={min(transmit, receive)}, or more antennas."
+                )
+
+
+def _geometry(name: str, value: Any) -> Geometry:
+    if isinstance(value, Geometry):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(
+            f"{name} must be a mapping such as {{'pico_distance_m': (10, 300)}}, "
+            f"not {checks.show(value)}."
+        )
+    return Geometry.from_mapping(value, "geometry setting")
+
+
+def _channels(name: str, value: Any) -> Any:
+    """Paths become strings. What the value holds is checked when it is opened."""
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _antenna_count(doc: str) -> Any:
+    return setting(None, doc, checks.integer, 1, MAX_ANTENNAS)
+
+
+@dataclass(frozen=True)
+class Scenario(Settings):
+    """The settings that every id takes. A task with settings of its own subclasses this."""
+
+    streams: int = setting(1, "M, the pico station's streams.", checks.integer, 1, MAX_ANTENNAS)
+    interferences: int = setting(
+        1, "N, the macro station's streams.", checks.integer, 1, MAX_ANTENNAS
+    )
+    antennas: int | None = _antenna_count("Antennas at all four ends.")
+    pico_antennas: int | None = _antenna_count("Antennas at the pico station.")
+    macro_antennas: int | None = _antenna_count("Antennas at the macro station.")
+    pico_user_antennas: int | None = _antenna_count("Antennas at the pico user.")
+    macro_user_antennas: int | None = _antenna_count("Antennas at the macro user.")
+    inr_db: Range | None = setting(
+        None,
+        "Macro power over noise, in dB: a number, or a range drawn uniformly each episode.",
+        checks.number_or_range,
+        *INR_DB_LIMITS,
+    )
+    power_ratio: Range | None = setting(
+        None,
+        "Pico power over macro power, linear: a number, or a range drawn log-uniformly.",
+        checks.number_or_range,
+        *POWER_RATIO_LIMITS,
+    )
+    geometry: Geometry | None = setting(
+        None, "Distances and powers, in place of inr_db and power_ratio.", _geometry
+    )
+    horizon: int = setting(100, "Blocks in an episode.", checks.integer, 1, MAX_HORIZON)
+    observation: str = setting(
+        "features", "What the agent sees: features or csi.", checks.choice, ("features", "csi")
+    )
+    channels: Any = setting("rayleigh", "rayleigh, or a file of channels.", _channels)
+    split: str = setting(
+        "train", "The channels to use: train, validation, test or all.", checks.choice, SPLITS
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [name for name in ("inr_db", "power_ratio") if getattr(self, name) is not None]
+        if self.geometry is not None and given:
+            raise InputError(
+                f"geometry takes the place of inr_db and power_ratio; drop {' and '.join(given)}, "
+                "or drop geometry."
+            )
+
+    def asked_antennas(self) -> dict[str, int | None]:
+        """The count asked for at each end, by `Antennas` field; None where none was."""
+        return {end: getattr(self, f"{end}_antennas") or self.antennas for end in Antennas._fields}
+
+
+def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with `changes` on top, less the settings of `base` that those replace."""
+    changes = {name: value for name, value in changes.items() if value is not None}
+    replaced: list[str] = []
+    if "geometry" in changes:
+        replaced += ["inr_db", "power_ratio"]
+        if isinstance(base.get("geometry"), Mapping) and isinstance(changes["geometry"], Mapping):
+            changes["geometry"] = {**base["geometry"], **changes["geometry"]}
+    if "inr_db" in changes or "power_ratio" in changes:
+        replaced += ["geometry"]
+    if "channels" in changes and not is_rayleigh(changes["channels"]):
+        replaced += ["antennas", *(f"{end}_antennas" for end in Antennas._fields)]
+    return {name: value for name, value in base.items() if name not in replaced} | changes
+
+
+def is_rayleigh(channels: object) -> bool:
+    return isinstance(channels, str) and channels == "rayleigh"
