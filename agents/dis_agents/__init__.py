@@ -1,1 +1,22 @@
+"""Stable-Baselines3 agents for dis-env. Only `make_vec_env` and training need torch."""
 
+from typing import TYPE_CHECKING, Any
+
+from dis_agents.policy import Policy, load
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.vec_env import VecEnv
+
+__all__ = ["Policy", "load", "make_vec_env"]
+
+
+def make_vec_env(
+    env_id: str = "DIS/MultiStream-v0", n_envs: int = 1, seed: int | None = None, **settings: Any
+) -> "VecEnv":
+    """A Stable-Baselines3 `VecEnv` over the batched task. Copy i takes the seed `seed + i`."""
+    from dis_agents.vec_env import BatchedVecEnv
+
+    env = BatchedVecEnv(env_id, n_envs, settings)
+    if seed is not None:
+        env.seed(seed)
+    return env

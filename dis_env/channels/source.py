@@ -18,6 +18,7 @@ class ChannelSource(ABC):
     """Equal for two sources only if the same generators draw the same channels from them."""
     independent: bool = False
     """Whether blocks are known to be independent of each other."""
+    file_sha256: str | None = None
     notes: tuple[str, ...] = ()
     """What a user should be told about how the channels were read."""
 

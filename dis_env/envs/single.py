@@ -55,7 +55,7 @@ class SteeringEnv(gym.Env[Array, Array]):
     @property
     def link(self) -> Link:
         """The block that the next step acts on, as the agent knows it."""
-        return self._task.link(self._episodes.blocks, 0)
+        return self._task.link(self._episodes.blocks)[0]
 
     @property
     def state(self) -> dict[str, Array]:

@@ -125,10 +125,10 @@ class Task(ABC):
     def upper_bounds(self) -> dict[str, Bound]:
         return {}
 
-    def link(self, blocks: Blocks, copy: int | slice = slice(None)) -> Link:
-        """The current block as the agent knows it."""
+    def link(self, blocks: Blocks) -> Link:
+        """The current blocks as the agent knows them."""
         names = ("h0", "h1", "h10", "inr_db", "power_ratio")
-        h0, h1, h10, inr_db, power_ratio = (blocks[name][copy] for name in names)
+        h0, h1, h10, inr_db, power_ratio = (blocks[name] for name in names)
         return Link(
             h0, h1, h10, inr_db, power_ratio, self.scenario.streams, self.scenario.interferences
         )

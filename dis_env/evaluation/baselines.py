@@ -43,3 +43,13 @@ def headline_names(task: Task) -> list[str]:
         "ois",
         "mf",
     ]
+
+
+def label(name: str, oracle_kind: str) -> str:
+    """A baseline's name as tables and plots show it."""
+    if name == "oracle":
+        return "best known" if oracle_kind == "best known" else f"oracle ({oracle_kind})"
+    return _LABELS.get(name, name)
+
+
+_LABELS = {"paper": "paper's method", "fixed": "best fixed ρ", "ois": "OIS", "mf": "MF"}

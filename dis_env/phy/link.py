@@ -63,6 +63,16 @@ class Link:
             f"interferences={self.interferences}, {self.antennas})"
         )
 
+    def __getitem__(self, index: int | slice | Array) -> "Link":
+        """The blocks at `index` on the first batch axis."""
+        if not self.shape:
+            raise IndexError("This link is a single block, and has no batch axis to index.")
+        h0, h1, h10 = (self._batched(h)[index] for h in (self.h0, self.h1, self.h10))
+        inr_db, power_ratio = (
+            np.broadcast_to(power, self.shape)[index] for power in (self.inr_db, self.power_ratio)
+        )
+        return Link(h0, h1, h10, inr_db, power_ratio, self.streams, self.interferences)
+
     def at(self, inr_db: ArrayLike, power_ratio: ArrayLike) -> "Link":
         """The same channels at other powers, without decomposing them again."""
         link = Link(

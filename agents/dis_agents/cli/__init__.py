@@ -1,0 +1,49 @@
+"""The `dis-env` command. A command imports what is slow only when it runs."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import tyro
+
+import dis_env
+from dis_agents.cli.evaluate import Evaluate
+from dis_agents.cli.train import Train
+
+_COMMANDS: dict[str, Any] = {"train": Train, "evaluate": Evaluate}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments == ["--version"]:
+        print(f"dis-env {dis_env.__version__}")
+        return
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console has no ρ
+            stream.reconfigure(errors="replace")
+    command = tyro.extras.subcommand_cli_from_dict(
+        _COMMANDS,
+        prog="dis-env",
+        description="Dynamic Interference Steering. --version shows the release.",
+        args=arguments,
+        config=(tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone),
+    )
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            command.run()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (dis_env.InputError, OSError) as error:
+        _say(f"error: {error}")
+        raise SystemExit(2) from None
+    except KeyboardInterrupt as interrupt:
+        _say(" ".join(["Interrupted.", *interrupt.args]))
+        raise SystemExit(130) from None
+
+
+def _say(message: str) -> None:
+    print(" ".join(message.splitlines()), file=sys.stderr)

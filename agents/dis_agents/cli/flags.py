@@ -1,0 +1,68 @@
+"""The environments' settings as flags, made from the settings' own declarations."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import Field, field, make_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import tyro
+
+from dis_agents.runs.config import SETTINGS
+from dis_agents.runs.config_file import key_of, override, read_config
+from dis_env import InputError, checks
+
+Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
+_TYPES: dict[Any, Any] = {
+    checks.integer: int | None,
+    checks.number: float | None,
+    checks.number_or_range: Annotated[tuple[float, ...] | None, tyro.conf.arg(metavar="X [TO]")],
+    checks.flag: bool | None,
+}
+
+
+def _flag(spec: Field[Any]) -> tuple[str, Any, Any]:
+    kind = Pairs if spec.name == "geometry" else _TYPES.get(spec.metadata["check"], str | None)
+    about = tyro.conf.arg(help=spec.metadata["doc"], help_behavior_hint="")
+    return spec.name, Annotated[kind, about], field(default=None)
+
+
+def setting_flags(names: Iterable[str] = SETTINGS) -> Any:
+    """A dataclass with an optional flag for each of these settings."""
+    doc = "Each defaults to the config's value, or else the id's."
+    flags = [_flag(SETTINGS[name]) for name in names]
+    return make_dataclass("Settings", flags, frozen=True, namespace={"__doc__": doc})
+
+
+SettingFlags: Any = setting_flags()
+
+
+def given(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
+    """What the user asked for: the config file's values, with the flags on top."""
+    flags = {name: value for name, value in (vars(settings) | others).items() if value is not None}
+    for name in ("geometry", "hyperparameters"):
+        if name in flags:
+            flags[name] = dict(_pair(name, text) for text in flags[name])
+    return override(read_config(config) if config else {}, flags)
+
+
+def _pair(flag: str, text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--{flag} takes KEY=VALUE, or KEY=A,B for a list, not {text!r}.")
+    values = [_value(part) for part in value.strip("[]() ").split(",")]
+    return key_of(key), values[0] if len(values) == 1 else values
+
+
+def _value(text: str) -> Any:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False}.get(text.strip().lower(), text)
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(note, file=sys.stderr)

@@ -1,0 +1,89 @@
+"""Config files: TOML, as people and their editors save it."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from dis_agents.formats import FORMAT_VERSION, check_format
+from dis_agents.runs.config import RUN_KEYS, SETTINGS
+from dis_env import InputError, checks
+from dis_env.output import write_text
+from dis_env.scenario import is_rayleigh, overlay
+
+_MAX_BYTES = 2**20
+_TABLES = ("hyperparameters", "geometry", "provenance")
+
+
+def key_of(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    """The file's values, with plain keys. A path in it is relative to the file."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file; give the path of a TOML config file.")
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError("over 1 MiB is too large for a config file.")
+        values = _plain_keys(tomllib.loads(_decode(path.read_bytes())))
+        for name, value in values.items():
+            if name not in (known := [*RUN_KEYS, *SETTINGS, "format_version", "provenance"]):
+                raise checks.unknown("key", name, known)
+            if name in _TABLES and not isinstance(value, dict):
+                raise InputError(f"{name} must be a table, [{name}], not {checks.show(value)}.")
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Lines look like inr_db = [0, 20] or "
+            'algo = "ppo"; write a Windows path in single quotes.'
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    check_format(path, values.pop("format_version", FORMAT_VERSION))
+    channels = values.get("channels", "rayleigh")
+    if not isinstance(channels, str):
+        raise InputError(f"{path}: channels must be a path in quotes, not {checks.show(channels)}.")
+    if not is_rayleigh(channels):
+        values["channels"] = str(path.parent / Path(channels).expanduser())
+    return values
+
+
+def write_config(path: Path, values: Mapping[str, Any]) -> None:
+    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **values}))
+
+
+def override(base: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
+    """A config's values with the flags on top."""
+    merged = overlay(base, flags)
+    merged.pop("provenance", None)
+    if "hyperparameters" in base and "hyperparameters" in flags:
+        merged["hyperparameters"] = base["hyperparameters"] | flags["hyperparameters"]
+    return merged
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:  # UTF-16 with no mark: TOML starts with an ASCII character
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    # Bytes of a legacy code page are harmless in a comment; `_plain_keys` refuses them elsewhere.
+    text = raw.decode(encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for name, value in table.items():
+        if key_of(name) in plain:
+            raise InputError(f"{key_of(name)} is given twice, once as {name!r}; keep one.")
+        if isinstance(value, str) and "\ufffd" in value:
+            raise InputError(f"the value of {name} is in an unknown encoding; save it as UTF-8.")
+        plain[key_of(name)] = _plain_keys(value) if isinstance(value, dict) else value
+    return plain

@@ -1,0 +1,95 @@
+"""The three plots of a run."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dis_env.arrays import Array
+from dis_env.checks import ends
+from dis_env.evaluation.baselines import headline_names, label
+from dis_env.evaluation.scoring import open_trial
+from dis_env.evaluation.trial import Record, Trial
+from dis_env.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
+from dis_env.scenario import INR_DB_LIMITS, overlay
+
+_SWEEP_POINTS = 5
+_SWEEP_EPISODES = 40
+
+
+def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validation: Trial) -> None:
+    figure, (se_axes, regret_axes) = panels(2)
+    steps = [point["steps"] for point in curve]
+    se = np.array([point["se"] for point in curve])
+    oracle_se = validation.record("oracle").se.mean()
+    se_axes.plot(steps, se, label="agent", **style(0))
+    regret_axes.plot(steps, oracle_se - se, **style(0))
+    for index, name in enumerate(headline_names(validation.task), start=1):
+        if name not in ("ois", "mf"):
+            level = validation.record(name).se.mean()
+            line = style(index) | {"marker": ""}
+            se_axes.axhline(level, label=label(name, validation.task.oracle.kind), **line)
+            if level < oracle_se:
+                regret_axes.axhline(oracle_se - level, **line)
+    se_axes.set(xlabel="Training steps", ylabel=f"Validation {SE_LABEL}")
+    regret_axes.set(xlabel="Training steps", ylabel="Validation regret (bit/s/Hz)")
+    if (se < oracle_se).all():
+        regret_axes.set_yscale("log")
+    se_axes.legend(fontsize=8)
+    figure.suptitle(validation.env_id)
+    save(figure, path)
+
+
+def rho_pairs(trial: Trial, agent: Record, most: int) -> tuple[Array, Array]:
+    """The oracle's ρ and the agent's, for a sample of the streams that the oracle uses."""
+    oracle = trial.record("oracle")
+    assert oracle.rho is not None and oracle.used is not None and agent.rho is not None
+    used = np.flatnonzero(oracle.used)
+    chosen = np.random.default_rng(0).choice(used, min(most, used.size), replace=False)
+    return oracle.rho.flat[chosen], agent.rho.flat[chosen]
+
+
+def draw_rho(axes: Axes, best: Array, learned: Array, oracle_kind: str, colour: str) -> None:
+    axes.scatter(best, learned, s=4, alpha=0.3, linewidths=0, color=colour, rasterized=True)
+    axes.plot([0, 1], [0, 1], color="black", linewidth=0.7, linestyle="--")
+    target = "Best known ρ" if oracle_kind == "best known" else "Optimal ρ*"
+    axes.set(xlabel=target, ylabel="Learned ρ", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
+
+
+def plot_rho(path: Path, trial: Trial, agent: Record) -> None:
+    figure, (axes,) = panels(size=(4.2, 4.2))
+    draw_rho(axes, *rho_pairs(trial, agent, 8000), trial.task.oracle.kind, COLOURS[0])
+    axes.set_title(trial.env_id)
+    save(figure, path)
+
+
+def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
+    """The same channels at each γ̄, over the trained range or 10 dB either side of a fixed one."""
+    settings = trial.task.scenario.to_mapping()
+    if "geometry" in settings:
+        low, high = np.quantile(trial.operating_points[0], [0.05, 0.95])
+        ratios = np.quantile(trial.operating_points[1], [0.05, 0.95])
+        settings = overlay(settings, {"power_ratio": ratios})
+    else:
+        low, high = ends(settings["inr_db"])
+    if low == high:
+        low, high = np.clip([low - 10, high + 10], *INR_DB_LIMITS)
+    points = np.linspace(low, high, _SWEEP_POINTS)
+    episodes = min(_SWEEP_EPISODES, trial.episodes)
+    trials = [open_trial(trial.env_id, episodes, 0, settings | {"inr_db": x}) for x in points]
+    kind = trial.task.oracle.kind
+    policies = {"agent": policy} | {label(name, kind): name for name in headline_names(trial.task)}
+    figure, (se_axes, gain_axes) = panels(2)
+    fixed = np.array([one.record("fixed").se.mean() for one in trials])
+    for index, (name, played) in enumerate(policies.items()):
+        se = np.array([one.record(played).se.mean() for one in trials])
+        se_axes.plot(points, se, label=name, **style(index))
+        if played != "mf":  # so far below that it would flatten the rest
+            gain_axes.plot(points, se - fixed, **style(index))
+    se_axes.set(xlabel=INR_LABEL, ylabel=SE_LABEL)
+    gain_axes.set(xlabel=INR_LABEL, ylabel="Gain over the best fixed ρ (bit/s/Hz)")
+    se_axes.legend(fontsize=8)
+    figure.suptitle(trial.env_id)
+    save(figure, path)

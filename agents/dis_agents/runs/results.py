@@ -1,0 +1,58 @@
+"""A policy's score beside the baselines', as data and as a table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dis_env.evaluation.baselines import headline_names, label
+from dis_env.evaluation.trial import Trial
+
+
+def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> dict[str, Any]:
+    """The policy's score at the top level, with each baseline's under `baselines`."""
+    names = dict.fromkeys([*headline_names(trial.task), *also])
+    baselines = {name: trial.score(name).to_dict() for name in names}
+    score = trial.score(policy)
+    gain, gain_ci = score.gain_over(trial.score("paper"))
+    return score.to_dict() | {
+        "gain_over_paper": gain,
+        "gain_over_paper_ci": list(gain_ci) if trial.episodes > 1 else [None, None],
+        "baselines": baselines,
+    }
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A number for a table: a dash if undefined, and never a negative zero."""
+    return "–" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def table(result: dict[str, Any]) -> str:
+    rows = {"agent": result} | {
+        label(name, result["oracle_kind"]): score for name, score in result["baselines"].items()
+    }
+    width = max(map(len, rows))
+    lines = [
+        f"{result['env_id']}: {result['episodes']:,} episodes of the {result['split']} split; "
+        "SE and regret in bit/s/Hz",
+        f"{'':{width}} {'SE':>8} {'regret':>8} {'gap closed':>11}  95% interval",
+    ]
+    for name, score in rows.items():
+        low, high = score["gap_closed_ci"]
+        interval = "" if low == high else f"  {figure(low)} to {figure(high)}"
+        lines.append(
+            f"{name:{width}} {figure(score['se']):>8} {figure(score['regret'], 4):>8} "
+            f"{figure(score['gap_closed']):>11}{interval}"
+        )
+    lines.append(
+        f"The best fixed ρ is {result['fixed_rho']:g}. The agent's ρ is off by "
+        f"{figure(result['rho_error'])} on average, and unaffordable on "
+        f"{result['fallback_rate']:.2%} of streams."
+    )
+    if result["gap_closed"] is None:
+        lines.append("That ρ is within 0.001 bit/s/Hz of the oracle, so go by the regret.")
+    if "paper" in result["baselines"]:
+        low, high = result["gain_over_paper_ci"]
+        lines.append(
+            f"Gain over the paper's method: {figure(result['gain_over_paper'])} bit/s/Hz "
+            f"({figure(low)} to {figure(high)})."
+        )
+    return "\n".join(lines)

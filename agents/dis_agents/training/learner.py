@@ -1,0 +1,173 @@
+"""An SB3 model that learns in segments, each of which can be repeated exactly.
+
+Every segment reseeds the environment and the libraries from the run's seed. A checkpoint
+therefore needs no generator or environment, only tensors, and a resumed run ends bit for bit
+where an unbroken one does.
+"""
+
+import copy
+import json
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule, set_random_seed
+
+from dis_agents.hyperparameters import PPOHyperparameters, SACHyperparameters
+from dis_agents.policy import Policy
+from dis_agents.runs.config import RunConfig
+from dis_agents.training.networks import StreamPPOPolicy, StreamSACPolicy, Wiring
+from dis_agents.vec_env import TrainingVecEnv
+from dis_env.envs.episodes import Episodes, bytes_per_copy
+
+_SEGMENTS = 20
+_REPLAY_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+_FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
+
+
+def spread_seed(seed: int, *purpose: int) -> int:
+    """Copy i takes the seed s + i, so neighbouring runs need their seeds far apart."""
+    return int(np.random.SeedSequence(seed, spawn_key=purpose).generate_state(1, np.uint64)[0])
+
+
+class Learner:
+    def __init__(self, config: RunConfig) -> None:
+        self.config = config
+        hyper = config.hyperparameters
+        baseline_rho = hyper.baseline_rho if hyper.subtract_baseline else None
+        self.env = TrainingVecEnv(config.env_id, hyper.n_envs, config.settings, baseline_rho)
+        self.wiring = _wiring(config)
+        self.model = _model(config, self.env, self.wiring)
+        self.model.set_logger(Logger(None, []))
+        rollout = hyper.n_envs * (hyper.n_steps if isinstance(hyper, PPOHyperparameters) else 1)
+        # Where the horizon is part of the problem, a segment must hold whole episodes.
+        unit = rollout
+        if config.task.terminates:
+            unit *= math.ceil(hyper.n_envs * config.task.scenario.horizon / rollout)
+        self.total_steps = math.ceil(config.steps / rollout) * rollout
+        self._segment_steps = math.ceil(self.total_steps / _SEGMENTS / unit) * unit
+
+    @property
+    def steps(self) -> int:
+        return int(self.model.num_timesteps)
+
+    def learn_segment(self, callback: BaseCallback) -> None:
+        seed = spread_seed(self.config.seed, _FOR_SEGMENT, self.steps)
+        set_random_seed(seed % 2**32)
+        self.model.action_space.seed(seed)
+        self.env.seed(seed)
+        self.model.set_env(self.env, force_reset=True)
+        end = min(self.steps + self._segment_steps, self.total_steps)
+        # SB3 measures progress against `end`; this is the whole run's line, up to there.
+        rate = self.config.hyperparameters.learning_rate
+        self.model.lr_schedule = LinearSchedule(rate, rate * (1 - end / self.total_steps), 1.0)
+        callbacks = [_Exploration(self), callback]
+        self.model.learn(end - self.steps, callbacks, log_interval=10**9, reset_num_timesteps=False)
+
+    def weights(self) -> dict[str, Any]:
+        return copy.deepcopy(self.model.policy.state_dict())
+
+    def policy(self) -> Policy:
+        """The deterministic actor, as plain arrays."""
+        assert isinstance(self.model.policy, StreamPPOPolicy | StreamSACPolicy)
+        state = self.model.policy.actor_network().state_dict()
+        arrays = {name: tensor.numpy().copy() for name, tensor in state.items()}
+        arrays["outputs"] = np.array(self.wiring.outputs)
+        last = f"own.{len(self.config.hyperparameters.actor_layers)}"
+        for name in (f"{last}.weight", f"{last}.bias"):  # SAC's deviations are left behind
+            arrays[name] = arrays[name][: arrays["outputs"].shape[1]]
+        settings = json.loads(json.dumps(self.config.settings))
+        return Policy(self.config.env_id, self.config.algo, settings, arrays)
+
+    def state(self) -> dict[str, Any]:
+        """Tensors and numbers that `restore` goes on from."""
+        model = self.model
+        state: dict[str, Any] = {"steps": self.steps, "parameters": model.get_parameters()}
+        if isinstance(model, SAC):
+            replay = model.replay_buffer
+            assert replay is not None
+            state |= {name: torch.from_numpy(getattr(replay, name)) for name in _REPLAY_ARRAYS}
+            state |= {"pos": replay.pos, "full": replay.full, "log_ent_coef": model.log_ent_coef}
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        model = self.model
+        model.set_parameters(state["parameters"])
+        model.num_timesteps = state["steps"]
+        if isinstance(model, SAC):
+            replay = model.replay_buffer
+            assert replay is not None and model.log_ent_coef is not None
+            for name in _REPLAY_ARRAYS:
+                getattr(replay, name)[:] = state[name].numpy()
+            replay.pos, replay.full = state["pos"], state["full"]
+            model.log_ent_coef.data.copy_(state["log_ent_coef"].data)
+
+
+class _Exploration(BaseCallback):
+    """Narrows exploration as the run goes on: noise near the cliff makes an agent timid."""
+
+    def __init__(self, learner: Learner) -> None:
+        super().__init__()
+        self.learner = learner
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_rollout_start(self) -> None:
+        model, config = self.learner.model, self.learner.config
+        hyper, done = config.hyperparameters, self.learner.steps / self.learner.total_steps
+        if isinstance(model, PPO) and isinstance(hyper, PPOHyperparameters):
+            ceiling = hyper.log_std_init + done * (hyper.log_std_final - hyper.log_std_init)
+            model.policy.log_std.data.clamp_(max=ceiling)
+        elif isinstance(model, SAC) and isinstance(hyper, SACHyperparameters):
+            first, last = hyper.target_entropy_init, hyper.target_entropy_final
+            model.target_entropy = (first + done * (last - first)) * config.task.action_size
+
+
+def _wiring(config: RunConfig) -> Wiring:
+    """The task's layout, and the spread of its observations on training channels."""
+    task = config.task
+    layout = task.stream_layout() if config.hyperparameters.share_weights else None
+    inputs, outputs = layout or (
+        np.arange(task.observation_size)[None],
+        np.arange(task.action_size)[None],
+    )
+    episodes = Episodes(task, min(max(2**27 // bytes_per_copy(task), 16), 1024))
+    first = spread_seed(config.seed, _FOR_WIRING)
+    episodes.reset(range(first, first + episodes.copies))
+    observations = episodes.observe().astype(float)
+    mean, scale = observations.mean(axis=0), observations.std(axis=0)
+    # Streams that share weights must share a scale, or equal inputs would mean different things.
+    mean[inputs] = observations[:, inputs].mean(axis=(0, 1))
+    scale[inputs] = observations[:, inputs].std(axis=(0, 1))
+    # What is constant at the start of an episode, such as the time left, need not stay so.
+    scale[scale < 1e-6] = 0.5
+    return Wiring(inputs.tolist(), outputs.tolist(), mean.tolist(), scale.tolist())
+
+
+def _model(config: RunConfig, env: TrainingVecEnv, wiring: Wiring) -> PPO | SAC:
+    hyper = config.hyperparameters
+    values = hyper.to_mapping()
+    common = {name: values[name] for name in ("learning_rate", "gamma", "batch_size")}
+    common |= {"seed": spread_seed(config.seed, _FOR_MODEL) % 2**32, "device": "cpu"}
+    actor, critic = list(hyper.actor_layers), list(hyper.critic_layers)
+    policy: dict[str, Any] = {"wiring": wiring, "optimizer_kwargs": {"fused": True}}
+    if isinstance(hyper, PPOHyperparameters):
+        names = "n_steps n_epochs gae_lambda clip_range ent_coef vf_coef max_grad_norm".split()
+        policy |= {"net_arch": {"pi": actor, "vf": critic}, "log_std_init": hyper.log_std_init}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            options = common | {name: values[name] for name in names}
+            return PPO(StreamPPOPolicy, env, policy_kwargs=policy, **options)
+    assert isinstance(hyper, SACHyperparameters)
+    names = "buffer_size learning_starts gradient_steps tau".split()
+    policy |= {"net_arch": {"pi": actor, "qf": critic}, "n_critics": hyper.n_critics}
+    options = common | {name: values[name] for name in names}
+    return SAC(
+        StreamSACPolicy, env, ent_coef=f"auto_{hyper.ent_coef_init}", policy_kwargs=policy, **options
+    )

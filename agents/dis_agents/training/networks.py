@@ -1,0 +1,148 @@
+"""The network that both algorithms train, and the SB3 policies that hold it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.sac.policies import Actor, SACPolicy
+from torch import Tensor, nn
+
+
+class Wiring(NamedTuple):
+    """How a network meets a task. Lists, so that `model.zip` stores it as it is."""
+
+    inputs: list[list[int]]
+    """For each stream, its places in the observation. One row of all gives a plain MLP."""
+    outputs: list[list[int]]
+    """For each stream, its places in the action."""
+    mean: list[float]
+    scale: list[float]
+    """With `mean`, what standardises an observation."""
+
+
+class StreamNetwork(nn.Module):
+    """One MLP applied to every stream. Its inner layers also see the mean over the streams.
+
+    It maps (batch, size) to (batch, streams, width).
+    """
+
+    inputs: Tensor
+    mean: Tensor
+    scale: Tensor
+
+    def __init__(self, wiring: Wiring, layers: Sequence[int], width: int) -> None:
+        super().__init__()
+        for name in ("inputs", "mean", "scale"):
+            self.register_buffer(name, torch.tensor(getattr(wiring, name)))
+        sizes = list(pairwise([len(wiring.inputs[0]), *layers, width]))
+        self.own = nn.ModuleList(nn.Linear(*size) for size in sizes)
+        inner = range(1, len(layers)) if len(wiring.inputs) > 1 else ()
+        self.pooled = nn.ModuleDict({str(i): nn.Linear(*sizes[i], bias=False) for i in inner})
+        for index, layer in enumerate(self.own):
+            assert isinstance(layer, nn.Linear)
+            nn.init.orthogonal_(layer.weight, 0.01 if index == len(layers) else 2**0.5)
+            nn.init.zeros_(layer.bias)
+
+    def forward(self, values: Tensor) -> Tensor:
+        hidden = (values - self.mean) / self.scale
+        hidden = hidden.index_select(1, self.inputs.flatten()).unflatten(1, self.inputs.shape)
+        for index, layer in enumerate(self.own):
+            total = layer(hidden)
+            if str(index) in self.pooled:
+                total = total + self.pooled[str(index)](hidden.mean(1, keepdim=True))
+            hidden = total if index == len(self.own) - 1 else nn.functional.silu(total)
+        return hidden
+
+
+class _Actions(nn.Module):
+    """Puts one part of each stream's results in the order of the action."""
+
+    order: Tensor
+
+    def __init__(self, wiring: Wiring, part: int = 0) -> None:
+        super().__init__()
+        width = len(wiring.outputs[0])
+        self.columns = slice(part * width, (part + 1) * width)
+        self.register_buffer("order", torch.tensor(wiring.outputs).flatten().argsort())
+
+    def forward(self, results: Tensor) -> Tensor:
+        return results[..., self.columns].flatten(1).index_select(1, self.order)
+
+
+class _Sum(nn.Module):
+    def forward(self, results: Tensor) -> Tensor:
+        return results.sum(1)
+
+
+class _Towers(nn.Module):
+    """What SB3's PPO expects of an `mlp_extractor`."""
+
+    def __init__(self, actor: StreamNetwork, critic: StreamNetwork) -> None:
+        super().__init__()
+        self.forward_actor, self.forward_critic = actor, critic
+
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(features), self.forward_critic(features)
+
+
+class StreamPPOPolicy(ActorCriticPolicy):
+    def __init__(self, *args: Any, wiring: Wiring, **kwargs: Any) -> None:
+        self.wiring = wiring
+        super().__init__(*args, **kwargs)
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        assert isinstance(self.net_arch, dict)
+        actor = StreamNetwork(self.wiring, self.net_arch["pi"], len(self.wiring.outputs[0]))
+        critic = StreamNetwork(self.wiring, self.net_arch["vf"], 1)
+        self.add_module("mlp_extractor", _Towers(actor, critic))
+        self.add_module("action_net", _Actions(self.wiring))
+        self.add_module("value_net", _Sum())
+        size = sum(map(len, self.wiring.outputs))
+        self.log_std = nn.Parameter(torch.full((size,), float(self.log_std_init)))
+        options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"wiring": self.wiring}
+
+    def actor_network(self) -> nn.Module:
+        return self.mlp_extractor.get_submodule("forward_actor")
+
+
+class StreamSACPolicy(SACPolicy):
+    def __init__(self, *args: Any, wiring: Wiring, **kwargs: Any) -> None:
+        self.wiring = wiring
+        super().__init__(*args, **kwargs)
+
+    def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
+        actor = super().make_actor(features_extractor)
+        width = 2 * len(self.wiring.outputs[0])  # the means, then the log deviations
+        actor.add_module("latent_pi", StreamNetwork(self.wiring, actor.net_arch, width))
+        actor.add_module("mu", _Actions(self.wiring, 0))
+        actor.add_module("log_std", _Actions(self.wiring, 1))
+        return actor.to(self.device)
+
+    def make_critic(
+        self, features_extractor: BaseFeaturesExtractor | None = None
+    ) -> ContinuousCritic:
+        critic = super().make_critic(features_extractor)
+        inputs, outputs, mean, scale = self.wiring
+        size = sum(map(len, outputs))
+        # A critic's input is the observation followed by the action.
+        rows = [own + [len(mean) + i for i in acts] for own, acts in zip(inputs, outputs, strict=True)]
+        wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [0.5] * size)
+        for index in range(critic.n_critics):
+            network = StreamNetwork(wiring, self.critic_kwargs["net_arch"], 1)
+            critic.q_networks[index] = nn.Sequential(network, _Sum())
+            critic.add_module(f"qf{index}", critic.q_networks[index])
+        return critic.to(self.device)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"wiring": self.wiring}
+
+    def actor_network(self) -> nn.Module:
+        return self.actor.latent_pi
