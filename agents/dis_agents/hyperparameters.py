@@ -34,6 +34,7 @@ class Hyperparameters(Settings):
     batch_size: int = _count("Samples in a gradient step.", low=2)
     actor_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
     critic_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
+    initial_rho: float = _number("What the untrained actor picks, at nominal power.", 0, 1)
     share_weights: bool = setting(None, "One network for all the streams.", checks.flag)
     subtract_baseline: bool = setting(None, "Learn from the SE less a fixed ρ's.", checks.flag)
     baseline_rho: float = _number("That fixed ρ.", 0, 1)

@@ -57,8 +57,7 @@ class Policy:
             if (pooled := arrays.get(f"pooled.{layer}.weight")) is not None:
                 context = hidden.reshape(-1, rows, hidden.shape[-1]).mean(axis=1) @ pooled.T
                 total += context.repeat(rows, axis=0)
-            # SiLU, written with tanh, which cannot overflow.
-            hidden = total if layer == depth - 1 else total * (1 + np.tanh(total / 2)) / 2
+            hidden = total if layer == depth - 1 else np.maximum(total, 0)
         actions = np.empty((*batch.shape[:-1], arrays["outputs"].size), np.float32)
         actions[..., arrays["outputs"].ravel()] = hidden.reshape(actions.shape)
         return np.asarray(np.tanh(actions) if self.algo == "sac" else actions.clip(-1, 1))

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dis_env import compiled
 from dis_env.arrays import Array, divide, hermitian
+from dis_env.phy.jacobi import jacobi_modes
 
+_KERNEL_ANTENNAS = 12  # beyond this, LAPACK and BLAS are about as quick
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -27,15 +30,46 @@ def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
 
     A value that is mere rounding beside the largest is returned as zero.
     """
+    *batch, rows, columns = matrices.shape
+    floor = (2 * _EPSILON * max(rows, columns)) ** 2
+    if compiled.ENABLED and max(rows, columns) <= _KERNEL_ANTENNAS:
+        gains, vectors = jacobi_modes.run(_stacked(matrices), count, floor)
+        return gains.reshape(*batch, count), vectors.reshape(*batch, columns, count)
     _, values, vectors = np.linalg.svd(matrices, full_matrices=False)
     gains = values[..., :count] ** 2
-    floor = gains[..., :1] * (_EPSILON * max(matrices.shape[-2:])) ** 2
-    return np.where(gains > floor, gains, 0.0), hermitian(vectors[..., :count, :])
+    return np.where(gains > floor * gains[..., :1], gains, 0.0), hermitian(vectors[..., :count, :])
 
 
 def project(filters: Array, channel: Array, precoders: Array) -> Array:
     """The amplitude from each precoder to each filter: filtersᴴ · channel · precoders."""
+    batch = channel.shape[:-2]
+    aligned = filters.shape[:-2] == batch == precoders.shape[:-2]
+    if compiled.ENABLED and aligned and max(channel.shape[-2:]) <= _KERNEL_ANTENNAS:
+        result = _project.run(_stacked(filters), _stacked(channel), _stacked(precoders))
+        return np.asarray(result.reshape(*batch, filters.shape[-1], precoders.shape[-1]))
     return np.asarray(hermitian(filters) @ channel @ precoders)
+
+
+@compiled.kernel()
+def _project(filters: Array, channel: Array, precoders: Array) -> Array:
+    blocks, rows, columns = channel.shape
+    result = np.zeros((blocks, filters.shape[2], precoders.shape[2]), np.complex128)
+    for block in range(blocks):
+        for n in range(precoders.shape[2]):
+            for row in range(rows):
+                arriving = 0j
+                for column in range(columns):
+                    arriving += channel[block, row, column] * precoders[block, column, n]
+                for m in range(filters.shape[2]):
+                    result[block, m, n] += filters[block, row, m].conjugate() * arriving
+    return result
+
+
+def _stacked(matrices: Array) -> Array:
+    """One batch axis and one memory layout, so that a kernel is compiled only once."""
+    stack = np.ascontiguousarray(matrices, complex).reshape(-1, *matrices.shape[-2:])
+    stack.flags.writeable = False
+    return stack
 
 
 def decompose(h0: Array, h1: Array, h10: Array, streams: int, interferences: int) -> Modes:

@@ -23,6 +23,7 @@ from dis_agents.policy import Policy
 from dis_agents.runs.config import RunConfig
 from dis_agents.training.networks import StreamPPOPolicy, StreamSACPolicy, Wiring
 from dis_agents.vec_env import TrainingVecEnv
+from dis_env.envs.actions import to_action
 from dis_env.envs.episodes import Episodes, bytes_per_copy
 
 _SEGMENTS = 20
@@ -147,7 +148,9 @@ def _wiring(config: RunConfig) -> Wiring:
     scale[inputs] = observations[:, inputs].std(axis=(0, 1))
     # What is constant at the start of an episode, such as the time left, need not stay so.
     scale[scale < 1e-6] = 0.5
-    return Wiring(inputs.tolist(), outputs.tolist(), mean.tolist(), scale.tolist())
+    levels = task.nominal(np.full((1, task.rho_size), config.hyperparameters.initial_rho))
+    start = to_action(levels)[0, outputs[0]].clip(-0.9, 0.9)  # inside, where tanh has a slope
+    return Wiring(*(array.tolist() for array in (inputs, outputs, mean, scale, start)))
 
 
 def _model(config: RunConfig, env: TrainingVecEnv, wiring: Wiring) -> PPO | SAC:

@@ -1,5 +1,6 @@
 """The network that both algorithms train, and the SB3 policies that hold it."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ class Wiring(NamedTuple):
     mean: list[float]
     scale: list[float]
     """With `mean`, what standardises an observation."""
+    start: list[float]
+    """What an untrained actor gives for each action of a stream."""
 
 
 class StreamNetwork(nn.Module):
@@ -34,7 +37,9 @@ class StreamNetwork(nn.Module):
     mean: Tensor
     scale: Tensor
 
-    def __init__(self, wiring: Wiring, layers: Sequence[int], width: int) -> None:
+    def __init__(
+        self, wiring: Wiring, layers: Sequence[int], width: int, start: Sequence[float] = ()
+    ) -> None:
         super().__init__()
         for name in ("inputs", "mean", "scale"):
             self.register_buffer(name, torch.tensor(getattr(wiring, name)))
@@ -46,16 +51,18 @@ class StreamNetwork(nn.Module):
             assert isinstance(layer, nn.Linear)
             nn.init.orthogonal_(layer.weight, 0.01 if index == len(layers) else 2**0.5)
             nn.init.zeros_(layer.bias)
+        layer.bias.data[: len(start)] = torch.tensor(start)
 
     def forward(self, values: Tensor) -> Tensor:
         hidden = (values - self.mean) / self.scale
-        hidden = hidden.index_select(1, self.inputs.flatten()).unflatten(1, self.inputs.shape)
+        # Streams lead while the layers run: torch reduces over an outer axis much faster.
+        hidden = hidden[:, self.inputs].transpose(0, 1).contiguous()
         for index, layer in enumerate(self.own):
             total = layer(hidden)
             if str(index) in self.pooled:
-                total = total + self.pooled[str(index)](hidden.mean(1, keepdim=True))
-            hidden = total if index == len(self.own) - 1 else nn.functional.silu(total)
-        return hidden
+                total = total + self.pooled[str(index)](hidden.mean(0))
+            hidden = total if index == len(self.own) - 1 else total.relu()
+        return hidden.transpose(0, 1)
 
 
 class _Actions(nn.Module):
@@ -96,7 +103,8 @@ class StreamPPOPolicy(ActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.net_arch, dict)
-        actor = StreamNetwork(self.wiring, self.net_arch["pi"], len(self.wiring.outputs[0]))
+        start = self.wiring.start
+        actor = StreamNetwork(self.wiring, self.net_arch["pi"], len(start), start)
         critic = StreamNetwork(self.wiring, self.net_arch["vf"], 1)
         self.add_module("mlp_extractor", _Towers(actor, critic))
         self.add_module("action_net", _Actions(self.wiring))
@@ -120,8 +128,9 @@ class StreamSACPolicy(SACPolicy):
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
         actor = super().make_actor(features_extractor)
-        width = 2 * len(self.wiring.outputs[0])  # the means, then the log deviations
-        actor.add_module("latent_pi", StreamNetwork(self.wiring, actor.net_arch, width))
+        means = [math.atanh(action) for action in self.wiring.start]
+        start = means + [-1.0] * len(means)  # the log deviations follow the means
+        actor.add_module("latent_pi", StreamNetwork(self.wiring, actor.net_arch, len(start), start))
         actor.add_module("mu", _Actions(self.wiring, 0))
         actor.add_module("log_std", _Actions(self.wiring, 1))
         return actor.to(self.device)
@@ -130,11 +139,11 @@ class StreamSACPolicy(SACPolicy):
         self, features_extractor: BaseFeaturesExtractor | None = None
     ) -> ContinuousCritic:
         critic = super().make_critic(features_extractor)
-        inputs, outputs, mean, scale = self.wiring
+        inputs, outputs, mean, scale, _ = self.wiring
         size = sum(map(len, outputs))
         # A critic's input is the observation followed by the action.
         rows = [own + [len(mean) + i for i in acts] for own, acts in zip(inputs, outputs, strict=True)]
-        wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [0.5] * size)
+        wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [0.5] * size, [])
         for index in range(critic.n_critics):
             network = StreamNetwork(wiring, self.critic_kwargs["net_arch"], 1)
             critic.q_networks[index] = nn.Sequential(network, _Sum())

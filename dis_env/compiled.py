@@ -1,0 +1,37 @@
+"""Numba kernels: compiled on first use and cached on disk, so that importing them costs nothing."""
+
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
+
+ENABLED = os.environ.get("DIS_ENV_KERNELS") != "0"
+"""Whether a function that has both a kernel and plain NumPy code uses its kernel."""
+
+
+class Kernel:
+    """A function for Numba. Kernels may call the functions in `helpers`, but not each other.
+
+    There is no fast-math, so a block's result never depends on its place in a batch.
+    """
+
+    def __init__(self, function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]):
+        self.function, self.helpers = function, helpers
+
+    @functools.cached_property
+    def run(self) -> Callable[..., Any]:
+        import numba
+        from numba.extending import register_jitable
+
+        for helper in self.helpers:
+            register_jitable(error_model="numpy")(helper)
+        compiled: Callable[..., Any]
+        try:
+            compiled = numba.njit(self.function, cache=True, error_model="numpy")
+        except RuntimeError:  # nowhere to write the cache
+            compiled = numba.njit(self.function, error_model="numpy")
+        return compiled
+
+
+def kernel(*helpers: Callable[..., Any]) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, helpers)

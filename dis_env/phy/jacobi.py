@@ -1,0 +1,117 @@
+"""The kernel behind `modes.strongest_modes`: one-sided Jacobi rotations on small matrices.
+
+Pairs of columns of A are rotated until all are orthogonal. The same rotations turn the identity
+into V, and the columns' squared norms are then the squared singular values. LAPACK spends most of
+its time on overheads at these sizes; here each innermost loop runs over `_LANES` matrices, which
+the compiler turns into vector instructions. A matrix that has converged gets the exact identity
+rotation, so its result does not depend on its neighbours.
+"""
+
+import math
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.compiled import kernel
+
+_LANES = 32
+
+
+def _load(matrices: Array, first: int, re: Array, im: Array, scale: Array) -> None:
+    """Put A, scaled to a largest part of 1, above the identity: (column, row, lane)."""
+    total, rows, columns = matrices.shape
+    for lane in range(_LANES):
+        block = min(first + lane, total - 1)
+        largest = 1e-300
+        for row in range(rows):
+            for column in range(columns):
+                entry = matrices[block, row, column]
+                re[column, row, lane], im[column, row, lane] = entry.real, entry.imag
+                largest = max(largest, abs(entry.real), abs(entry.imag))
+        scale[lane] = 1 / largest
+    for column in range(columns):
+        for row in range(rows):
+            for lane in range(_LANES):
+                re[column, row, lane] *= scale[lane]
+                im[column, row, lane] *= scale[lane]
+        for row in range(columns):
+            for lane in range(_LANES):
+                re[column, rows + row, lane] = row == column
+                im[column, rows + row, lane] = 0.0
+
+
+def _rotate(re: Array, im: Array, p: int, q: int, rows: int, work: Array) -> bool:
+    """Make columns p and q orthogonal, and say whether any lane needed it."""
+    for lane in range(_LANES):
+        work[0, lane] = work[1, lane] = work[2, lane] = work[3, lane] = 0.0
+    for row in range(rows):
+        for lane in range(_LANES):
+            pr, pi, qr, qi = re[p, row, lane], im[p, row, lane], re[q, row, lane], im[q, row, lane]
+            work[0, lane] += pr * pr + pi * pi
+            work[1, lane] += qr * qr + qi * qi
+            work[2, lane] += pr * qr + pi * qi
+            work[3, lane] += pr * qi - pi * qr
+    turning = 0
+    for lane in range(_LANES):
+        alpha, beta, gr, gi = work[0, lane], work[1, lane], work[2, lane], work[3, lane]
+        overlap, delta = gr * gr + gi * gi, (beta - alpha) / 2
+        # A column of mere rounding never becomes orthogonal in relative terms.
+        turn = (overlap > 1e-29 * alpha * beta) & (alpha > 1e-34) & (beta > 1e-34)
+        tau = 1 / (delta + math.copysign(math.sqrt(delta * delta + overlap), delta))
+        tau = tau if turn else 0.0
+        cosine = 1 / math.sqrt(1 + tau * tau * overlap)
+        work[0, lane], work[2, lane], work[3, lane] = cosine, cosine * tau * gr, cosine * tau * gi
+        turning += turn
+    if turning == 0:
+        return False
+    for row in range(re.shape[1]):
+        for lane in range(_LANES):
+            c, sr, si = work[0, lane], work[2, lane], work[3, lane]
+            pr, pi, qr, qi = re[p, row, lane], im[p, row, lane], re[q, row, lane], im[q, row, lane]
+            re[p, row, lane] = c * pr - (sr * qr + si * qi)
+            im[p, row, lane] = c * pi - (sr * qi - si * qr)
+            re[q, row, lane] = c * qr + (sr * pr - si * pi)
+            im[q, row, lane] = c * qi + (sr * pi + si * pr)
+    return True
+
+
+@kernel(_load, _rotate)
+def jacobi_modes(matrices: Array, count: int, floor: float) -> tuple[Array, Array]:
+    """For (blocks, rows, columns). Gains up to `floor` times the largest are returned as zero."""
+    total, rows, columns = matrices.shape
+    gains = np.empty((total, count))
+    vectors = np.empty((total, columns, count), np.complex128)
+    re = np.empty((columns, rows + columns, _LANES))
+    im = np.empty((columns, rows + columns, _LANES))
+    work, scale, norms = np.empty((4, _LANES)), np.empty(_LANES), np.empty((columns, _LANES))
+    for first in range(0, total, _LANES):
+        _load(matrices, first, re, im, scale)
+        for _ in range(1 if columns == 2 else 40):
+            turned = False
+            for p in range(columns - 1):
+                for q in range(p + 1, columns):
+                    turned |= _rotate(re, im, p, q, rows, work)
+            if not turned:
+                break
+        norms[:] = 0
+        for column in range(columns):
+            for row in range(rows):
+                for lane in range(_LANES):
+                    norms[column, lane] += re[column, row, lane] ** 2 + im[column, row, lane] ** 2
+        for lane in range(min(_LANES, total - first)):
+            largest = 0.0
+            for column in range(columns):
+                largest = max(largest, norms[column, lane])
+            unscale = 1 / (scale[lane] * scale[lane])
+            for column in range(columns):
+                norm, rank = norms[column, lane], 0
+                for other in range(columns):
+                    rival = norms[other, lane]
+                    rank += (rival > norm) | ((rival == norm) & (other < column))
+                if rank < count:
+                    gains[first + lane, rank] = norm * unscale if norm > floor * largest else 0.0
+                    for row in range(columns):
+                        vectors[first + lane, row, rank] = complex(
+                            re[column, rows + row, lane], im[column, rows + row, lane]
+                        )
+    return gains, vectors
