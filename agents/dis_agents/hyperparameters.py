@@ -36,9 +36,22 @@ class Hyperparameters(Settings):
     critic_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
     initial_rho: float = _number("What the untrained actor picks, at nominal power.", 0, 1)
     share_weights: bool = setting(None, "One network for all the streams.", checks.flag)
-    subtract_baseline: bool = setting(None, "Learn from the SE less a fixed ρ's.", checks.flag)
+    reward_baseline: str = setting(
+        None,
+        "Learn from the SE less that of a fixed ρ, or of the agent's own noiseless action.",
+        checks.choice,
+        ("none", "fixed", "own"),
+    )
     baseline_rho: float = _number("That fixed ρ.", 0, 1)
     validation_episodes: int = _count("Played at each checkpoint.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reward_baseline == "own" and self.gamma > 0:
+            raise InputError(
+                f"gamma={self.gamma:g} would reward an agent for lowering its own later baseline; "
+                "use it with reward_baseline=fixed or none."
+            )
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class Policy:
             hidden = total if layer == depth - 1 else np.maximum(total, 0)
         actions = np.empty((*batch.shape[:-1], arrays["outputs"].size), np.float32)
         actions[..., arrays["outputs"].ravel()] = hidden.reshape(actions.shape)
-        return np.asarray(np.tanh(actions) if self.algo == "sac" else actions.clip(-1, 1))
+        return np.asarray(np.tanh(actions))
 
     def predict(self, observation: ArrayLike, *_: Any, **__: Any) -> tuple[Array, None]:
         """The same, in the form that Stable-Baselines3's tools call."""
@@ -111,7 +111,7 @@ class Policy:
         about = {"env_id": self.env_id, "algo": self.algo, "settings": self.settings}
         contents: dict[str, Any] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
         with atomic(Path(path)) as file:
-            np.savez_compressed(file, **contents, **self._arrays)
+            np.savez_compressed(file, **(contents | self._arrays))
 
 
 class OutsideTrainingWarning(UserWarning):

@@ -1,6 +1,6 @@
 """Stable-Baselines3's `VecEnv` interface over the batched environment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -77,13 +77,13 @@ class BatchedVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in ("oracle_action", "fixed_rho_reward"):
+        if method_name != "oracle_action":
             raise InputError(
                 f"The batched copies have no method {method_name!r} of their own; allowed: "
-                "oracle_action, fixed_rho_reward."
+                "oracle_action."
             )
-        results = getattr(self.batch, method_name)(*args, **kwargs)
-        return [results[copy] for copy in self._get_indices(indices)]
+        actions = self.batch.oracle_action()
+        return [actions[copy] for copy in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
@@ -91,25 +91,30 @@ class BatchedVecEnv(VecEnv):
         # The copies report episodes as Monitor does, which is all that SB3 asks this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
-    def get_images(self) -> Sequence[Array | None]:
-        return self.batch.render() or [None] * self.num_envs
-
 
 class TrainingVecEnv(BatchedVecEnv):
-    """Rewards less those of a fixed ρ on the same block, and no `info` that training ignores."""
+    """Rewards less `baseline(observations)`, and none of the `info` that training ignores."""
 
     def __init__(
-        self, env_id: str, n_envs: int, settings: Mapping[str, Any], baseline_rho: float | None
+        self,
+        env_id: str,
+        n_envs: int,
+        settings: Mapping[str, Any],
+        baseline: Callable[[Array], Array | float],
     ) -> None:
         super().__init__(env_id, n_envs, settings)
-        self._baseline_rho = baseline_rho
+        self._baseline = baseline
+        self._observations: Any = None
+
+    def reset(self) -> Array:
+        self._observations = observations = super().reset()
+        return observations
 
     def step_wait(self) -> VecEnvStepReturn:
-        rho = self._baseline_rho
-        baseline = 0.0 if rho is None else self.batch.fixed_rho_reward(rho)
-        observations, rewards, dones, infos = super().step_wait()
+        baseline = self._baseline(self._observations)
+        self._observations, rewards, dones, infos = super().step_wait()
         rewards -= baseline
-        return observations, rewards, dones, infos
+        return self._observations, rewards, dones, infos
 
     def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]

@@ -24,4 +24,4 @@ def to_levels(action: Any, shape: tuple[int, ...]) -> Array:
 
 
 def to_action(levels: Array) -> Array:
-    return (2 * levels - 1).astype(np.float32)
+    return np.asarray(2 * levels - 1, np.float32)

@@ -37,7 +37,7 @@ def best_sinr(snr: Array, total_interference: Array) -> Array:
     b = snr - total_interference - 1
     # Either form of the root, chosen so that nothing cancels.
     q = np.sqrt(b * b + 4 * snr) + np.abs(b)
-    return np.where(b > 0, q / 2, 2 * snr / q)
+    return np.asarray(np.where(b > 0, q / 2, 2 * snr / q))
 
 
 def best_rho(snr: Array, total_interference: Array) -> Array:

@@ -29,7 +29,7 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     for index, name in enumerate(headline_names(validation.task), start=1):
         if name not in ("ois", "mf"):
             level = validation.record(name).se.mean()
-            line = style(index) | {"marker": ""}
+            line: dict[str, Any] = style(index) | {"marker": ""}
             se_axes.axhline(level, label=label(name, validation.task.oracle.kind), **line)
             if level < oracle_se:
                 regret_axes.axhline(oracle_se - level, **line)

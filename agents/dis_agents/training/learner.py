@@ -23,6 +23,7 @@ from dis_agents.policy import Policy
 from dis_agents.runs.config import RunConfig
 from dis_agents.training.networks import StreamPPOPolicy, StreamSACPolicy, Wiring
 from dis_agents.vec_env import TrainingVecEnv
+from dis_env.arrays import Array
 from dis_env.envs.actions import to_action
 from dis_env.envs.episodes import Episodes, bytes_per_copy
 
@@ -40,8 +41,7 @@ class Learner:
     def __init__(self, config: RunConfig) -> None:
         self.config = config
         hyper = config.hyperparameters
-        baseline_rho = hyper.baseline_rho if hyper.subtract_baseline else None
-        self.env = TrainingVecEnv(config.env_id, hyper.n_envs, config.settings, baseline_rho)
+        self.env = TrainingVecEnv(config.env_id, hyper.n_envs, config.settings, self._baseline)
         self.wiring = _wiring(config)
         self.model = _model(config, self.env, self.wiring)
         self.model.set_logger(Logger(None, []))
@@ -56,6 +56,17 @@ class Learner:
     @property
     def steps(self) -> int:
         return int(self.model.num_timesteps)
+
+    def _baseline(self, observations: Array) -> Array | float:
+        """A reward on the coming blocks that the exploring action has no part in."""
+        hyper = self.config.hyperparameters
+        if hyper.reward_baseline == "fixed":
+            return self.env.batch.fixed_rho_reward(hyper.baseline_rho)
+        if hyper.reward_baseline == "own":
+            with torch.no_grad():
+                actions = self.model.policy._predict(torch.from_numpy(observations), True)
+            return self.env.batch.preview(actions.numpy())
+        return 0.0
 
     def learn_segment(self, callback: BaseCallback) -> None:
         seed = spread_seed(self.config.seed, _FOR_SEGMENT, self.steps)
@@ -149,7 +160,7 @@ def _wiring(config: RunConfig) -> Wiring:
     # What is constant at the start of an episode, such as the time left, need not stay so.
     scale[scale < 1e-6] = 0.5
     levels = task.nominal(np.full((1, task.rho_size), config.hyperparameters.initial_rho))
-    start = to_action(levels)[0, outputs[0]].clip(-0.9, 0.9)  # inside, where tanh has a slope
+    start = np.arctanh(to_action(levels)[0, outputs[0]].clip(-0.9, 0.9))
     return Wiring(*(array.tolist() for array in (inputs, outputs, mean, scale, start)))
 
 
@@ -161,16 +172,21 @@ def _model(config: RunConfig, env: TrainingVecEnv, wiring: Wiring) -> PPO | SAC:
     actor, critic = list(hyper.actor_layers), list(hyper.critic_layers)
     policy: dict[str, Any] = {"wiring": wiring, "optimizer_kwargs": {"fused": True}}
     if isinstance(hyper, PPOHyperparameters):
-        names = "n_steps n_epochs gae_lambda clip_range ent_coef vf_coef max_grad_norm".split()
+        names = ["n_steps", "n_epochs", "gae_lambda", "clip_range"]
+        names += ["ent_coef", "vf_coef", "max_grad_norm"]
         policy |= {"net_arch": {"pi": actor, "vf": critic}, "log_std_init": hyper.log_std_init}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             options = common | {name: values[name] for name in names}
             return PPO(StreamPPOPolicy, env, policy_kwargs=policy, **options)
     assert isinstance(hyper, SACHyperparameters)
-    names = "buffer_size learning_starts gradient_steps tau".split()
+    names = ["buffer_size", "learning_starts", "gradient_steps", "tau"]
     policy |= {"net_arch": {"pi": actor, "qf": critic}, "n_critics": hyper.n_critics}
     options = common | {name: values[name] for name in names}
     return SAC(
-        StreamSACPolicy, env, ent_coef=f"auto_{hyper.ent_coef_init}", policy_kwargs=policy, **options
+        StreamSACPolicy,
+        env,
+        ent_coef=f"auto_{hyper.ent_coef_init}",
+        policy_kwargs=policy,
+        **options,
     )

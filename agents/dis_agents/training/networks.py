@@ -1,11 +1,11 @@
 """The network that both algorithms train, and the SB3 policies that hold it."""
 
-import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import torch
+from stable_baselines3.common.distributions import SquashedDiagGaussianDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 
 class Wiring(NamedTuple):
-    """How a network meets a task. Lists, so that `model.zip` stores it as it is."""
+    """How a network meets a task. It holds lists, and `model.zip` stores it as one."""
 
     inputs: list[list[int]]
     """For each stream, its places in the observation. One row of all gives a plain MLP."""
@@ -24,7 +24,7 @@ class Wiring(NamedTuple):
     scale: list[float]
     """With `mean`, what standardises an observation."""
     start: list[float]
-    """What an untrained actor gives for each action of a stream."""
+    """What an untrained actor gives for each action of a stream, before the tanh."""
 
 
 class StreamNetwork(nn.Module):
@@ -51,7 +51,8 @@ class StreamNetwork(nn.Module):
             assert isinstance(layer, nn.Linear)
             nn.init.orthogonal_(layer.weight, 0.01 if index == len(layers) else 2**0.5)
             nn.init.zeros_(layer.bias)
-        layer.bias.data[: len(start)] = torch.tensor(start)
+            if index == len(layers):
+                layer.bias.data[: len(start)] = torch.tensor(start)
 
     def forward(self, values: Tensor) -> Tensor:
         hidden = (values - self.mean) / self.scale
@@ -98,18 +99,20 @@ class _Towers(nn.Module):
 
 class StreamPPOPolicy(ActorCriticPolicy):
     def __init__(self, *args: Any, wiring: Wiring, **kwargs: Any) -> None:
-        self.wiring = wiring
+        self.wiring = Wiring(*wiring)
         super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Schedule) -> None:
         assert isinstance(self.net_arch, dict)
         start = self.wiring.start
+        size = sum(map(len, self.wiring.outputs))
+        # Squashed, as SAC's are: the noise then shrinks towards ρ = 1, where precision counts.
+        self.action_dist = SquashedDiagGaussianDistribution(size)
         actor = StreamNetwork(self.wiring, self.net_arch["pi"], len(start), start)
         critic = StreamNetwork(self.wiring, self.net_arch["vf"], 1)
         self.add_module("mlp_extractor", _Towers(actor, critic))
         self.add_module("action_net", _Actions(self.wiring))
         self.add_module("value_net", _Sum())
-        size = sum(map(len, self.wiring.outputs))
         self.log_std = nn.Parameter(torch.full((size,), float(self.log_std_init)))
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
@@ -123,12 +126,12 @@ class StreamPPOPolicy(ActorCriticPolicy):
 
 class StreamSACPolicy(SACPolicy):
     def __init__(self, *args: Any, wiring: Wiring, **kwargs: Any) -> None:
-        self.wiring = wiring
+        self.wiring = Wiring(*wiring)
         super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
         actor = super().make_actor(features_extractor)
-        means = [math.atanh(action) for action in self.wiring.start]
+        means = self.wiring.start
         start = means + [-1.0] * len(means)  # the log deviations follow the means
         actor.add_module("latent_pi", StreamNetwork(self.wiring, actor.net_arch, len(start), start))
         actor.add_module("mu", _Actions(self.wiring, 0))
@@ -142,10 +145,12 @@ class StreamSACPolicy(SACPolicy):
         inputs, outputs, mean, scale, _ = self.wiring
         size = sum(map(len, outputs))
         # A critic's input is the observation followed by the action.
-        rows = [own + [len(mean) + i for i in acts] for own, acts in zip(inputs, outputs, strict=True)]
+        rows = [
+            own + [len(mean) + i for i in acts] for own, acts in zip(inputs, outputs, strict=True)
+        ]
         wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [0.5] * size, [])
         for index in range(critic.n_critics):
-            network = StreamNetwork(wiring, self.critic_kwargs["net_arch"], 1)
+            network = StreamNetwork(wiring, cast(list[int], self.critic_kwargs["net_arch"]), 1)
             critic.q_networks[index] = nn.Sequential(network, _Sum())
             critic.add_module(f"qf{index}", critic.q_networks[index])
         return critic.to(self.device)

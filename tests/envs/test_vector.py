@@ -1,0 +1,94 @@
+"""The batched environment against Gymnasium's own loop over single ones."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+
+from dis_env import ENV_IDS, InputError
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for one, other in zip(ours, theirs, strict=True):
+            assert_same(one, other)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+def pair(env_id, mode, copies=3, **settings):
+    singles = [lambda: gym.make(env_id, **settings)] * copies
+    batched = gym.make_vec(env_id, copies, autoreset_mode=mode, **settings)
+    return batched, SyncVectorEnv(singles, autoreset_mode=mode)
+
+
+def play_together(batched, singles, steps, reset_at=()):
+    assert_same(batched.reset(seed=7), singles.reset(seed=7))
+    batched.action_space.seed(0)
+    for step in range(steps):
+        action = batched.action_space.sample()
+        result = batched.step(action)
+        assert_same(result, singles.step(action))
+        mask = (result[2] | result[3]) & (batched.autoreset_mode == AutoresetMode.DISABLED)
+        if step in reset_at:
+            mask[step % len(mask)] = True
+        if mask.any():
+            options = {"reset_mask": mask}
+            assert_same(batched.reset(options=options), singles.reset(options=dict(options)))
+            assert options["reset_mask"] is mask
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_each_copy_plays_a_single_environments_episodes(env_id, mode):
+    play_together(*pair(env_id, mode, horizon=40), 130, reset_at=(52, 57))
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("limit", [3, 5, 8])
+def test_max_episode_steps_ends_episodes_alike(env_id, limit):
+    play_together(*pair(env_id, AutoresetMode.NEXT_STEP, horizon=5, max_episode_steps=limit), 14)
+
+
+@pytest.mark.parametrize("horizon", [1, 31, 32, 64])
+def test_horizons_at_the_edge_of_a_chunk(horizon):
+    envs = pair("DIS/MultiInterference-v0", AutoresetMode.NEXT_STEP, horizon=horizon)
+    play_together(*envs, 3 * horizon + 5, reset_at=(3,))
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_number_of_copies_changes_nothing(env_id):
+    few, many = gym.make_vec(env_id, 2), gym.make_vec(env_id, 150)
+    assert_same(few.reset(seed=[2**63 + 5, 2**63 + 149])[0], many.reset(seed=2**63)[0][[5, 149]])
+    for _ in range(40):
+        ours, theirs = (envs.step(np.zeros(envs.action_space.shape)) for envs in (few, many))
+        assert_same(ours[:2], (theirs[0][[5, 149]], theirs[1][[5, 149]]))
+
+
+def test_the_mode_belongs_to_the_instance():
+    first = gym.make_vec("DIS/SingleStream-v0", 2, autoreset_mode="SameStep")
+    second = gym.make_vec("DIS/SingleStream-v0", 2)
+    assert first.metadata["autoreset_mode"] == first.autoreset_mode == AutoresetMode.SAME_STEP
+    assert second.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+
+
+def test_misuse():
+    envs = gym.make_vec("DIS/SingleStream-v0", 2, autoreset_mode="Disabled", horizon=1)
+    action = np.zeros((2, 1))
+    with pytest.raises(ResetNeeded):
+        envs.step(action)
+    with pytest.raises(InputError, match="3 seeds for 2 copies"):
+        envs.reset(seed=[1, 2, 3])
+    with pytest.raises(InputError, match="reset_mask"):
+        envs.reset(options={"reset_mask": [0, 1]})
+    envs.reset()
+    envs.step(action)
+    with pytest.raises(ResetNeeded, match="reset_mask"):
+        envs.step(action)
+    with pytest.raises(InputError, match="GiB"):
+        gym.make_vec("DIS/SingleStream-v0", 100_000, antennas=256)

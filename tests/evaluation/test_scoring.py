@@ -1,0 +1,90 @@
+import json
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from dis_env import ENV_IDS, InputError, evaluate
+from dis_env.envs.equal_power import EqualPower
+
+ID = "DIS/MultiStream-v0"
+
+
+def constant(rho):
+    return lambda observations: np.full((len(observations), 4), 2 * rho - 1)
+
+
+def test_a_score_is_what_a_plain_loop_measures():
+    def policy(observations):
+        return np.tanh(observations[..., :4])
+
+    env, links, rewards, chosen, fell_back = gym.make(ID, split="test", horizon=6), [], [], [], []
+    for episode in range(5):
+        observation, _ = env.reset(seed=11 + episode)
+        for _ in range(6):
+            links.append(env.unwrapped.link)
+            chosen.append(abs(policy(observation) - env.unwrapped.oracle_action()) / 2)
+            observation, reward, _, _, info = env.step(policy(observation))
+            rewards.append(reward)
+            fell_back.append(info["fell_back"])
+    fixed = [np.mean([link.spectral_efficiency(k / 20) for link in links]) for k in range(21)]
+
+    score = evaluate(policy, ID, episodes=5, seed=11, horizon=6)
+    assert score.se == pytest.approx(np.mean(rewards))
+    assert score.fixed_se == pytest.approx(max(fixed))
+    assert score.fixed_rho == np.argmax(fixed) / 20
+    assert score.gap_closed == pytest.approx(
+        (score.se - max(fixed)) / (score.oracle_se - max(fixed))
+    )
+    assert score.rho_error == pytest.approx(np.mean(chosen), abs=1e-6)
+    assert score.fallback_rate == pytest.approx(np.mean(fell_back))
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_scale_runs_from_the_fixed_rho_to_the_oracle(env_id):
+    oracle, fixed, mf = (evaluate(p, env_id, 30, horizon=10) for p in ("oracle", "fixed", "mf"))
+    assert (oracle.gap_closed, oracle.regret, oracle.rho_error) == (1, 0, 0)
+    assert fixed.gap_closed == 0
+    assert mf.gap_closed_ci[0] < mf.gap_closed < mf.gap_closed_ci[1] < 0
+
+
+def test_intervals_cover_the_truth():
+    truth = evaluate(constant(0.5), ID, 20_000, seed=10**6, horizon=2).gap_closed
+    scores = [evaluate(constant(0.5), ID, 100, 100 * k, horizon=2) for k in range(60)]
+    covered = sum(score.gap_closed_ci[0] < truth < score.gap_closed_ci[1] for score in scores)
+    assert 51 <= covered < 60
+
+
+def test_a_vanishing_gap_is_undefined():
+    score = evaluate("mf", "DIS/SingleStream-v0", 20, power_ratio=100)
+    assert math.isnan(score.gap_closed) and score.regret > 0.5
+    stored = json.loads(json.dumps(score.to_dict(), allow_nan=False))
+    assert stored["gap_closed"] is None and stored["gap_closed_ci"] == [None, None]
+
+
+def test_many_policies_share_one_run_of_the_oracle(monkeypatch):
+    calls, original = [], EqualPower.oracle_levels
+    monkeypatch.setattr(EqualPower, "oracle_levels", lambda *a: calls.append(1) or original(*a))
+    first, second = (evaluate(constant(rho), ID, 4, seed=991, horizon=3) for rho in (0.2, 0.8))
+    assert len(calls) == 3
+    assert second.gain_over(first)[0] == pytest.approx(second.se - first.se)
+    other = evaluate("mf", ID, 4, seed=991, horizon=3, inr_db=3)
+    assert len(calls) == 6
+    with pytest.raises(InputError, match="different episodes"):
+        other.gain_over(first)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("oracel", ID), "Did you mean 'oracle'"),
+        (("mf", "DIS/Multistream"), "Did you mean 'DIS/MultiStream-v0'"),
+        (("mf", ID, 0), "episodes must be a whole number"),
+        ((0.5, ID), "policy is 0.5"),
+        ((lambda observations: np.zeros(4), ID, 3), r"must have the shape \(3, 4\)"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(*arguments)
