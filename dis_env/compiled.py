@@ -18,8 +18,19 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], helpers: tuple[Callable[..., Any], ...]):
         self.function, self.helpers = function, helpers
 
+    def run(self, *arguments: Any) -> Any:
+        try:
+            return self._compiled(*arguments)
+        except SystemError as error:  # how Numba passes on a Ctrl-C that came while it returned
+            cause = error.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
+                raise cause from None
+            raise
+
     @functools.cached_property
-    def run(self) -> Callable[..., Any]:
+    def _compiled(self) -> Callable[..., Any]:
         import numba
         from numba.extending import register_jitable
 

@@ -61,7 +61,7 @@ class Geometry(Settings):
     )
     pico_power_dbm: float = setting(23.0, "The pico station's power.", checks.number, -30, 80)
     macro_power_dbm: float = setting(46.0, "The macro station's power.", checks.number, -30, 80)
-    noise_dbm: float = setting(-95.0, "The noise power at the user.", checks.number, -174, 0)
+    noise_dbm: float = setting(-95.0, "The noise power at the user.", checks.number, -180, 0)
 
 
 class Antennas(NamedTuple):

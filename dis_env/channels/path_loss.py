@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dis_env.arrays import Array, from_db
-from dis_env.checks import Range, ends
+from dis_env.checks import Range, array_within, ends
 from dis_env.scenario import Geometry, Scenario
 
 
@@ -18,13 +18,20 @@ def macro_path_loss_db(distance_m: ArrayLike) -> Array:
     return np.asarray(128.1 + 37.6 * np.log10(np.asarray(distance_m) / 1000))
 
 
-def operating_point_at(
-    geometry: Geometry, pico_distance_m: ArrayLike, macro_distance_m: ArrayLike
+def operating_point(
+    pico_distance_m: ArrayLike,
+    macro_distance_m: ArrayLike,
+    pico_power_dbm: float = Geometry.pico_power_dbm,
+    macro_power_dbm: float = Geometry.macro_power_dbm,
+    noise_dbm: float = Geometry.noise_dbm,
 ) -> tuple[Array, Array]:
-    """γ̄ in dB and ξ, for a user at these distances from the two stations."""
-    pico_dbm = geometry.pico_power_dbm - pico_path_loss_db(pico_distance_m)
-    macro_dbm = geometry.macro_power_dbm - macro_path_loss_db(macro_distance_m)
-    return macro_dbm - geometry.noise_dbm, from_db(pico_dbm - macro_dbm)
+    """`inr_db` and `power_ratio` for a user at these distances from the two stations."""
+    Geometry(pico_power_dbm=pico_power_dbm, macro_power_dbm=macro_power_dbm, noise_dbm=noise_dbm)
+    to_pico = array_within("pico_distance_m", pico_distance_m, 1, 1e5)
+    to_macro = array_within("macro_distance_m", macro_distance_m, 1, 1e5)
+    pico_dbm = pico_power_dbm - pico_path_loss_db(to_pico)
+    macro_dbm = macro_power_dbm - macro_path_loss_db(to_macro)
+    return macro_dbm - noise_dbm, from_db(pico_dbm - macro_dbm)
 
 
 def within(value: Range, quantile: Array) -> Array:
@@ -39,14 +46,16 @@ def within_ring(distance_m: Range, quantile: Array) -> Array:
     return np.asarray(np.sqrt(within((inner**2, outer**2), quantile)))
 
 
-def operating_point(scenario: Scenario, quantiles: Array) -> tuple[Array, Array]:
+def episode_operating_point(scenario: Scenario, quantiles: Array) -> tuple[Array, Array]:
     """γ̄ in dB and ξ, from two uniform numbers on the last axis of `quantiles`."""
     first, second = quantiles[..., 0], quantiles[..., 1]
     if geometry := scenario.geometry:
-        return operating_point_at(
-            geometry,
+        return operating_point(
             within_ring(geometry.pico_distance_m, second),
             within_ring(geometry.macro_distance_m, first),
+            geometry.pico_power_dbm,
+            geometry.macro_power_dbm,
+            geometry.noise_dbm,
         )
     assert scenario.inr_db is not None and scenario.power_ratio is not None
     low, high = ends(scenario.power_ratio)

@@ -7,6 +7,7 @@ from dis_env.envs.blocks import Blocks
 from dis_env.envs.features import join, log_scale, raw_entries, stream_features
 from dis_env.envs.task import Info, Oracle, Task
 from dis_env.phy.modes import Modes, decompose
+from dis_env.phy.schemes import RHO_SCHEMES
 from dis_env.phy.steering import best_rho, steer
 
 
@@ -56,10 +57,11 @@ class EqualPower(Task):
         return Oracle("exact", 1)
 
     def oracle_levels(self, blocks: Blocks) -> Array:
-        return self.paper_levels(blocks)
+        return self.scheme_levels("dis", blocks)
 
-    def paper_levels(self, blocks: Blocks) -> Array:
-        return self.nominal(self.best_rho_levels(blocks, blocks["snr"]))
+    def scheme_levels(self, scheme: str, blocks: Blocks) -> Array:
+        rho = RHO_SCHEMES[scheme](blocks["snr"], blocks["interference"])
+        return self.nominal(rho.reshape(len(blocks), -1))
 
     def best_rho_levels(self, blocks: Blocks, snr: Array) -> Array:
         """ρ* for streams with these SNRs, (copies, M·N)."""

@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 
 from dis_env.arrays import Array
 from dis_env.channels.opening import open_channels
-from dis_env.channels.path_loss import operating_point
+from dis_env.channels.path_loss import episode_operating_point
 from dis_env.channels.source import Generators
 from dis_env.envs.blocks import Blocks
 from dis_env.envs.features import BOUNDS
@@ -74,7 +74,7 @@ class Task(ABC):
         return {"h0": h0, "h1": h1, "h10": h10, **self.draw_powers(quantiles, blocks)}
 
     def draw_powers(self, quantiles: Array, blocks: int) -> Info:
-        inr_db, power_ratio = operating_point(self.scenario, quantiles)
+        inr_db, power_ratio = episode_operating_point(self.scenario, quantiles)
         return {
             "inr_db": inr_db[:, None].repeat(blocks, axis=1),
             "power_ratio": power_ratio[:, None].repeat(blocks, axis=1),
@@ -116,8 +116,8 @@ class Task(ABC):
     def oracle_levels(self, blocks: Blocks) -> Array: ...
 
     @abstractmethod
-    def paper_levels(self, blocks: Blocks) -> Array:
-        """The paper's method: ρ* at equal, nominal power, on what the agent knows."""
+    def scheme_levels(self, scheme: str, blocks: Blocks) -> Array:
+        """One of `RHO_SCHEMES` at equal, nominal power, on what the agent knows."""
 
     def own_baselines(self) -> dict[str, Rule]:
         return {}

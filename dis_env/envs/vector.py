@@ -122,10 +122,10 @@ class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
         """The oracle's actions for the next step. They are for scoring, never for learning."""
         return to_action(self._task.oracle_levels(self._episodes.blocks))
 
-    def preview(self, actions: Array) -> Array:
-        """What these actions would earn in the next step, without taking it."""
+    def preview(self, actions: Array) -> tuple[Array, Info]:
+        """The rewards and `info` that these actions would get in the next step, untaken."""
         levels = to_levels(actions, (self.num_envs, self._task.action_size))
-        return self._task.play(self._episodes.blocks, levels)[0]
+        return self._task.play(self._episodes.blocks, levels)
 
     def fixed_rho_reward(self, rho: float) -> Array:
         """What one ρ at nominal power would earn in the next step.

@@ -1,5 +1,6 @@
 """The built-in policies, by name."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from dis_env.arrays import Array
 from dis_env.envs.blocks import Blocks
 from dis_env.envs.task import Bound, Rule, Task
+from dis_env.phy.schemes import LABELS, OTHER_SCHEMES, RHO_SCHEMES, apply_scheme
 
 FIXED_RHOS = np.arange(21) / 20
 
@@ -19,16 +21,21 @@ def rules(task: Task) -> dict[str, Rule]:
     """The baselines that act through the environment, as an agent does."""
     return {
         "oracle": task.oracle_levels,
-        "paper": task.paper_levels,
-        "ois": partial(fixed_levels, task, 1.0),
-        "mf": partial(fixed_levels, task, 0.0),
+        "paper": partial(task.scheme_levels, "dis"),
+        **{name: partial(task.scheme_levels, name) for name in RHO_SCHEMES},
         **task.own_baselines(),
     }
 
 
 def references(task: Task) -> dict[str, Bound]:
     """What no action can express, measured on the same blocks."""
-    return task.upper_bounds()
+    schemes = OTHER_SCHEMES if task.plain_link else ()
+    return task.upper_bounds() | {name: partial(_scheme_se, task, name) for name in schemes}
+
+
+def _scheme_se(task: Task, name: str, episodes: Iterable[Blocks]) -> Array:
+    total = sum(apply_scheme(name, task.link(blocks)).se for blocks in episodes)
+    return np.asarray(total / task.scenario.horizon)
 
 
 def headline_names(task: Task) -> list[str]:
@@ -52,4 +59,4 @@ def label(name: str, oracle_kind: str) -> str:
     return _LABELS.get(name, name)
 
 
-_LABELS = {"paper": "paper's method", "fixed": "best fixed ρ", "ois": "OIS", "mf": "MF"}
+_LABELS = LABELS | {"paper": "paper's method", "fixed": "best fixed ρ"}

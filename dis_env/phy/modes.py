@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dis_env import compiled
-from dis_env.arrays import Array, divide, hermitian
+from dis_env.arrays import Array, divide, hermitian, power_of
 from dis_env.phy.jacobi import jacobi_modes
 
 _KERNEL_ANTENNAS = 12  # beyond this, LAPACK and BLAS are about as quick
@@ -80,6 +80,10 @@ def decompose(h0: Array, h1: Array, h10: Array, streams: int, interferences: int
 
 def data_precoders(h0: Array, filters: Array) -> Array:
     """v_m as columns, (..., N_T0, M), phased so that H0 v_m = λ_m u_m."""
+    if filters.shape[-1] == 1:  # one column needs only scaling
+        beam = (h0.conj() * filters).sum(axis=-2)[..., None]
+        length = np.sqrt(power_of(beam).sum(axis=-2, keepdims=True))
+        return np.where(length > 1e-150, divide(beam, length), np.eye(h0.shape[-1], 1))
     # H0ᴴ u_m = λ_m v_m. QR scales these, and completes the set where a λ_m is zero.
     vectors, triangle = np.linalg.qr(hermitian(h0) @ filters)
     diagonal = np.diagonal(triangle, axis1=-2, axis2=-1)

@@ -50,3 +50,15 @@ def largest_rho(snr: Array, total_interference: Array) -> Array:
     """ρ_max = min(1, √(S / A)), rounded down so that it is affordable in floating point."""
     ratio = divide(snr, total_interference, np.inf)
     return np.asarray(np.minimum(1.0, np.sqrt(ratio) * (1 - 1e-14)))
+
+
+def budgeted_rho(snr: Array, interference: Array, by_strength: bool) -> Array:
+    """Section IV-A: each interference is steered as if alone, within a budget b_n of the power.
+
+    The paper gives no formula. We read it as ρ_n = min(ρ*(S, a_n), √(b_n·S / a_n)), with
+    b_n = 1/N, or a_n/A by strength.
+    """
+    weights = interference if by_strength else np.ones_like(interference)
+    budget = snr[..., None] * divide(weights, weights.sum(axis=-1, keepdims=True))
+    alone = best_rho(snr[..., None], interference)
+    return np.asarray(np.minimum(alone, largest_rho(budget, interference)))

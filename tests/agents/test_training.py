@@ -74,11 +74,11 @@ def test_ppo_learns_without_the_oracle(monkeypatch):
     from stable_baselines3.common.callbacks import CallbackList
 
     from dis_agents.training.learner import Learner
-    from dis_env.envs import equal_power
+    from dis_env.phy import steering
 
     values = {"steps": 60_000, "power_ratio": (0.1, 1), "hyperparameters": {"n_envs": 64}}
     with monkeypatch.context() as patch:
-        patch.delattr(equal_power, "best_rho")
+        patch.delattr(steering, "best_sinr")
         learner = Learner(RunConfig.from_mapping(values))
         while learner.steps < learner.total_steps:
             learner.learn_segment(CallbackList([]))

@@ -11,9 +11,10 @@ import tyro
 
 import dis_env
 from dis_agents.cli.evaluate import Evaluate
+from dis_agents.cli.figures import Figures
 from dis_agents.cli.train import Train
 
-_COMMANDS: dict[str, Any] = {"train": Train, "evaluate": Evaluate}
+_COMMANDS: dict[str, Any] = {"train": Train, "evaluate": Evaluate, "figures": Figures}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -10,6 +10,8 @@ from dis_env.evaluation.trial import Trial
 def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> dict[str, Any]:
     """The policy's score at the top level, with each baseline's under `baselines`."""
     names = dict.fromkeys([*headline_names(trial.task), *also])
+    for name in also:  # first, so that a bad name is refused at once
+        trial.record(name)
     baselines = {name: trial.score(name).to_dict() for name in names}
     score = trial.score(policy)
     gain, gain_ci = score.gain_over(trial.score("paper"))

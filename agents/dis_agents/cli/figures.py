@@ -1,0 +1,45 @@
+"""`dis-env figures`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from dis_env import checks
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Draw the paper's figures and a deployment, each as PNG, PDF and CSV."""
+
+    out: Path = Path("figures")
+    """The folder for them."""
+    only: tuple[str, ...] = ()
+    """Some of: 5 6 7 8 8a 8b 8c 9 10 11 12 deployment. All if not given."""
+    blocks: int = 100_000
+    """Fading blocks for each point."""
+    seed: int = 0
+    """It fixes the draws."""
+    picocells: int = 12
+    """In the deployment."""
+    users: int = 8
+    """In each picocell."""
+
+    def run(self) -> None:
+        from dis_env.paper.deployment import MAX_PICOCELLS, write_deployment
+        from dis_env.paper.section_v import CHARTS, Draws
+
+        draws = Draws(checks.integer("blocks", self.blocks, 500, 2 * 10**6), checks.seed(self.seed))
+        checks.integer("picocells", self.picocells, 1, MAX_PICOCELLS)
+        checks.integer("users", self.users, 1, 1000)
+        known = [*CHARTS, "deployment"]
+        asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in self.only]
+        names = [name for name in known if not asked or {name, name.rstrip("abc")} & set(asked)]
+        self.out.mkdir(parents=True, exist_ok=True)
+        for name in (bar := tqdm(names, unit=" figures")):
+            bar.set_description(name)
+            if name == "deployment":
+                write_deployment(self.out, self.blocks, self.seed, self.picocells, self.users)
+            else:
+                CHARTS[name](draws).write(self.out / f"fig{name}")
+        print(f"The figures are in {self.out}")
