@@ -43,6 +43,12 @@ class Hyperparameters(Settings):
         ("none", "fixed", "own"),
     )
     baseline_rho: float = _number("That fixed ρ.", 0, 1)
+    overdraft_penalty: float = _number(
+        "In training, a stream that falls back earns minus this times its mean ρ; 0 is off.", 0, 100
+    )
+    power_price: float = _number(
+        "In training on a budget, the value of a block's nominal energy; 0 is off.", 0, 100
+    )
     validation_episodes: int = _count("Played at each checkpoint.")
 
     def __post_init__(self) -> None:

@@ -1,6 +1,6 @@
 """Stable-Baselines3's `VecEnv` interface over the batched environment."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -37,6 +37,7 @@ class BatchedVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.batch.step(self._actions)
         infos = self._infos(info)
         self._returns += rewards
+        rewards = self._rewards(rewards, info)
         self._length += 1
         if terminated[0] or truncated[0]:  # the copies start together, and so end together
             cut = bool(truncated[0] and not terminated[0])
@@ -47,6 +48,9 @@ class BatchedVecEnv(VecEnv):
             observations, _ = self.batch.reset()
             self._returns, self._length = np.zeros(self.num_envs), 0
         return observations, rewards.astype(np.float32), terminated | truncated, infos
+
+    def _rewards(self, se: Array, info: dict[str, Array]) -> Array:
+        return se
 
     def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in self._returns]
@@ -90,31 +94,3 @@ class BatchedVecEnv(VecEnv):
     ) -> list[bool]:
         # The copies report episodes as Monitor does, which is all that SB3 asks this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
-
-
-class TrainingVecEnv(BatchedVecEnv):
-    """Rewards less `baseline(observations)`, and none of the `info` that training ignores."""
-
-    def __init__(
-        self,
-        env_id: str,
-        n_envs: int,
-        settings: Mapping[str, Any],
-        baseline: Callable[[Array], Array | float],
-    ) -> None:
-        super().__init__(env_id, n_envs, settings)
-        self._baseline = baseline
-        self._observations: Any = None
-
-    def reset(self) -> Array:
-        self._observations = observations = super().reset()
-        return observations
-
-    def step_wait(self) -> VecEnvStepReturn:
-        baseline = self._baseline(self._observations)
-        self._observations, rewards, dones, infos = super().step_wait()
-        rewards -= baseline
-        return self._observations, rewards, dones, infos
-
-    def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
-        return [{} for _ in range(self.num_envs)]

@@ -22,7 +22,7 @@ from dis_agents.hyperparameters import PPOHyperparameters, SACHyperparameters
 from dis_agents.policy import Policy
 from dis_agents.runs.config import RunConfig
 from dis_agents.training.networks import StreamPPOPolicy, StreamSACPolicy, Wiring
-from dis_agents.vec_env import TrainingVecEnv
+from dis_agents.training.rewards import TrainingVecEnv
 from dis_env.arrays import Array
 from dis_env.envs.actions import to_action
 from dis_env.envs.episodes import Episodes, bytes_per_copy
@@ -41,7 +41,7 @@ class Learner:
     def __init__(self, config: RunConfig) -> None:
         self.config = config
         hyper = config.hyperparameters
-        self.env = TrainingVecEnv(config.env_id, hyper.n_envs, config.settings, self._baseline)
+        self.env = TrainingVecEnv(config, self._noiseless_actions)
         self.wiring = _wiring(config)
         self.model = _model(config, self.env, self.wiring)
         self.model.set_logger(Logger(None, []))
@@ -57,16 +57,9 @@ class Learner:
     def steps(self) -> int:
         return int(self.model.num_timesteps)
 
-    def _baseline(self, observations: Array) -> Array | float:
-        """A reward on the coming blocks that the exploring action has no part in."""
-        hyper = self.config.hyperparameters
-        if hyper.reward_baseline == "fixed":
-            return self.env.batch.fixed_rho_reward(hyper.baseline_rho)
-        if hyper.reward_baseline == "own":
-            with torch.no_grad():
-                actions = self.model.policy._predict(torch.from_numpy(observations), True)
-            return self.env.batch.preview(actions.numpy())
-        return 0.0
+    def _noiseless_actions(self, observations: Array) -> Array:
+        with torch.no_grad():
+            return self.model.policy._predict(torch.from_numpy(observations), True).numpy()
 
     def learn_segment(self, callback: BaseCallback) -> None:
         seed = spread_seed(self.config.seed, _FOR_SEGMENT, self.steps)

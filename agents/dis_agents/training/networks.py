@@ -86,6 +86,18 @@ class _Sum(nn.Module):
         return results.sum(1)
 
 
+class _Unsquashed(nn.Module):
+    """Undoes the tanh on a critic's actions, whose fine structure lies close to ±1."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+
+    def forward(self, values: Tensor) -> Tensor:
+        observations, actions = values[:, : -self.size], values[:, -self.size :]
+        return torch.cat([observations, torch.atanh(actions * 0.9999)], dim=1)
+
+
 class _Towers(nn.Module):
     """What SB3's PPO expects of an `mlp_extractor`."""
 
@@ -148,10 +160,10 @@ class StreamSACPolicy(SACPolicy):
         rows = [
             own + [len(mean) + i for i in acts] for own, acts in zip(inputs, outputs, strict=True)
         ]
-        wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [0.5] * size, [])
+        wiring = Wiring(rows, outputs, mean + [0.0] * size, scale + [1.0] * size, [])
         for index in range(critic.n_critics):
             network = StreamNetwork(wiring, cast(list[int], self.critic_kwargs["net_arch"]), 1)
-            critic.q_networks[index] = nn.Sequential(network, _Sum())
+            critic.q_networks[index] = nn.Sequential(_Unsquashed(size), network, _Sum())
             critic.add_module(f"qf{index}", critic.q_networks[index])
         return critic.to(self.device)
 
