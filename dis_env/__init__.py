@@ -3,11 +3,13 @@
 Importing this package registers the `DIS/...` ids with Gymnasium.
 """
 
+from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import InputError
 from dis_env.envs.registry import ENV_IDS
 from dis_env.evaluation.score import Score
 from dis_env.evaluation.scoring import evaluate
+from dis_env.oracle.allocation import optimal_allocation
 from dis_env.oracle.steering import Steering, optimal_steering
 from dis_env.phy.link import Link
 from dis_env.phy.schemes import SchemeResult, apply_scheme
@@ -22,7 +24,9 @@ __all__ = [
     "Score",
     "Steering",
     "apply_scheme",
+    "csi_correlation",
     "evaluate",
     "operating_point",
+    "optimal_allocation",
     "optimal_steering",
 ]

@@ -49,6 +49,9 @@ class Hyperparameters(Settings):
     power_price: float = _number(
         "In training on a budget, the value of a block's nominal energy; 0 is off.", 0, 100
     )
+    reward_knee: float = _number(
+        "In training, a reward r becomes asinh(r / this), so small ones count; 0 is off.", 0, 100
+    )
     validation_episodes: int = _count("Played at each checkpoint.")
 
     def __post_init__(self) -> None:

@@ -20,6 +20,8 @@ from dis_env.envs.task import Task
 from dis_env.output import atomic
 
 POLICY_FILE = "policy.npz"
+MEAN_LIMIT = 6.0
+"""On an action before its tanh, which float32 could not undo much beyond. Part of the format."""
 _MAX_BYTES = 2**30
 _SIZES = ("streams", "interferences", "cells", "observation")
 _RANGES = ("inr_db", "power_ratio", "csi_correlation", "coupling_db", "peak_power")
@@ -60,7 +62,7 @@ class Policy:
             hidden = total if layer == depth - 1 else np.maximum(total, 0)
         actions = np.empty((*batch.shape[:-1], arrays["outputs"].size), np.float32)
         actions[..., arrays["outputs"].ravel()] = hidden.reshape(actions.shape)
-        return np.asarray(np.tanh(actions))
+        return np.asarray(np.tanh(MEAN_LIMIT * np.tanh(actions / MEAN_LIMIT)))
 
     def predict(self, observation: ArrayLike, *_: Any, **__: Any) -> tuple[Array, None]:
         """The same, in the form that Stable-Baselines3's tools call."""
@@ -110,8 +112,9 @@ class Policy:
     def save(self, path: str | os.PathLike[str]) -> None:
         about = {"env_id": self.env_id, "algo": self.algo, "settings": self.settings}
         contents: dict[str, Any] = {"format_version": FORMAT_VERSION, "about": json.dumps(about)}
+        contents |= self._arrays
         with atomic(Path(path)) as file:
-            np.savez_compressed(file, **(contents | self._arrays))
+            np.savez_compressed(file, **contents)
 
 
 class OutsideTrainingWarning(UserWarning):

@@ -1,6 +1,6 @@
 """Stable-Baselines3's `VecEnv` interface over the batched environment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym

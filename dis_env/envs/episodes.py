@@ -1,5 +1,6 @@
 """The one loop: independent copies of a task, each with its own generator and clock."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -28,7 +29,8 @@ def generator(seed: int, split: str) -> np.random.Generator:
 
 
 def _entries_per_block(task: Task) -> int:
-    return task.cells * sum(rows * columns for rows, columns in task.source.antennas.shapes)
+    sizes = [rows * columns for rows, columns in task.source.antennas.shapes]
+    return task.cells * sum(sizes) + math.comb(task.cells, 2) * sizes[0]
 
 
 def _blocks_ahead(task: Task) -> int:

@@ -1,5 +1,7 @@
 """The pieces that observations are made of. All are float32, on a fixed scale."""
 
+import math
+
 import numpy as np
 
 from dis_env.arrays import Array
@@ -38,5 +40,5 @@ def raw_entries(matrices: Array) -> Array:
 
 def join(*parts: Array) -> Array:
     """Flatten each part behind its two leading axes (copies, blocks), and concatenate."""
-    flat = [part.reshape(*part.shape[:2], -1) for part in parts]
+    flat = [part.reshape(*part.shape[:2], math.prod(part.shape[2:])) for part in parts]
     return np.concatenate(flat, axis=-1, dtype=np.float32)

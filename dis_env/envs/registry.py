@@ -7,7 +7,11 @@ from typing import Any
 import gymnasium as gym
 
 from dis_env import checks
+from dis_env.envs.delayed_csi import DelayedCSI
 from dis_env.envs.equal_power import EqualPower
+from dis_env.envs.joint_power import JointPower
+from dis_env.envs.network import Network
+from dis_env.envs.power_budget import PowerBudget
 from dis_env.envs.task import Task
 from dis_env.scenario import overlay
 
@@ -46,5 +50,9 @@ register(
     "DIS/MultiInterference-v0", EqualPower, interferences=4, antennas=4, power_ratio=_PAPER_RATIOS
 )
 register("DIS/MultiStream-v0", EqualPower, streams=2, interferences=2, power_ratio=_PAPER_RATIOS)
+register("DIS/JointPower-v0", JointPower, streams=4, interferences=4, antennas=4)
+register("DIS/DelayedCSI-v0", DelayedCSI)
+register("DIS/PowerBudget-v0", PowerBudget, inr_db=20, power_ratio=0.1)
+register("DIS/Network-v0", Network)
 
 ENV_IDS = tuple(TASKS)

@@ -59,8 +59,10 @@ class Chart:
                 axes.plot([], [], "*", markersize=9, color="grey", label=star.label)
             axes.set(xlabel=self.x_label, ylabel=self.y_label, **self.axes_options)
             axes.set_title(title, fontsize=10)
-            below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "frameon": False}
-            axes.legend(fontsize=8, ncols=3, handlelength=3, columnspacing=1, **below)
+            below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18)}
+            axes.legend(
+                fontsize=8, ncols=3, handlelength=3, columnspacing=1, frameon=False, **below
+            )
         figure.set_figheight(figure.get_figheight() + 0.6)
         for suffix in (".png", ".pdf"):
             save(figure, stem.with_suffix(suffix))

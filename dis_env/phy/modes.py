@@ -43,8 +43,13 @@ def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
 def project(filters: Array, channel: Array, precoders: Array) -> Array:
     """The amplitude from each precoder to each filter: filtersᴴ · channel · precoders."""
     batch = channel.shape[:-2]
-    aligned = filters.shape[:-2] == batch == precoders.shape[:-2]
-    if compiled.ENABLED and aligned and max(channel.shape[-2:]) <= _KERNEL_ANTENNAS:
+    if not filters.shape[:-2] == batch == precoders.shape[:-2]:
+        batch = np.broadcast_shapes(filters.shape[:-2], batch, precoders.shape[:-2])
+        filters, channel, precoders = (
+            np.broadcast_to(part, (*batch, *part.shape[-2:]))
+            for part in (filters, channel, precoders)
+        )
+    if compiled.ENABLED and max(channel.shape[-2:]) <= _KERNEL_ANTENNAS:
         result = _project.run(_stacked(filters), _stacked(channel), _stacked(precoders))
         return np.asarray(result.reshape(*batch, filters.shape[-1], precoders.shape[-1]))
     return np.asarray(hermitian(filters) @ channel @ precoders)

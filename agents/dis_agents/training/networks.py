@@ -12,6 +12,8 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
+from dis_agents.policy import MEAN_LIMIT
+
 
 class Wiring(NamedTuple):
     """How a network meets a task. It holds lists, and `model.zip` stores it as one."""
@@ -67,7 +69,7 @@ class StreamNetwork(nn.Module):
 
 
 class _Actions(nn.Module):
-    """Puts one part of each stream's results in the order of the action."""
+    """Puts one part of each stream's results in the order of the action, softly bounded."""
 
     order: Tensor
 
@@ -78,7 +80,8 @@ class _Actions(nn.Module):
         self.register_buffer("order", torch.tensor(wiring.outputs).flatten().argsort())
 
     def forward(self, results: Tensor) -> Tensor:
-        return results[..., self.columns].flatten(1).index_select(1, self.order)
+        values = results[..., self.columns].flatten(1).index_select(1, self.order)
+        return MEAN_LIMIT * torch.tanh(values / MEAN_LIMIT)
 
 
 class _Sum(nn.Module):

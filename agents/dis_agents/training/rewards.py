@@ -38,7 +38,8 @@ class TrainingVecEnv(BatchedVecEnv):
         return result
 
     def _rewards(self, se: Array, info: dict[str, Array]) -> Array:
-        return self._shaped(self._actions, se, info) - self._baseline
+        reward = self._shaped(self._actions, se, info) - self._baseline
+        return np.arcsinh(reward / knee) if (knee := self._hyper.reward_knee) else reward
 
     def _shaped(self, actions: Array, se: Array, info: dict[str, Array]) -> Array:
         reward = se.copy()
