@@ -3,7 +3,7 @@
 import difflib
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -87,12 +87,28 @@ def ends(value: Range) -> tuple[float, float]:
     return value if isinstance(value, tuple) else (value, value)
 
 
-def numeric_array(name: str, value: Any, dtype: type) -> Array:
-    """`value` as an array of `dtype` (float or complex), from anything that NumPy converts."""
+def words(name: str, value: Any) -> str:
+    """Text, a list or a mapping, as one string such as `a,b` or `a=x,b=y`."""
+    if isinstance(value, Mapping):
+        value = [f"{key}={word}" for key, word in value.items()]
+    parts = value.strip("()[] ").split(",") if isinstance(value, str) else value
+    if not (
+        isinstance(parts, list | tuple) and all(isinstance(w, str) and w.strip() for w in parts)
+    ):
+        raise InputError(f"{name} must be names with commas between them, not {show(value)}.")
+    return ",".join("=".join(side.strip() for side in word.split("=")) for word in parts)
+
+
+def as_array(value: Any) -> Array:
     if hasattr(value, "detach"):  # a torch tensor, wherever it lives
         value = value.detach().cpu().resolve_conj().numpy()
+    return np.asarray(value)
+
+
+def numeric_array(name: str, value: Any, dtype: type) -> Array:
+    """`value` as an array of `dtype` (float or complex), from anything that NumPy converts."""
     try:
-        array = np.asarray(value)
+        array = as_array(value)
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
@@ -114,7 +130,7 @@ def array_within(name: str, value: Any, low: float, high: float) -> Array:
 def finite_matrices(name: str, matrices: Array) -> None:
     """Refuse NaN, infinity and entries whose powers would overflow, naming the first block."""
     with np.errstate(over="ignore", invalid="ignore"):
-        if abs(np.vdot(matrices, matrices)) < 1e60:  # one quick pass clears ordinary data
+        if float(abs(np.vdot(matrices, matrices))) < 1e60:  # one quick pass clears ordinary data
             return
         bad = ~(np.abs(matrices) < 1e30)
     if bad.any():

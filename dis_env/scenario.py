@@ -13,6 +13,7 @@ MAX_HORIZON = 10**9
 INR_DB_LIMITS = (-200.0, 200.0)
 POWER_RATIO_LIMITS = (1e-20, 1e20)
 SPLITS = ("train", "validation", "test", "all")
+_AXES = ("block", "rx", "tx", "subcarrier", "extra")
 
 
 def setting(default: Any, doc: str, check: Callable[..., Any], *allowed: Any) -> Any:
@@ -126,6 +127,17 @@ def _channels(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _axes(name: str, value: Any) -> str:
+    words = checks.words(name, value).lower().replace(",", " ").split()
+    axes = [checks.choice("axis", word.removesuffix("s"), _AXES) for word in words]
+    if not axes or max(axes.count(axis) for axis in ("block", "rx", "tx")) > 1:
+        raise InputError(
+            f"{name}={checks.show(value)} must name block, rx and tx at most once each; call any "
+            "other axis extra, as in 'block,extra,rx,tx'."
+        )
+    return ",".join(axes)
+
+
 def _antenna_count(doc: str) -> Any:
     return setting(None, doc, checks.integer, 1, MAX_ANTENNAS)
 
@@ -163,6 +175,11 @@ class Scenario(Settings):
         "features", "What the agent sees: features or csi.", checks.choice, ("features", "csi")
     )
     channels: Any = setting("rayleigh", "rayleigh, or a file of channels.", _channels)
+    variables: str | None = setting(
+        None, "Which arrays of the file: H, a group, or h0=A,h1=B,h10=C.", checks.words
+    )
+    axes: str | None = setting(None, "Their axes, such as block,rx,tx or tx,rx,subcarrier.", _axes)
+    normalize: bool = setting(True, "Scale each recorded link to unit mean power.", checks.flag)
     split: str = setting(
         "train", "The channels to use: train, validation, test or all.", checks.choice, SPLITS
     )

@@ -54,14 +54,6 @@ class Hyperparameters(Settings):
     )
     validation_episodes: int = _count("Played at each checkpoint.")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.reward_baseline == "own" and self.gamma > 0:
-            raise InputError(
-                f"gamma={self.gamma:g} would reward an agent for lowering its own later baseline; "
-                "use it with reward_baseline=fixed or none."
-            )
-
 
 @dataclass(frozen=True)
 class PPOHyperparameters(Hyperparameters):

@@ -1,12 +1,36 @@
 """From the `channels` setting to a source."""
 
-from dis_env import checks
 from dis_env.channels.fading import Rayleigh
+from dis_env.channels.recorded import Recorded
+from dis_env.channels.recording import read_recording
+from dis_env.channels.simulated import Simulated
 from dis_env.channels.source import ChannelSource
-from dis_env.scenario import Antennas, Scenario
+from dis_env.checks import InputError
+from dis_env.scenario import Antennas, Scenario, is_rayleigh
 
 
 def open_channels(scenario: Scenario) -> ChannelSource:
-    checks.choice("channels", scenario.channels, ["rayleigh"])
-    asked = scenario.asked_antennas()
-    return Rayleigh(Antennas(**{end: count or 2 for end, count in asked.items()}))
+    """A source with enough antennas for the scenario's streams."""
+    channels, asked = scenario.channels, scenario.asked_antennas()
+    source: ChannelSource
+    if is_rayleigh(channels):
+        source = Rayleigh(Antennas(**{end: count or 2 for end, count in asked.items()}))
+        source.antennas.check_streams(scenario.streams, scenario.interferences)
+        return source
+    try:
+        if callable(channels):
+            source = Simulated(channels, asked["macro_user"])
+        else:
+            source = Recorded(read_recording(channels, scenario.variables, scenario.axes), scenario)
+        for end, count in source.antennas._asdict().items():
+            if asked[end] not in (None, count):
+                raise InputError(
+                    f"the data has {end}_antennas={count}, not {asked[end]}; antenna counts come "
+                    "from the data, so drop that setting."
+                )
+        source.antennas.check_streams(scenario.streams, scenario.interferences)
+    except (InputError, OSError) as error:
+        raise InputError(
+            f"{channels if isinstance(channels, str) else 'channels'}: {error}"
+        ) from None
+    return source

@@ -10,6 +10,7 @@ from dis_env.scenario import Antennas
 
 Generators = Sequence[np.random.Generator]
 Matrices = tuple[Array, Array, Array]
+DRAWN_BEAMS = "There is no h1, so the macro's beams are drawn at random."
 
 
 class ChannelSource(ABC):
@@ -18,6 +19,8 @@ class ChannelSource(ABC):
     """Equal for two sources only if the same generators draw the same channels from them."""
     independent: bool = False
     """Whether blocks are known to be independent of each other."""
+    repeatable: bool = True
+    """Whether the generators alone decide what is drawn."""
     file_sha256: str | None = None
     notes: tuple[str, ...] = ()
     """What a user should be told about how the channels were read."""

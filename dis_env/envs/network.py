@@ -1,5 +1,6 @@
 """Several picocells on one channel, each of which hears the macro and the cells before it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from dis_env.phy.link import Link
 from dis_env.phy.modes import data_precoders, decompose, project
 from dis_env.phy.network import cascade
 from dis_env.phy.schemes import RHO_SCHEMES
+from dis_env.phy.steering import largest_rho
 from dis_env.scenario import Scenario, is_rayleigh, setting
 
 
@@ -96,6 +98,7 @@ class Network(Task):
             powers = power_of(paths)
             parts = [
                 stream_features(snr, powers.sum(axis=-1, keepdims=True)),
+                stream_features(snr, _heard_under_full_steering(snr, paths))[..., 1:],
                 log_scale(powers[..., *np.tril_indices(self.cells)]),
                 raw_entries(divide(between, np.abs(between), 1.0)),
             ]
@@ -125,14 +128,7 @@ class Network(Task):
 
     def scheme_levels(self, scheme: str, blocks: Blocks) -> Array:
         """Cell by cell, each taking all that it hears as one interference."""
-        chosen: list[Array] = []
-
-        def choose(cell: int, snr: Array, interference: Array) -> Array:
-            chosen.append(RHO_SCHEMES[scheme](snr, interference))
-            return chosen[cell]
-
-        cascade(blocks["snr"], blocks["paths"], np.ones_like(blocks["snr"]), choose)
-        return self.nominal(np.hstack(chosen)[..., 0])
+        return self.nominal(_in_turn(blocks["snr"], blocks["paths"], RHO_SCHEMES[scheme])[0])
 
     def link(self, blocks: Blocks) -> Link:
         powers = blocks["inr_db"][:, None], blocks["power_ratio"][:, None]
@@ -143,3 +139,22 @@ class Network(Task):
         cross = np.zeros((len(blocks), self.cells, self.cells, *packed.shape[2:]), complex)
         cross[:, self._users, self._senders] = packed
         return {"cross_channels": cross}
+
+
+def _in_turn(snr: Array, paths: Array, rule: Callable[[Array, Array], Array]) -> Array:
+    """Each cell's ρ and what it hears, (2, copies, K), when all follow a rule at full power."""
+    cells = []
+
+    def choose(_: int, own: Array, heard: Array) -> Array:
+        cells.append((rule(own, heard), heard))
+        return cells[-1][0]
+
+    cascade(snr, paths, np.ones_like(snr), choose)
+    return np.concatenate(cells, axis=2)[..., 0]
+
+
+def _heard_under_full_steering(snr: Array, paths: Array) -> Array:
+    """The interference, (..., K, 1), if each earlier cell steers as far as it can afford."""
+    flat = snr.reshape(-1, snr.shape[-1]), paths.reshape(-1, *paths.shape[-2:])
+    heard = _in_turn(*flat, lambda own, heard: largest_rho(own[..., None], heard))[1]
+    return np.asarray(heard.reshape(*snr.shape, 1))

@@ -81,6 +81,9 @@ class PowerBudget(EqualPower):
     def nominal(self, rho: Array) -> Array:
         return np.column_stack([rho, np.full(len(rho), 1 / self.scenario.peak_power)])
 
+    def on_schedule(self, blocks: Blocks) -> Blocks:
+        return Blocks(blocks.arrays, blocks.index, blocks.time, self._blocks_left(blocks) * 1.0)
+
     def state(self, blocks: Blocks) -> Info:
         return {"blocks_left": self._blocks_left(blocks), "energy_left": blocks.memory}
 
@@ -148,7 +151,7 @@ class PowerBudget(EqualPower):
         """Blocks of the training split, whichever split is played."""
         scenario = self.scenario
         source = self.source
-        if scenario.split in ("validation", "test"):
+        if scenario.split != "train":
             source = open_channels(replace(scenario, split="train"))
         rngs = np.random.default_rng(0).spawn(_SAMPLE_RUNS)
         matrices = source.draw(rngs, _SAMPLE_BLOCKS, np.arange(_SAMPLE_RUNS) / _SAMPLE_RUNS, 0)

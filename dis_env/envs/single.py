@@ -23,7 +23,7 @@ class SteeringEnv(gym.Env[Array, Array]):
         self._episodes = Episodes(self._task, 1)
         self._action_shape = (self._task.action_size,)
         self._ended = False
-        self.scenario = self._task.scenario
+        self.scenario, self.channel_notes = self._task.scenario, self._task.announce()
         self.observation_space, self.action_space = self._task.spaces()
         self.render_mode = render_mode
 

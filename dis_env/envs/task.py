@@ -1,8 +1,9 @@
 """What a task must say. It is written once, on batches, for every kind of environment."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ class Oracle(NamedTuple):
     version: int
 
 
+@cache
+def _log_once(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        logging.getLogger("dis_env").warning("%s", note)
+
+
 class Task(ABC):
     """A decision problem on fading blocks.
 
@@ -49,7 +56,6 @@ class Task(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.source = open_channels(scenario)
-        self.source.antennas.check_streams(scenario.streams, scenario.interferences)
 
     @property
     def rho_size(self) -> int:
@@ -63,6 +69,11 @@ class Task(ABC):
     def notes(self) -> tuple[str, ...]:
         """What a user should be told about the channels."""
         return self.source.notes
+
+    def announce(self) -> tuple[str, ...]:
+        """Log the notes, once in a process, and return them."""
+        _log_once(self.notes)
+        return self.notes
 
     def draw(self, rngs: Generators, quantiles: Array, time: int, blocks: int) -> Info:
         """Everything random about the next blocks.
@@ -103,10 +114,14 @@ class Task(ABC):
         """The levels for steering factors (copies, rho_size), at equal, nominal power."""
         return rho
 
+    def on_schedule(self, blocks: Blocks) -> Blocks:
+        """These blocks as they would be, had every earlier action been at nominal power."""
+        return blocks
+
     def fixed_rho_se(self, blocks: Blocks, rho: float) -> Array:
         """What one ρ everywhere earns on these blocks at nominal power, whatever went before."""
-        fresh = Blocks(blocks.arrays, blocks.index, blocks.time, self.initial_memory(len(blocks)))
-        return self.play(fresh, self.nominal(np.full((len(blocks), self.rho_size), rho)))[0]
+        levels = self.nominal(np.full((len(blocks), self.rho_size), rho))
+        return self.play(self.on_schedule(blocks), levels)[0]
 
     @property
     @abstractmethod

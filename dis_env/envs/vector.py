@@ -42,7 +42,7 @@ class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
         self._task = make_task(env_id, settings)
         self._episodes = Episodes(self._task, num_envs)
         self.num_envs = self._episodes.copies
-        self.scenario = self._task.scenario
+        self.scenario, self.channel_notes = self._task.scenario, self._task.announce()
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))

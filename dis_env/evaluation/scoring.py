@@ -47,6 +47,7 @@ def evaluate(
         settings: The environment's. `split` is "test" unless given.
     """
     trial = open_trial(env_id, episodes, seed, settings)
+    trial.task.announce()
     if hasattr(policy, "check_fit"):
         policy.check_fit(env_id, **settings)
     return trial.score(policy)

@@ -51,6 +51,12 @@ class Trial:
                 f"episodes × horizon × steering factors is {decisions:,}, and the limit is "
                 f"{MAX_DECISIONS:,}; use fewer episodes or a shorter horizon."
             )
+        if not task.source.repeatable:
+            raise InputError(
+                "draw(rng, blocks) gave different channels for the same rng, so policies cannot "
+                "be compared on the same blocks; take all randomness from rng, or seed the "
+                "simulator from it in each call."
+            )
         settings = task.scenario.to_mapping() | {"channels": task.source.fingerprint}
         del settings["observation"]  # it changes neither the episodes nor the baselines
         identity = repr((env_id, settings, self.episodes, self.seed))

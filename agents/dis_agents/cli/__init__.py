@@ -1,6 +1,7 @@
 """The `dis-env` command. A command imports what is slow only when it runs."""
 
 import io
+import logging
 import os
 import sys
 import warnings
@@ -12,9 +13,15 @@ import tyro
 import dis_env
 from dis_agents.cli.evaluate import Evaluate
 from dis_agents.cli.figures import Figures
+from dis_agents.cli.solve import Solve
 from dis_agents.cli.train import Train
 
-_COMMANDS: dict[str, Any] = {"train": Train, "evaluate": Evaluate, "figures": Figures}
+_COMMANDS: dict[str, Any] = {
+    "train": Train,
+    "evaluate": Evaluate,
+    "figures": Figures,
+    "solve": Solve,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -32,6 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         args=arguments,
         config=(tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone),
     )
+    logger = logging.getLogger("dis_env")
+    logger.disabled = True  # commands give the notes on channels once their input is accepted
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
@@ -44,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt as interrupt:
         _say(" ".join(["Interrupted.", *interrupt.args]))
         raise SystemExit(130) from None
+    finally:
+        logger.disabled = False
 
 
 def _say(message: str) -> None:

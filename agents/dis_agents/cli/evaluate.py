@@ -40,7 +40,10 @@ class Evaluate:
         # A run's config names the split that it trained on, which is never the one to score on.
         if self.settings.split is None and "algo" in values:
             changes.pop("split", None)
-        settings = overlay(policy.settings | {"split": "test"}, changes)
+        trained = policy.settings | {"split": "test"}
+        if "channels" in changes:  # how the old file was read says nothing of the new one
+            trained |= {"variables": None, "axes": None}
+        settings = overlay(trained, changes)
         trial = open_trial(policy.env_id, values.get("episodes", 1000), self.seed, settings)
         policy.check_fit(policy.env_id, **settings)
         tell(trial.task.notes)

@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from dis_agents.runs.config import RunConfig
 from dis_agents.vec_env import BatchedVecEnv
 from dis_env.arrays import Array
+from dis_env.envs.actions import to_levels
 
 
 class TrainingVecEnv(BatchedVecEnv):
@@ -17,25 +18,20 @@ class TrainingVecEnv(BatchedVecEnv):
     def __init__(self, config: RunConfig, noiseless_actions: Callable[[Array], Array]) -> None:
         self._hyper = config.hyperparameters
         super().__init__(config.env_id, self._hyper.n_envs, config.settings)
-        self._rho_size = config.task.rho_size
+        self._task = config.task
         self._noiseless_actions = noiseless_actions
-        self._observations: Any = None
         self._baseline: Array | float = 0.0
 
-    def reset(self) -> Array:
-        self._observations = observations = super().reset()
-        return observations
-
     def step_wait(self) -> VecEnvStepReturn:
-        # What the coming blocks earn under an action that exploration has no part in.
+        # No action of this episode, past or coming, has any part in the baseline.
         if self._hyper.reward_baseline == "fixed":
             self._baseline = self.batch.fixed_rho_reward(self._hyper.baseline_rho)
         elif self._hyper.reward_baseline == "own":
-            actions = self._noiseless_actions(self._observations)
-            self._baseline = self._shaped(actions, *self.batch.preview(actions))
-        result = super().step_wait()
-        self._observations = result[0]
-        return result
+            blocks = self._task.on_schedule(self.batch._episodes.blocks)
+            actions = self._noiseless_actions(self._task.observe(blocks))
+            played = self._task.play(blocks, to_levels(actions, actions.shape))
+            self._baseline = self._shaped(actions, *played)
+        return super().step_wait()
 
     def _rewards(self, se: Array, info: dict[str, Array]) -> Array:
         reward = self._shaped(self._actions, se, info) - self._baseline
@@ -47,7 +43,7 @@ class TrainingVecEnv(BatchedVecEnv):
             # Beyond the cliff the SE is flat. This slope leads back, and costs the best policy
             # nothing, since ρ = 0 earns all that falling back does.
             copies, streams = np.nonzero(info["fell_back"])
-            asked = actions[:, : self._rho_size].reshape(info["rho"].shape)[copies, streams]
+            asked = actions[:, : self._task.rho_size].reshape(info["rho"].shape)[copies, streams]
             loss = np.log2(1 + info["sinr"][copies, streams]) + penalty * (asked.mean(-1) + 1) / 2
             reward -= np.bincount(copies, loss, len(reward))
         if (price := self._hyper.power_price) and "power" in info:

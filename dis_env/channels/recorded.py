@@ -1,0 +1,77 @@
+"""A recording as a source: replayed, or drawn from as a pool."""
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.channels.fading import complex_normal
+from dis_env.channels.files.choice import POOL
+from dis_env.channels.recording import Recording, antennas_of
+from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Generators, Matrices
+from dis_env.scenario import Scenario
+
+_HELD_OUT = 0.15  # for validation, and again for test
+
+
+class Recorded(ChannelSource):
+    def __init__(self, recording: Recording, scenario: Scenario) -> None:
+        self.recording, self.file_sha256 = recording, recording.file_sha256
+        shapes = {role: array.shape for role, array in recording.arrays.items()}
+        self.antennas = antennas_of(shapes, scenario.asked_antennas()["macro_user"])
+        self.part = _part(recording, scenario.split)
+        powers = recording.mean_powers if scenario.normalize else {}
+        self._scales = {role: power**-0.5 for role, power in powers.items() if power > 1e-300}
+        self.fingerprint = recording.digest, self.part, self.antennas, scenario.normalize
+        notes = [*recording.readings]
+        notes += [
+            f"Scaled {recording.names[role]} by {scale:.6g}, from a mean power of "
+            f"{powers[role]:.6g} to 1; normalize=False (--no-normalize) keeps it."
+            for role, scale in self._scales.items()
+        ]
+        if POOL in shapes:
+            notes.append("One array is a pool: h0, h1 and h10 are different blocks of it.")
+        elif "h1" not in shapes:
+            notes.append(DRAWN_BEAMS)
+        if len(recording) < 3 and scenario.split != "all":
+            notes.append("These are too few blocks to split, so every split has them all.")
+        self.notes = tuple(notes)
+
+    def draw(self, rngs: Generators, blocks: int, start: Array, time: int) -> Matrices:
+        size = len(self.part)
+        if POOL in self.recording.arrays:
+            return self.take(rngs, np.array([rng.integers(size, size=blocks) for rng in rngs]))
+        return self.take(
+            rngs, ((start[:, None] * size).astype(int) + time + np.arange(blocks)) % size
+        )
+
+    def take(self, rngs: Generators, places: Array) -> Matrices:
+        """The blocks whose h0 is at these places in the split, (len(rngs), blocks)."""
+        size, blocks = len(self.part), places.shape[1]
+        if POOL in self.recording.arrays:
+            # Two different offsets, neither zero: a link must not interfere with its own twin.
+            quantiles = np.array([rng.random((blocks, 2)) for rng in rngs])
+            first = (quantiles[..., 0] * (size - 1)).astype(int)
+            second = (first + 1 + (quantiles[..., 1] * (size - 2)).astype(int)) % max(size - 1, 1)
+            offsets = 0, 1 + first, 1 + second
+            h0, h1, h10 = (self._rows(POOL, (places + offset) % size) for offset in offsets)
+            return h0, h1, h10
+        if "h1" in self.recording.arrays:
+            h1 = self._rows("h1", places)
+        else:
+            h1 = complex_normal(rngs, blocks, *self.antennas.shapes[1])
+        return self._rows("h0", places), h1, self._rows("h10", places)
+
+    def _rows(self, role: str, places: Array) -> Array:
+        rows = self.recording.arrays[role][self.part.start + places].astype(complex, copy=False)
+        return np.asarray(rows * self._scales.get(role, 1.0))
+
+
+def _part(recording: Recording, split: str) -> range:
+    """Contiguous and disjoint, so that neighbouring blocks do not leak between the splits."""
+    total = len(recording)
+    if split == "all" or total < 3:
+        return range(total)
+    groups = recording.groups if recording.groups >= 3 else total
+    held = max(round(_HELD_OUT * groups), 1) * (total // groups)
+    validation, test = total - 2 * held, total - held
+    ends = {"train": (0, validation), "validation": (validation, test), "test": (test, total)}
+    return range(*ends[split])

@@ -1,0 +1,65 @@
+"""A user's own simulator, `draw(rng, blocks)`, as a source."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dis_env import checks
+from dis_env.arrays import Array
+from dis_env.channels.fading import complex_normal
+from dis_env.channels.files.choice import LINKS
+from dis_env.channels.recording import antennas_of
+from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Generators, Matrices
+from dis_env.checks import InputError
+
+_PROBED_BLOCKS = 7
+
+
+class Simulated(ChannelSource):
+    """Its channels are used as they come: a few draws cannot tell their mean power."""
+
+    def __init__(self, function: Callable[..., Any], macro_user: int | None) -> None:
+        self._function = function
+        probe, again = (self._call(np.random.default_rng(0), _PROBED_BLOCKS) for _ in range(2))
+        self._shapes = {role: array.shape[1:] for role, array in probe.items()}
+        self.antennas = antennas_of(self._shapes, macro_user)
+        self.repeatable = all(np.array_equal(probe[role], again.get(role, 0)) for role in probe)
+        digest = hashlib.sha256(b"".join(array.tobytes() for array in probe.values())).hexdigest()
+        identity = hash(function) if isinstance(function, Hashable) else id(function)
+        self.fingerprint = identity, digest, self.antennas
+        self.notes = () if "h1" in probe else (DRAWN_BEAMS,)
+
+    def draw(self, rngs: Generators, blocks: int, start: Array, time: int) -> Matrices:
+        copies = [self._call(rng, blocks) for rng in rngs]
+        for rng, drawn in zip(rngs, copies, strict=True):
+            if (shapes := {role: h.shape[1:] for role, h in drawn.items()}) != self._shapes:
+                raise InputError(
+                    f"draw(rng, blocks) gave matrices of {self._shapes} and now of {shapes}; "
+                    "keep the antenna counts fixed."
+                )
+            if "h1" not in drawn:
+                drawn["h1"] = complex_normal([rng], blocks, *self.antennas.shapes[1])[0]
+        h0, h1, h10 = (np.array([drawn[role] for drawn in copies]) for role in LINKS)
+        return h0, h1, h10
+
+    def _call(self, rng: np.random.Generator, blocks: int) -> dict[str, Array]:
+        result = self._function(rng, blocks)
+        if isinstance(result, Mapping):
+            result = [result.get(role) for role in LINKS]
+        if not hasattr(result, "__len__") or len(result) != 3:
+            raise InputError(
+                f"draw(rng, blocks) must return h0, h1 and h10, not {checks.show(result)}."
+            )
+        drawn = {}
+        for role, value in zip(LINKS, result, strict=True):
+            if role != "h1" or value is not None:
+                name = f"{role} from draw(rng, {blocks})"
+                drawn[role] = array = checks.numeric_array(name, value, complex).copy()
+                if array.ndim != 3 or len(array) != blocks or array.size == 0:
+                    raise InputError(
+                        f"{name} has the shape {array.shape}, but must be ({blocks}, rx, tx)."
+                    )
+                checks.finite_matrices(name, array)
+        return drawn

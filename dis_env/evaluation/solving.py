@@ -1,0 +1,48 @@
+"""The paper as a tool: the optimum and every scheme, for each block of a recording."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dis_env.arrays import Array
+from dis_env.channels.path_loss import episode_operating_point
+from dis_env.channels.recorded import Recorded
+from dis_env.checks import InputError
+from dis_env.oracle.allocation import optimal_allocation
+from dis_env.oracle.steering import optimal_steering
+from dis_env.phy.link import Link
+from dis_env.phy.schemes import SCHEMES, apply_scheme
+from dis_env.scenario import Scenario
+
+_ENTRIES_AT_ONCE = 2**15
+
+
+def solve_blocks(source: Recorded, scenario: Scenario, seed: int) -> Iterator[dict[str, Array]]:
+    """Named results for a run of blocks at a time, each (blocks,) or (blocks, M).
+
+    A scheme that needs more antennas is left out.
+    """
+    for_links, for_powers = np.random.default_rng(seed).spawn(2)
+    size = max(_ENTRIES_AT_ONCE // max(source.antennas) ** 2, 1)
+    for first in range(0, len(source.part), size):
+        places = np.arange(first, min(first + size, len(source.part)))
+        h0, h1, h10 = (h[0] for h in source.take([for_links], places[None]))
+        inr_db, ratio = episode_operating_point(scenario, for_powers.random((len(places), 2)))
+        link = Link(h0, h1, h10, inr_db, ratio, scenario.streams, scenario.interferences)
+        joint = optimal_allocation(link)
+        results = {
+            "block": source.part.start + places,
+            "inr_db": inr_db,
+            "power_ratio": ratio,
+            "rho": optimal_steering(link).rho[..., 0],
+            "joint_share": joint.shares,
+            "joint_rho": joint.rho[..., 0],
+            "se_joint": joint.se,
+        }
+        for name in SCHEMES:
+            try:
+                if name != "fixed":
+                    results[f"se_{name.replace('-', '_')}"] = apply_scheme(name, link).se
+            except InputError:
+                continue
+        yield results

@@ -1,0 +1,150 @@
+import struct
+import zipfile
+import zlib
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+import saved_forms as forms
+from dis_env import Link, apply_scheme, optimal_allocation, optimal_steering
+from support import gaussian
+
+_RNG = np.random.default_rng(0)
+SHAPES = {"h0": (3, 2), "h1": (2, 2), "h10": (3, 2)}
+# Exact in single precision, so that every form holds the very same numbers.
+LINKS = {n: gaussian(_RNG, 60, *s).astype("c8").astype("c16") for n, s in SHAPES.items()}
+
+
+@pytest.fixture(scope="module")
+def expected():
+    unit = [h / np.sqrt(np.mean(abs(h) ** 2)) for h in LINKS.values()]
+    link = Link(*unit, inr_db=10, power_ratio=1, streams=2)
+    joint = optimal_allocation(link)
+    return {
+        "rho": optimal_steering(link).rho[..., 0],
+        "joint_share": joint.shares,
+        "se_joint": joint.se,
+        **{f"se_{name}": apply_scheme(name, link).se for name in ("dis", "in", "zf", "mmse")},
+    }
+
+
+@pytest.fixture
+def solved(cli, tmp_path):
+    def solve(*flags):
+        cli("solve", tmp_path / "data", "--streams", 2, "--out", tmp_path / "out.npz", *flags)
+        with np.load(tmp_path / "out.npz") as results:
+            return dict(results)
+
+    return solve
+
+
+def assert_results(results, expected, rtol=1e-9):
+    for name, values in expected.items():
+        np.testing.assert_allclose(np.squeeze(results[name]), values, rtol=rtol, atol=1e-12)
+
+
+@pytest.mark.parametrize("form", forms.FORMS)
+def test_every_form_gives_the_same_results(form, tmp_path, solved, expected):
+    forms.FORMS[form](tmp_path / "data", LINKS)
+    assert_results(solved(), expected)
+
+
+@pytest.mark.parametrize("variables", ["A,B,C", "h10=c, h0=a, h1=odd.b"])
+def test_names_and_axes_by_option(variables, tmp_path, solved, expected):
+    turned = [h.transpose(2, 0, 1) for h in LINKS.values()]
+    forms.mat(tmp_path / "data", {"odd": dict(zip("ABC", turned, strict=True))})
+    assert_results(solved("--variables", variables, "--axes", "tx,block,rx"), expected)
+
+
+def test_csv_and_mat_hold_the_same_results(cli, tmp_path, expected):
+    forms.npz(tmp_path / "data", LINKS)
+    for name in ("out.csv", "out.MAT"):
+        shown = cli("solve", tmp_path / "data", "--streams", 2, "--out", tmp_path / name)
+    assert f"{expected['se_joint'].mean():.3f}" in shown and "zfbf" in shown.split("Left out")[1]
+    assert_results(scipy.io.loadmat(tmp_path / "out.MAT", appendmat=False), expected)
+    table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    np.testing.assert_array_equal(table["block"], np.arange(60))
+    np.testing.assert_allclose(table["rho_2"], expected["rho"][:, 1], rtol=1e-8)
+    np.testing.assert_allclose(table["se_in"], expected["se_in"], rtol=1e-8)
+
+
+def test_a_single_matrix_unscaled(tmp_path, solved):
+    forms.mat(tmp_path / "data", forms.each(lambda h: h[0], LINKS))
+    link = Link(*(h[0] for h in LINKS.values()), streams=2)
+    assert solved("--no-normalize")["se_dis"] == pytest.approx([optimal_steering(link).se.item()])
+
+
+def truncated(save):
+    def write(path):
+        save(path, LINKS)
+        path.write_bytes(path.read_bytes()[:-900])
+
+    return write
+
+
+def with_nan(path):
+    h10 = LINKS["h10"].copy()
+    h10[[17, 30], 1, 0] = np.nan, np.inf
+    forms.mat(path, forms.each(forms.last, LINKS | {"h10": h10}))
+
+
+def huge_npz(path):
+    header = {"descr": "<c16", "fortran_order": False, "shape": (10**11, 2, 2)}
+    with zipfile.ZipFile(path, "w") as archive, archive.open("H.npy", "w") as member:
+        np.lib.format.write_array_header_1_0(member, header)
+
+
+def huge_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("H", (10**11, 2, 2), complex, compression="gzip")
+
+
+def huge_mat(path):
+    forms.mat(path, {"H": np.ones((2, 2, 77))})
+    raw = path.read_bytes()
+    body = zlib.compress(raw[128:].replace(struct.pack("<i", 77), struct.pack("<i", 2**30), 1))
+    path.write_bytes(raw[:128] + struct.pack("<II", 15, len(body)) + body)
+
+
+BAD = {
+    "no such file": lambda p: None,
+    "is empty; save": lambda p: p.write_bytes(b""),
+    "no .npy, .npz, HDF5 or MATLAB file": lambda p: p.write_text("1,2\n3,4\n"),
+    "truncated or damaged (File is not a zip": truncated(forms.npz),
+    "truncated or damaged (it ends 900 bytes early": truncated(forms.mat),
+    "truncated or damaged (Unable": truncated(forms.v73),
+    "truncated or damaged (it has": truncated(lambda p, h: forms.npy(p, h["h0"])),
+    "j) in block 17": with_nan,
+    "h0 has 60, h1 has 59": lambda p: forms.npz(p, LINKS | {"h1": LINKS["h1"][1:]}),
+    "h10 is 2 × 2, but must be 3 × 2": lambda p: forms.npz(p, LINKS | {"h10": LINKS["h1"]}),
+    "h1 is pickled": lambda p: forms.npz(p, LINKS | {"h1": forms.cells(LINKS["h1"])}),
+    "the array is pickled": lambda p: forms.npy(p, np.array(LINKS, object)),
+    "no h10": lambda p: forms.npz(p, {"h0": LINKS["h0"], "h1": LINKS["h1"]}),
+    "'a', 'b'; say which": lambda p: forms.npz(p, {"a": LINKS["h0"], "b": LINKS["h1"]}),
+    "could be 'a/h0', 'b/h0'": lambda p: forms.mat(p, {"a": LINKS, "b": LINKS}),
+    "axes='block,rx,tx' or axes='rx,tx,block'": lambda p: forms.npy(p, np.ones((4, 3, 4))),
+    "(1000, 2, 2, 30), and its antenna axes": lambda p: forms.npy(p, np.ones((1000, 2, 2, 30))),
+    "(3, 2) in cell 1 but (2, 2) in cell 2": lambda p: forms.mat(
+        p, {"H": forms.cells([LINKS["h0"][0], LINKS["h1"][0]])}
+    ),
+    "H is empty": lambda p: forms.npz(p, {"H": np.ones((0, 2, 2))}),
+    "H would take 400,000,000,000 entries": huge_npz,
+    "400,000,000,000 entries, and the limit": huge_hdf5,
+    "H would take 4,294,967,296 entries": huge_mat,
+}
+
+
+@pytest.mark.parametrize("cause", BAD)
+def test_refusals_name_the_file_and_the_cause_and_write_nothing(cause, refusal, tmp_path):
+    BAD[cause](tmp_path / "data")
+    line = refusal("solve", tmp_path / "data", "--out", tmp_path / "out.csv")
+    assert str(tmp_path / "data") in line and cause in line
+    assert {path.name for path in tmp_path.iterdir()} <= {"data"}
+
+
+def test_the_output_never_replaces_the_channels(refusal, tmp_path):
+    forms.npz(path := tmp_path / "data.npz", LINKS)
+    assert "would replace" in refusal("solve", path, "--out", path)
+    assert ".csv, .npz or .mat" in refusal("solve", path, "--out", tmp_path / "out.xlsx")
