@@ -91,7 +91,7 @@ class PowerBudget(EqualPower):
         """The streams have one power level between them."""
 
     def _blocks_left(self, blocks: Blocks) -> Array:
-        return np.full(len(blocks), self.scenario.horizon) - blocks.time
+        return np.full(len(blocks), self.scenario.horizon - blocks.time)
 
     @property
     def oracle(self) -> Oracle:

@@ -23,6 +23,7 @@ CLEAN = 'algo = "sac"\ninr_db = [0.0, 5.0]  # γ̄\n[hyperparameters]\nlearning_
         CLEAN.replace("γ̄", "±").encode("cp1252"),
         CLEAN.replace("inr_db", "INR-dB").replace("hyper", "Hyper").encode(),
         CLEAN.replace(".0", "").encode(),
+        CLEAN.replace("5.0", '"5"').replace("= ", "=\xa0").encode(),
     ],
 )
 def test_a_config_as_editors_save_it(saved, tmp_path):

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import tyro
 
 from dis_agents.runs.config import SETTINGS
-from dis_agents.runs.config_file import key_of, override, read_config
+from dis_agents.runs.config_file import key_of, override, read_config, value_of
 from dis_env import InputError, checks
 
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
@@ -50,17 +50,8 @@ def _pair(flag: str, text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--{flag} takes KEY=VALUE, or KEY=A,B for a list, not {text!r}.")
-    values = [_value(part) for part in value.strip("[]() ").split(",")]
+    values = [value_of(part) for part in value.strip("[]() ").split(",")]
     return key_of(key), values[0] if len(values) == 1 else values
-
-
-def _value(text: str) -> Any:
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            pass
-    return {"true": True, "false": False}.get(text.strip().lower(), text)
 
 
 def tell(notes: Iterable[str]) -> None:

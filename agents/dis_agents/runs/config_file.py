@@ -16,6 +16,7 @@ from dis_env.scenario import is_rayleigh, overlay
 
 _MAX_BYTES = 2**20
 _TABLES = ("hyperparameters", "geometry", "provenance")
+_VERBATIM = ("channels", "variables", "provenance")
 
 
 def key_of(name: str) -> str:
@@ -29,7 +30,7 @@ def read_config(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError("over 1 MiB is too large for a config file.")
-        values = _plain_keys(tomllib.loads(_decode(path.read_bytes())))
+        values = _plain_keys(_parse(_decode(path.read_bytes())))
         for name, value in values.items():
             if name not in (known := [*RUN_KEYS, *SETTINGS, "format_version", "provenance"]):
                 raise checks.unknown("key", name, known)
@@ -64,6 +65,23 @@ def override(base: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any
     return merged
 
 
+def value_of(text: str) -> Any:
+    """The number or truth value that a text spells, or else the text."""
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False}.get(text.strip().lower(), text)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # text pasted from a web page has no-break spaces
+        return tomllib.loads(text.replace("\xa0", " "))
+
+
 def _decode(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -85,5 +103,13 @@ def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{key_of(name)} is given twice, once as {name!r}; keep one.")
         if isinstance(value, str) and "\ufffd" in value:
             raise InputError(f"the value of {name} is in an unknown encoding; save it as UTF-8.")
-        plain[key_of(name)] = _plain_keys(value) if isinstance(value, dict) else value
+        plain[key_of(name)] = value if key_of(name) in _VERBATIM else _plain_value(value)
     return plain
+
+
+def _plain_value(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _plain_keys(value)
+    if isinstance(value, list):
+        return [_plain_value(part) for part in value]
+    return value_of(value) if isinstance(value, str) else value
