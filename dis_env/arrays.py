@@ -25,6 +25,14 @@ def hermitian(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def sum_last(values: Array) -> Array:
+    """The sum over a short last axis, along which NumPy's own is slow."""
+    total: Array = values[..., 0]
+    for index in range(1, values.shape[-1]):
+        total = total + values[..., index]
+    return total
+
+
 def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
     """The quotient, and `otherwise` where the denominator is zero."""
     zero = denominator == 0

@@ -20,6 +20,7 @@ MAX_BUFFER_BYTES = 16 * 2**30
 _ENTRIES_AHEAD = 1536
 # Copies are prepared in groups of about this many entries, which stay in the cache.
 _ENTRIES_AT_ONCE = 2**16
+_SELDOM_READ = ("h0", "h1", "h10", "cross", "inr_db", "power_ratio")
 
 
 def generator(seed: int, split: str) -> np.random.Generator:
@@ -62,6 +63,9 @@ class Episodes:
         self._quantiles = np.empty((self.copies, 3 + task.cells))
         self._arrays: dict[str, Array] = {}  # each (blocks ahead, copies, ...)
         self._blocks: Blocks | None = None
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise
+        # each group's temporary arrays would be page-faulted in anew.
+        np.empty(2**24, np.uint8)
 
     @property
     def started(self) -> bool:
@@ -126,10 +130,23 @@ class Episodes:
         count = min(self._ahead, self.task.scenario.horizon + 1 - time)
         for start in range(0, len(chosen), self._group):
             group = chosen[start : start + self._group]
+            columns = slice(start, start + len(group)) if len(chosen) == self.copies else group
             rngs = [self._rngs[copy] for copy in group.tolist()]
             prepared = self.task.prepare(self.task.draw(rngs, self._quantiles[group], time, count))
             for name, values in prepared.items():
                 if name not in self._arrays:
-                    shape = (self._ahead, self.copies, *values.shape[2:])
-                    self._arrays[name] = np.zeros(shape, values.dtype)
-                self._arrays[name][:count, group] = values.swapaxes(0, 1)
+                    self._arrays[name] = self._new_buffer(name, values)
+                if values.size:
+                    records = _records(np.ascontiguousarray(values)).T
+                    _records(self._arrays[name])[:count, columns] = records
+
+    def _new_buffer(self, name: str, like: Array) -> Array:
+        if name in _SELDOM_READ:  # laid out for the writer, and the rest for a step
+            return np.zeros((self.copies, self._ahead, *like.shape[2:]), like.dtype).swapaxes(0, 1)
+        return np.zeros((self._ahead, self.copies, *like.shape[2:]), like.dtype)
+
+
+def _records(array: Array) -> Array:
+    """The two leading axes, with all behind them as one item, which NumPy copies far faster."""
+    flat = array.reshape(*array.shape[:2], -1)
+    return flat.view(f"V{flat.shape[-1] * flat.itemsize}")[..., 0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dis_env.arrays import Array, from_db, power_of
+from dis_env.arrays import Array, from_db, power_of, sum_last
 from dis_env.envs.blocks import Blocks
 from dis_env.envs.features import join, log_scale, raw_entries, stream_features
 from dis_env.envs.task import Info, Oracle, Task
@@ -23,15 +23,15 @@ class EqualPower(Task):
     def prepare(self, drawn: Info) -> Info:
         streams, interferences = self.scenario.streams, self.scenario.interferences
         modes = decompose(drawn["h0"], drawn["h1"], drawn["h10"], streams, interferences)
-        macro_power = from_db(drawn["inr_db"])
-        pico_power = drawn["power_ratio"] * macro_power
+        macro_power = from_db(drawn["inr_db"][:, :1])  # an episode keeps its operating point
+        pico_power = drawn["power_ratio"][:, :1] * macro_power
         snr = (pico_power / streams)[..., None] * modes.gains
         interference = (macro_power / interferences)[..., None, None] * power_of(modes.leakage)
         if self.scenario.observation == "features":
             parts = [stream_features(snr, interference)]
         else:
             parts = [raw_entries(drawn[name]) for name in ("h0", "h1", "h10")]
-            parts += [log_scale(pico_power), log_scale(macro_power)]
+            parts += [log_scale(p).repeat(snr.shape[1], axis=1) for p in (pico_power, macro_power)]
         prepared = {"snr": snr, "interference": interference, "observation": join(*parts)}
         return self.extend(drawn | prepared, modes)
 
@@ -49,7 +49,9 @@ class EqualPower(Task):
         se, applied, sinr, spent, fell_back = steer(
             snr, interference, rho.reshape(interference.shape)
         )
-        share = spent.mean(axis=-1) if shares is None else (spent * shares).sum(axis=-1)
+        share = sum_last(spent if shares is None else spent * shares)
+        if shares is None and self.scenario.streams > 1:
+            share /= self.scenario.streams
         return se, {"rho": applied, "sinr": sinr, "steering_share": share, "fell_back": fell_back}
 
     @property

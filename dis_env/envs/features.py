@@ -4,25 +4,33 @@ import math
 
 import numpy as np
 
+from dis_env import compiled
 from dis_env.arrays import Array
 
 BOUNDS = {"features": 10.0, "csi": 1e6}
-_SMALLEST, _LARGEST = 1e-20, 1e20
+_SMALLEST, _LARGEST = 1.001e-20, 0.999e20  # just inside the bounds, whatever the rounding
 
 
 def log_scale(powers: Array) -> Array:
     """Powers in units of 20 dB, clipped to ±200 dB."""
-    scaled: Array = np.clip(powers, _SMALLEST, _LARGEST).astype(np.float32)
-    np.log(scaled, out=scaled)
-    scaled *= np.float32(0.5 / np.log(10))
-    return scaled.clip(-BOUNDS["features"], BOUNDS["features"], out=scaled)
+    return _log_in_place(np.clip(powers, _SMALLEST, _LARGEST).astype(np.float32))
+
+
+def _log_in_place(clipped: Array) -> Array:
+    np.log(clipped, out=clipped)
+    clipped *= np.float32(0.5 / np.log(10))
+    return clipped
 
 
 def stream_features(snr: Array, interference: Array) -> Array:
     """Each stream's S, A, S/A and S/(1 + A), then its a_mn if N > 1, in logarithms: (..., M, F)."""
     count = interference.shape[-1]
-    total = interference.sum(axis=-1)
-    powers = np.empty((*snr.shape, 4 + (count if count > 1 else 0)))
+    shape = (*snr.shape, 4 + (count if count > 1 else 0))
+    if compiled.ENABLED:
+        clipped = np.empty((snr.size, shape[-1]), np.float32)
+        _stream_powers.run(snr.ravel(), interference.ravel().reshape(-1, count), clipped)
+        return _log_in_place(clipped).reshape(shape)
+    total, powers = interference.sum(axis=-1), np.empty(shape)
     powers[..., 0] = snr
     powers[..., 1] = total
     powers[..., 2] = snr / (total + _SMALLEST)
@@ -30,6 +38,22 @@ def stream_features(snr: Array, interference: Array) -> Array:
     if count > 1:
         powers[..., 4:] = interference
     return log_scale(powers)
+
+
+def _clipped(power: float) -> float:
+    return min(max(power, _SMALLEST), _LARGEST)
+
+
+@compiled.kernel(_clipped)
+def _stream_powers(snr: Array, interference: Array, out: Array) -> None:
+    for row in range(len(snr)):
+        own, total = snr[row], 0.0
+        for n in range(interference.shape[1]):
+            total += interference[row, n]
+        out[row, 0], out[row, 1] = _clipped(own), _clipped(total)
+        out[row, 2], out[row, 3] = _clipped(own / (total + _SMALLEST)), _clipped(own / (total + 1))
+        for n in range(out.shape[1] - 4):
+            out[row, 4 + n] = _clipped(interference[row, n])
 
 
 def raw_entries(matrices: Array) -> Array:
@@ -41,4 +65,6 @@ def raw_entries(matrices: Array) -> Array:
 def join(*parts: Array) -> Array:
     """Flatten each part behind its two leading axes (copies, blocks), and concatenate."""
     flat = [part.reshape(*part.shape[:2], math.prod(part.shape[2:])) for part in parts]
+    if len(flat) == 1:
+        return flat[0].astype(np.float32, copy=False)
     return np.concatenate(flat, axis=-1, dtype=np.float32)

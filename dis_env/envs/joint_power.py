@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dis_env.arrays import Array, divide
+from dis_env.arrays import Array, divide, sum_last
 from dis_env.envs.blocks import Blocks
 from dis_env.envs.equal_power import EqualPower
 from dis_env.envs.task import Info, Oracle, Rule
@@ -22,7 +22,7 @@ class JointPower(EqualPower):
 
     def play(self, blocks: Blocks, levels: Array) -> tuple[Array, Info]:
         rho, weights = levels[:, : self.rho_size], levels[:, self.rho_size :]
-        shares = divide(weights, weights.sum(axis=-1, keepdims=True), 1 / self.scenario.streams)
+        shares = divide(weights, sum_last(weights)[:, None], 1 / self.scenario.streams)
         se, info = self.transmit(self._gains(blocks) * shares, blocks["interference"], rho, shares)
         return se, info | {"shares": shares}
 

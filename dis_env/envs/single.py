@@ -42,15 +42,11 @@ class SteeringEnv(gym.Env[Array, Array]):
             raise ResetNeeded("The episode has ended; call reset() before the next step().")
         episodes = self._episodes
         se, info = episodes.step(to_levels(action, self._action_shape))
+        for name, values in info.items():
+            info[name] = values[0]
         self._ended = ended = episodes.blocks.time == self.scenario.horizon
         terminated = ended and self._task.terminates
-        return (
-            episodes.observe()[0],
-            se.item(),
-            terminated,
-            ended and not terminated,
-            {name: values[0] for name, values in info.items()},
-        )
+        return episodes.observe()[0], se.item(), terminated, ended and not terminated, info
 
     @property
     def link(self) -> Link:

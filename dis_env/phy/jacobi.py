@@ -17,18 +17,23 @@ from dis_env.compiled import kernel
 _LANES = 32
 
 
-def _load(matrices: Array, first: int, re: Array, im: Array, scale: Array) -> None:
+def _load(matrices: Array, left: bool, first: int, re: Array, im: Array, scale: Array) -> None:
     """Put A, scaled to a largest part of 1, above the identity: (column, row, lane)."""
-    total, rows, columns = matrices.shape
+    columns, sign = len(re), -1.0 if left else 1.0
+    rows = re.shape[1] - columns
     for lane in range(_LANES):
-        block = min(first + lane, total - 1)
-        largest = 1e-300
+        scale[lane] = 1e-300
+    for column in range(columns):
         for row in range(rows):
-            for column in range(columns):
-                entry = matrices[block, row, column]
-                re[column, row, lane], im[column, row, lane] = entry.real, entry.imag
-                largest = max(largest, abs(entry.real), abs(entry.imag))
-        scale[lane] = 1 / largest
+            i, j = (column, row) if left else (row, column)
+            for lane in range(_LANES):
+                entry = matrices[np.uint64(min(first + lane, len(matrices) - 1)), i, j]
+                re[column, row, lane], im[column, row, lane] = entry.real, sign * entry.imag
+            for lane in range(_LANES):
+                part = max(abs(re[column, row, lane]), abs(im[column, row, lane]))
+                scale[lane] = max(scale[lane], part)
+    for lane in range(_LANES):
+        scale[lane] = 1 / scale[lane]
     for column in range(columns):
         for row in range(rows):
             for lane in range(_LANES):
@@ -76,16 +81,18 @@ def _rotate(re: Array, im: Array, p: int, q: int, rows: int, work: Array) -> boo
 
 
 @kernel(_load, _rotate)
-def jacobi_modes(matrices: Array, count: int, floor: float) -> tuple[Array, Array]:
-    """For (blocks, rows, columns). Gains up to `floor` times the largest are returned as zero."""
+def jacobi_modes(matrices: Array, count: int, floor: float, left: bool) -> tuple[Array, Array]:
+    """A is each matrix, or if `left` its Hermitian. Gains up to `floor` of the largest become 0."""
     total, rows, columns = matrices.shape
+    if left:
+        rows, columns = columns, rows
     gains = np.empty((total, count))
     vectors = np.empty((total, columns, count), np.complex128)
     re = np.empty((columns, rows + columns, _LANES))
     im = np.empty((columns, rows + columns, _LANES))
     work, scale, norms = np.empty((4, _LANES)), np.empty(_LANES), np.empty((columns, _LANES))
     for first in range(0, total, _LANES):
-        _load(matrices, first, re, im, scale)
+        _load(matrices, left, first, re, im, scale)
         for _ in range(1 if columns == 2 else 40):
             turned = False
             for p in range(columns - 1):

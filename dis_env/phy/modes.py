@@ -7,6 +7,7 @@ import numpy as np
 from dis_env import compiled
 from dis_env.arrays import Array, divide, hermitian, power_of
 from dis_env.phy.jacobi import jacobi_modes
+from dis_env.phy.two_by_two import two_by_two_modes
 
 _KERNEL_ANTENNAS = 12  # beyond this, LAPACK and BLAS are about as quick
 _EPSILON = float(np.finfo(float).eps)
@@ -25,17 +26,18 @@ class Modes(NamedTuple):
     """u_mᴴ H10 p_n, (..., M, N)."""
 
 
-def strongest_modes(matrices: Array, count: int) -> tuple[Array, Array]:
-    """The largest squared singular values (..., count), and their right vectors as columns.
+def strongest_modes(matrices: Array, count: int, left: bool = False) -> tuple[Array, Array]:
+    """The largest squared singular values (..., count), and their right or left vectors as columns.
 
     A value that is mere rounding beside the largest is returned as zero.
     """
     *batch, rows, columns = matrices.shape
     floor = (2 * _EPSILON * max(rows, columns)) ** 2
     if compiled.ENABLED and max(rows, columns) <= _KERNEL_ANTENNAS:
-        gains, vectors = jacobi_modes.run(_stacked(matrices), count, floor)
-        return gains.reshape(*batch, count), vectors.reshape(*batch, columns, count)
-    _, values, vectors = np.linalg.svd(matrices, full_matrices=False)
+        solver = two_by_two_modes if rows == columns == 2 else jacobi_modes
+        gains, vectors = solver.run(_stacked(matrices), count, floor, left)
+        return gains.reshape(*batch, count), vectors.reshape(*batch, *vectors.shape[1:])
+    _, values, vectors = np.linalg.svd(hermitian(matrices) if left else matrices, False)
     gains = values[..., :count] ** 2
     return np.where(gains > floor * gains[..., :1], gains, 0.0), hermitian(vectors[..., :count, :])
 
@@ -59,14 +61,24 @@ def project(filters: Array, channel: Array, precoders: Array) -> Array:
 def _project(filters: Array, channel: Array, precoders: Array) -> Array:
     blocks, rows, columns = channel.shape
     result = np.zeros((blocks, filters.shape[2], precoders.shape[2]), np.complex128)
-    for block in range(blocks):
+    if rows == columns == 2:  # loops this short cost more than their arithmetic
+        for k in range(blocks):
+            for n in range(precoders.shape[2]):
+                x, y = precoders[k, 0, n], precoders[k, 1, n]
+                top = channel[k, 0, 0] * x + channel[k, 0, 1] * y
+                bottom = channel[k, 1, 0] * x + channel[k, 1, 1] * y
+                for m in range(filters.shape[2]):
+                    u, v = filters[k, 0, m].conjugate(), filters[k, 1, m].conjugate()
+                    result[k, m, n] = u * top + v * bottom
+        return result
+    for k in range(blocks):
         for n in range(precoders.shape[2]):
             for row in range(rows):
                 arriving = 0j
                 for column in range(columns):
-                    arriving += channel[block, row, column] * precoders[block, column, n]
+                    arriving += channel[k, row, column] * precoders[k, column, n]
                 for m in range(filters.shape[2]):
-                    result[block, m, n] += filters[block, row, m].conjugate() * arriving
+                    result[k, m, n] += filters[k, row, m].conjugate() * arriving
     return result
 
 
@@ -78,7 +90,7 @@ def _stacked(matrices: Array) -> Array:
 
 
 def decompose(h0: Array, h1: Array, h10: Array, streams: int, interferences: int) -> Modes:
-    gains, filters = strongest_modes(hermitian(h0), streams)
+    gains, filters = strongest_modes(h0, streams, left=True)
     _, macro_precoders = strongest_modes(h1, interferences)
     return Modes(gains, filters, macro_precoders, project(filters, h10, macro_precoders))
 

@@ -3,8 +3,11 @@
 Throughout, `snr` is S_m, (..., M), and `interference` is a_mn, (..., M, N).
 """
 
+import math
+
 import numpy as np
 
+from dis_env import compiled
 from dis_env.arrays import Array, divide
 
 
@@ -24,12 +27,43 @@ def steer(snr: Array, interference: Array, rho: Array) -> tuple[Array, Array, Ar
         The SE (...); ρ as applied (..., M, N); and for each stream (..., M) its SINR, the
         fraction of its power that went on steering, and whether it fell back.
     """
+    shape = interference.shape
+    if compiled.ENABLED and len(shape) == 3 and rho.shape == shape and snr.shape == shape[:2]:
+        each = snr.shape
+        se, applied, sinr = np.empty(shape[0]), rho.copy(), np.empty(each)
+        spent, fell_back = np.empty(each), np.empty(each, bool)
+        _steer.run(snr, interference, se, applied, sinr, spent, fell_back)
+        return se, applied, sinr, spent, fell_back
     cost = (rho**2 * interference).sum(axis=-1)
     fell_back = cost > snr
     applied = np.where(fell_back[..., None], np.zeros_like(interference), rho)
     cost = np.where(fell_back, 0.0, cost)
     sinr = (snr - cost) / (1 + ((1 - applied) ** 2 * interference).sum(axis=-1))
     return efficiency(sinr), applied, sinr, divide(cost, snr), fell_back
+
+
+@compiled.kernel()
+def _steer(
+    snr: Array, a: Array, se: Array, rho: Array, sinr: Array, spent: Array, fell_back: Array
+) -> None:
+    for block in range(len(a)):
+        gain, nats = 0.0, 0.0  # 1 + gain is the product of the streams' 1 + SINR
+        for m in range(a.shape[1]):
+            cost, residual = 0.0, 1.0
+            for n in range(a.shape[2]):
+                cost += rho[block, m, n] ** 2 * a[block, m, n]
+            fell_back[block, m] = cost > snr[block, m]
+            kept = (1 + math.copysign(1, snr[block, m] + 0.0 - cost)) / 2  # with no branch
+            for n in range(a.shape[2]):
+                rho[block, m, n] *= kept
+                residual += (1 - rho[block, m, n]) ** 2 * a[block, m, n]
+            sinr[block, m] = ratio = (snr[block, m] - kept * cost) / residual
+            spent[block, m] = kept * cost / max(snr[block, m], 5e-324)
+            gain += ratio + gain * ratio
+            if gain > 1e100:
+                gain, nats = 0.0, nats + math.log1p(gain)
+        whole = 1 + gain  # `log` is much quicker than `log1p`; the last term is its rounding
+        se[block] = (nats + math.log(whole) + (gain - (whole - 1)) / whole) * (1 / math.log(2))
 
 
 def best_sinr(snr: Array, total_interference: Array) -> Array:

@@ -36,7 +36,7 @@ def received_sinr(link: Link, transceiver: Transceiver) -> Array:
 
 def neutralization(link: Link) -> Transceiver:
     """Send −H0⁺ I, and split what is left of P0 equally. Nothing is left if it is unaffordable."""
-    gains, left = strongest_modes(hermitian(link.h0), min(link.h0.shape[-2:]))
+    gains, left = strongest_modes(link.h0, min(link.h0.shape[-2:]), left=True)
     coefficients = divide(hermitian(left) @ _arriving(link), gains[..., None])
     counter = -(hermitian(link.h0) @ left) @ coefficients  # H0⁺ = H0ᴴ U Σ⁻² Uᴴ
     remaining = np.maximum(link.pico_power - power_of(counter).sum(axis=(-2, -1)), 0)
@@ -111,7 +111,7 @@ def _receive_space(columns: Array) -> tuple[Array, Array]:
     """A full orthonormal basis, and the power of `columns` along each of its vectors."""
     rows, count = columns.shape[-2:]
     padding = np.zeros((*columns.shape[:-1], max(rows - count, 0)))
-    return strongest_modes(hermitian(np.concatenate([columns, padding], axis=-1)), rows)
+    return strongest_modes(np.concatenate([columns, padding], axis=-1), rows, left=True)
 
 
 def _orthogonal_to(columns: Array) -> Array:

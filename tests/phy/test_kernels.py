@@ -1,11 +1,16 @@
 """Each kernel against the plain NumPy code behind the same function."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env import compiled
+from dis_env import ENV_IDS, compiled
 from dis_env.arrays import hermitian
+from dis_env.channels.normals import normals
+from dis_env.envs.actions import to_levels
+from dis_env.envs.features import stream_features
 from dis_env.phy.modes import project, strongest_modes
+from dis_env.phy.steering import steer
 from support import gaussian
 
 
@@ -59,3 +64,51 @@ def test_project(both):
     rng = np.random.default_rng(0)
     arguments = gaussian(rng, 9, 3, 2), gaussian(rng, 9, 3, 5), gaussian(rng, 9, 5, 4)
     np.testing.assert_allclose(*both(project, *arguments), atol=1e-13)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (4, 3)])
+def test_left_vectors_are_those_of_the_hermitian(both, shape):
+    matrices = awkward_matrices(*shape)
+    for gains, vectors in both(strongest_modes, matrices, 2, True):
+        powers = (abs(hermitian(matrices) @ vectors) ** 2).sum(axis=-2)
+        assert (abs(powers - gains) <= 1e-12 * gains[:, :1]).all()
+        np.testing.assert_allclose(gains, strongest_modes(matrices, 2)[0], atol=1e-12, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("streams", "interferences"), [(1, 1), (2, 3), (40, 1)])
+def test_steering_and_its_features(both, streams, interferences):
+    rng = np.random.default_rng(0)
+
+    def powers(*shape):
+        return 10 ** rng.uniform(-30, 30, shape) * (rng.random(shape) > 0.1)
+
+    snr, a = powers(500, streams), powers(500, streams, interferences)
+    rho = rng.uniform(-0.2, 1.2, a.shape).clip(0, 1)
+    for fast, plain in zip(*both(steer, snr, a, rho), strict=True):
+        np.testing.assert_allclose(fast, plain, rtol=1e-12)
+    np.testing.assert_allclose(*both(stream_features, snr, a), atol=1e-6)
+
+
+def test_levels(both):
+    action = np.array([[-np.inf, -1, -0.3, 0], [0.1, 1, 7, np.inf]], np.float32)
+    np.testing.assert_array_equal(*both(to_levels, action.T, (4, 2)))
+
+
+def test_normals_are_numpys_own_tails_included(both):
+    fast, plain = both(normals, np.random.PCG64(0).random_raw((3, 4)), 100_000, 1.0)
+    assert (abs(plain) > 3.7).sum() > 20
+    np.testing.assert_allclose(fast, plain, rtol=1e-12)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_whole_episodes(both, env_id):
+    def play():
+        envs = gym.make_vec(env_id, 5, horizon=4)
+        envs.action_space.seed(0)
+        seen = [envs.reset(seed=0)[0].ravel()]
+        for _ in range(7):
+            observations, rewards, *_ = envs.step(envs.action_space.sample())
+            seen += [observations.ravel(), rewards]
+        return np.concatenate(seen)
+
+    np.testing.assert_allclose(*both(play), atol=1e-6)

@@ -1,0 +1,136 @@
+"""`make speed`: the environments beside their peers, on one thread, as Markdown tables."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import workloads
+from workloads import Workload, single, vector
+
+from dis_env import ENV_IDS
+
+MULTI, JOINT = "DIS/MultiStream-v0", "DIS/JointPower-v0"
+
+
+def rates(*works: Workload, repeats: int = 9) -> np.ndarray:
+    """Steps a second, (works, repeats). The works take turns, so that they share any noise."""
+    table = np.empty((len(works), repeats + 1))
+    for repeat in range(repeats + 1):
+        for row, work in enumerate(works):
+            start = time.perf_counter()
+            table[row, repeat] = work() / (time.perf_counter() - start)
+    return table[:, 1:]  # the first round compiles and warms up
+
+
+def spread(values: np.ndarray, digits: int = 0) -> str:
+    low, median, high = (f"{x:,.{digits}f}" for x in np.quantile(values, [0.25, 0.5, 0.75]))
+    return f"{median} ({low}–{high})"
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")
+
+
+def peers() -> None:
+    header("Ours", "Thousand steps/s", "Peer", "Thousand steps/s", "Ratio", "Target")
+    multi = "MultiStream, 1,024 copies", vector(MULTI)
+    joint = "JointPower, 1,024 copies", vector(JOINT)
+    one = "SingleStream, one copy", single("DIS/SingleStream-v0")
+    for (name, work), peer_name, peer, target in [
+        (one, "Gymnasium's Pendulum", single("Pendulum-v1"), 1),
+        (multi, "NumPy drawing 24 normals", workloads.numpy_normals(), 0.6),
+        (multi, "EnvPool's Pendulum", workloads.envpool_pendulum(), 3),
+        (joint, "NumPy: three draws, two SVDs", workloads.numpy_svds(), 4),
+        (joint, "Sionna: three draws, two SVDs", workloads.sionna_svds(), 3),
+    ]:
+        if peer is None:
+            row(name, "", peer_name, "not measured", "", target)
+        else:
+            ours, theirs = rates(work, peer) / 1000
+            row(name, spread(ours), peer_name, spread(theirs), spread(ours / theirs, 2), target)
+
+
+def share_of_training() -> None:
+    import torch
+    from stable_baselines3.common.callbacks import CallbackList
+
+    from dis_agents.runs.config import RunConfig
+    from dis_agents.training.learner import Learner
+
+    def timed(owner: object, name: str, sign: int) -> None:
+        function = getattr(owner, name)
+
+        def wrapper(*arguments: object) -> object:
+            start = time.perf_counter()
+            result = function(*arguments)
+            inside.append(sign * (time.perf_counter() - start))
+            return result
+
+        setattr(owner, name, wrapper)
+
+    torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(False)  # as training does
+    learner, inside, shares = Learner(RunConfig.from_mapping({})), [], []
+    timed(learner.env, "step", 1)
+    timed(learner.env, "reset", 1)
+    timed(learner.env, "_noiseless_actions", -1)  # the agent's network, called within a step
+    for _ in range(8):
+        inside.clear()
+        start = time.perf_counter()
+        learner.learn_segment(CallbackList([]))
+        shares.append(100 * sum(inside) / (time.perf_counter() - start))
+    percent = spread(np.array(shares[1:]), 1)
+    print(f"\nThe environment and its adapter take {percent}% of a default PPO run.")
+
+
+def every_id() -> None:
+    header("Thousand steps/s", "One copy", "1,024 copies", "Its oracle")
+    for env_id in ENV_IDS:
+        table = rates(single(env_id), vector(env_id), workloads.oracle(env_id), repeats=3)
+        row(env_id, *(spread(values / 1000) for values in table))
+
+
+def scaling() -> None:
+    header("MultiStream, copies", "µs a step of all", "µs a copy")
+    for copies in (1, 16, 256, 4096, 65536):
+        each = 1e6 / rates(vector(MULTI, copies), repeats=3)[0]
+        row(f"{copies:,}", spread(copies * each), spread(each, 2))
+    header("MultiStream, antennas", "µs a copy")
+    for antennas in (2, 4, 8, 16, 32, 64):
+        work = vector(MULTI, 2048 // antennas**2 + 1, antennas=antennas)
+        row(antennas, spread(1e6 / rates(work, repeats=3)[0], 1))
+
+
+def memory() -> None:
+    header("JointPower, copies", "Horizon", "Peak MB of the process", "µs a copy")
+    code = (
+        "import speed, workloads; work = workloads.vector(speed.JOINT, {}, horizon={}); "
+        "rate = speed.rates(work, repeats=1).item(); "
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], 1e6 / rate)"
+    )
+    for copies, horizon in ((1, 100), (1638, 100), (1638, 1000), (16384, 100)):
+        command = [sys.executable, "-c", code.format(copies, horizon)]
+        kilobytes, each = subprocess.check_output(command, cwd=Path(__file__).parent).split()
+        row(f"{copies:,}", f"{horizon:,}", f"{int(kilobytes) / 1024:,.0f}", f"{float(each):.1f}")
+
+
+def main() -> None:
+    print("Medians, with the quartiles in brackets.")
+    peers()
+    share_of_training()
+    every_id()
+    scaling()
+    if sys.platform == "linux":
+        memory()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""What is timed. A workload is a function that does some work and returns how many steps."""
+
+import importlib.util
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+import dis_env  # noqa: F401
+
+Workload = Callable[[], int]
+COPIES = 1024
+
+
+def single(env_id: str) -> Workload:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    actions = [env.action_space.sample() for _ in range(2000)]
+
+    def work() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def vector(env_id: str, copies: int = COPIES, **settings: object) -> Workload:
+    """Whole episodes. The step that resets them is timed, and not counted."""
+    envs = gym.make_vec(env_id, copies, **settings)
+    envs.reset(seed=0)
+    actions, horizon = envs.action_space.sample(), envs.scenario.horizon
+
+    def work() -> int:
+        for _ in range(horizon + 1):
+            envs.step(actions)
+        return copies * horizon
+
+    return work
+
+
+def oracle(env_id: str) -> Workload:
+    envs = gym.make_vec(env_id, COPIES)
+    envs.reset(seed=0)
+    return lambda: len(envs.oracle_action())
+
+
+def numpy_normals() -> Workload:
+    rng = np.random.default_rng(0)
+    return lambda: sum(len(rng.standard_normal((COPIES, 24))) for _ in range(100))
+
+
+def numpy_svds() -> Workload:
+    rng = np.random.default_rng(0)
+
+    def batch() -> int:
+        h0, h1, _ = rng.standard_normal((3, COPIES, 4, 8)).view(complex)
+        np.linalg.svd(h0)
+        np.linalg.svd(h1)
+        return COPIES
+
+    return lambda: sum(batch() for _ in range(10))
+
+
+def envpool_pendulum() -> Workload | None:
+    if not importlib.util.find_spec("envpool"):
+        return None
+    import envpool
+
+    envs = envpool.make_gymnasium("Pendulum-v1", num_envs=COPIES, num_threads=1)
+    envs.reset()
+    actions = np.zeros((COPIES, 1), np.float32)
+    return lambda: sum(len(envs.step(actions)[1]) for _ in range(100))
+
+
+def sionna_svds() -> Workload | None:
+    if not importlib.util.find_spec("sionna"):
+        return None
+    import torch
+    from sionna.phy.channel import GenerateFlatFadingChannel
+
+    torch.set_num_threads(1)
+    draw = GenerateFlatFadingChannel(4, 4)
+
+    def batch() -> int:
+        h0, h1, _ = (draw(COPIES) for _ in range(3))
+        torch.linalg.svd(h0)
+        torch.linalg.svd(h1)
+        return COPIES
+
+    return lambda: sum(batch() for _ in range(10))
