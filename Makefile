@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# The other libraries choose their own versions of everything but torch.
+TORCH := $(shell grep '^torch==' constraints.txt)
 
-.PHONY: train test lint speed
+.PHONY: train test lint speed integrations wheel docs
 
 train: $(INSTALLED)
 	$(BIN)/python train.py $(ARGS)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -q -n 2 $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -16,9 +19,25 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 speed: $(INSTALLED)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/speed.py
+	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+
+docs: $(INSTALLED)
+	$(BIN)/python benchmarks/publish.py $(ARGS)
+
+integrations: .venv-examples/.installed .venv-rllib/.installed
+	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 tests/integrations/test_examples.py
+	$(ONE_THREAD) .venv-rllib/bin/pytest -q -n 2 tests/envs
+	$(ONE_THREAD) .venv-rllib/bin/pytest -q tests/integrations/test_ray.py
+
+wheel: $(INSTALLED)
+	$(BIN)/pytest -q tests/integrations/test_installing.py
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv-%/.installed: examples/requirements-%.txt pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --no-compile $(TORCH) -e . hypothesis pytest pytest-xdist -r $<
 	touch $@

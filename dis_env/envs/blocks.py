@@ -29,5 +29,13 @@ class Blocks:
         rows: Array = self.arrays[name][self.index]
         return rows
 
+    def take(self, rows: Array) -> "Blocks":
+        """A copy of these rows, which later steps leave as it is."""
+        arrays = {name: self[name][rows][None] for name in self.arrays}
+        time = self.time if isinstance(self.time, int) else self.time[rows]
+        if not isinstance(time, int) and (time == time[0]).all():
+            time = int(time[0])
+        return Blocks(arrays, 0, time, self.memory[rows])
+
     def __len__(self) -> int:
         return len(self.memory)

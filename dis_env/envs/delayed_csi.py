@@ -75,9 +75,11 @@ class DelayedCSI(EqualPower):
     def play(self, blocks: Blocks, levels: Array) -> tuple[Array, Info]:
         _, info = super().play(blocks, levels)
         cost = (info["rho"] ** 2 * blocks["interference"]).sum(axis=-1)
-        residual = power_of(blocks["true"] - info["rho"] * blocks["stale"]).sum(axis=-1)
-        sinr = np.maximum(blocks["snr"] - cost, 0) / (1 + residual)
+        sinr = np.maximum(blocks["snr"] - cost, 0) / (1 + _residual(blocks, info["rho"]))
         return efficiency(sinr), info | {"sinr": sinr}
+
+    def interference_powers(self, blocks: Blocks, levels: Array) -> tuple[Array, Array]:
+        return _residual(blocks, 0.0), _residual(blocks, self.play(blocks, levels)[1]["rho"])
 
     @property
     def oracle(self) -> Oracle:
@@ -92,8 +94,12 @@ class DelayedCSI(EqualPower):
         return {"genie": self._genie}
 
     def _genie(self, episodes: Iterable[Blocks]) -> Array:
-        sinrs = (best_sinr(b["snr"], power_of(b["true"]).sum(axis=-1)) for b in episodes)
+        sinrs = (best_sinr(b["snr"], _residual(b, 0.0)) for b in episodes)
         return np.asarray(sum(map(efficiency, sinrs)) / self.scenario.horizon)
 
     def state(self, blocks: Blocks) -> Info:
         return {"csi_correlation": blocks["csi_correlation"]}
+
+
+def _residual(blocks: Blocks, rho: Array | float) -> Array:
+    return np.asarray(power_of(blocks["true"] - rho * blocks["stale"]).sum(axis=-1))

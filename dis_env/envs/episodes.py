@@ -78,6 +78,13 @@ class Episodes:
             raise ResetNeeded("No episode has started; call reset() first.")
         return self._blocks
 
+    def lasting_blocks(self) -> Blocks:
+        """The same, valid until the step after that. It copies them only if it must."""
+        blocks = self.blocks
+        if isinstance(blocks.time, int) and (blocks.time + 1) % self._ahead:
+            return blocks
+        return blocks.take(self._everyone)
+
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Array | None = None) -> None:
         """Start new episodes, on all copies or those in `mask`. A seed restarts a copy's stream."""
         memory = self.task.initial_memory(self.copies)

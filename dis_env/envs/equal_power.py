@@ -54,6 +54,10 @@ class EqualPower(Task):
             share /= self.scenario.streams
         return se, {"rho": applied, "sinr": sinr, "steering_share": share, "fell_back": fell_back}
 
+    def interference_powers(self, blocks: Blocks, levels: Array) -> tuple[Array, Array]:
+        heard, rho = blocks["interference"], self.play(blocks, levels)[1]["rho"]
+        return heard.sum(axis=-1), ((1 - rho) ** 2 * heard).sum(axis=-1)
+
     @property
     def oracle(self) -> Oracle:
         return Oracle("exact", 1)

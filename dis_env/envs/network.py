@@ -109,12 +109,18 @@ class Network(Task):
 
     def play(self, blocks: Blocks, levels: Array) -> tuple[Array, Info]:
         fractions = levels[:, self.cells :]
-        se, rho, sinr, spent, fell_back = cascade(
-            blocks["snr"], blocks["paths"], fractions, lambda k, *_: levels[:, k, None, None]
-        )
+        se, rho, sinr, spent, fell_back, _ = self._cascade(blocks, levels)
         share = divide((spent * fractions).sum(axis=-1), fractions.sum(axis=-1))
         info = {"rho": rho, "sinr": sinr, "steering_share": share, "fell_back": fell_back}
         return se, info | {"power_fractions": fractions.copy()}
+
+    def interference_powers(self, blocks: Blocks, levels: Array) -> tuple[Array, Array]:
+        _, rho, *_, heard = self._cascade(blocks, levels)
+        return heard, (1 - rho[..., 0]) ** 2 * heard
+
+    def _cascade(self, blocks: Blocks, levels: Array) -> list[Array]:
+        rho, fractions = levels[:, : self.cells, None, None], levels[:, self.cells :]
+        return cascade(blocks["snr"], blocks["paths"], fractions, lambda k, *_: rho[:, k])
 
     def nominal(self, rho: Array) -> Array:
         return np.hstack([rho, np.ones_like(rho)])
@@ -128,7 +134,14 @@ class Network(Task):
 
     def scheme_levels(self, scheme: str, blocks: Blocks) -> Array:
         """Cell by cell, each taking all that it hears as one interference."""
-        return self.nominal(_in_turn(blocks["snr"], blocks["paths"], RHO_SCHEMES[scheme])[0])
+        chosen: list[Array] = []  # as asked for, which the cascade's results are not
+
+        def rule(own: Array, heard: Array) -> Array:
+            chosen.append(RHO_SCHEMES[scheme](own, heard))
+            return chosen[-1]
+
+        _in_turn(blocks["snr"], blocks["paths"], rule)
+        return self.nominal(np.hstack(chosen)[..., 0])
 
     def link(self, blocks: Blocks) -> Link:
         powers = blocks["inr_db"][:, None], blocks["power_ratio"][:, None]
@@ -141,20 +154,13 @@ class Network(Task):
         return {"cross_channels": cross}
 
 
-def _in_turn(snr: Array, paths: Array, rule: Callable[[Array, Array], Array]) -> Array:
-    """Each cell's ρ and what it hears, (2, copies, K), when all follow a rule at full power."""
-    cells = []
-
-    def choose(_: int, own: Array, heard: Array) -> Array:
-        cells.append((rule(own, heard), heard))
-        return cells[-1][0]
-
-    cascade(snr, paths, np.ones_like(snr), choose)
-    return np.concatenate(cells, axis=2)[..., 0]
+def _in_turn(snr: Array, paths: Array, rule: Callable[[Array, Array], Array]) -> list[Array]:
+    """The cascade in which every cell follows one rule, at full power."""
+    return cascade(snr, paths, np.ones_like(snr), lambda _, own, heard: rule(own, heard))
 
 
 def _heard_under_full_steering(snr: Array, paths: Array) -> Array:
     """The interference, (..., K, 1), if each earlier cell steers as far as it can afford."""
     flat = snr.reshape(-1, snr.shape[-1]), paths.reshape(-1, *paths.shape[-2:])
-    heard = _in_turn(*flat, lambda own, heard: largest_rho(own[..., None], heard))[1]
-    return np.asarray(heard.reshape(*snr.shape, 1))
+    heard = _in_turn(*flat, lambda own, heard: largest_rho(own[..., None], heard))[-1]
+    return heard.reshape(*snr.shape, 1)

@@ -15,6 +15,7 @@ from dis_env.envs.power_budget import PowerBudget
 from dis_env.envs.task import Task
 from dis_env.scenario import overlay
 
+DEFAULT_ENV_ID = "DIS/MultiStream-v0"
 TASKS: dict[str, tuple[type[Task], dict[str, Any]]] = {}
 
 

@@ -106,6 +106,10 @@ class Task(ABC):
     def play(self, blocks: Blocks, levels: Array) -> tuple[Array, Info]:
         """The SE that these levels earn, and the step's `info`. It changes nothing."""
 
+    @abstractmethod
+    def interference_powers(self, blocks: Blocks, levels: Array) -> tuple[Array, Array]:
+        """What each stream hears before and after its steering, for pictures."""
+
     def advance(self, memory: Array, info: Info) -> Array:
         """The memory after a step."""
         return memory

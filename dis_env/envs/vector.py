@@ -15,6 +15,7 @@ from dis_env.envs.actions import to_action, to_levels
 from dis_env.envs.episodes import Episodes
 from dis_env.envs.registry import make_task
 from dis_env.envs.task import Info
+from dis_env.envs.viewer import RENDERING, Viewer
 from dis_env.phy.link import Link
 from dis_env.scenario import MAX_HORIZON
 
@@ -25,10 +26,7 @@ class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
     Seeded s, copy i plays exactly the episodes of a single environment seeded s + i.
     """
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
-        "render_modes": [],
-        "autoreset_mode": AutoresetMode.NEXT_STEP,
-    }
+    metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -49,6 +47,7 @@ class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = render_mode
+        self._viewer = None if render_mode is None else Viewer(self._episodes, render_mode)
         self._limit = MAX_HORIZON + 1
         if max_episode_steps not in (None, -1):  # to `gym.make`, -1 means no limit
             self._limit = checks.integer("max_episode_steps", max_episode_steps, 1, MAX_HORIZON)
@@ -67,11 +66,29 @@ class SteeringVectorEnv(VectorEnv[Array, Array, Array]):
         mask = self._reset_mask(options)
         self._episodes.reset(self._seeds(seed), mask)
         self._ended = self._ended & ~mask
+        if self._viewer:
+            self._viewer.after_change()
         return self._episodes.observe(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        episodes = self._episodes
         levels = to_levels(actions, (self.num_envs, self._task.action_size))
+        if not self._viewer:
+            return self._step(levels)
+        self._viewer.before_step(levels)
+        result = self._step(levels)
+        self._viewer.after_change()
+        return result
+
+    def render(self) -> Any:
+        """A frame for each copy."""
+        return self._viewer.frames() if self._viewer else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if viewer := getattr(self, "_viewer", None):  # Gymnasium closes even a half-built one
+            viewer.close()
+
+    def _step(self, levels: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        episodes = self._episodes
         idle, played = self._ended, ~self._ended
         if not idle.any():
             se, values = episodes.step(levels)

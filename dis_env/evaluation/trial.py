@@ -86,7 +86,7 @@ class Trial:
         if isinstance(policy, Record):
             return policy
         if not isinstance(policy, str):
-            return self._play(partial(_agent_rule, self.task, policy))
+            return self._play(partial(agent_rule, self.task, policy))
         if policy not in self.records:
             self.records[policy] = self._baseline(policy)
         return self.records[policy]
@@ -148,7 +148,7 @@ class Trial:
         return Record(se / horizon, rho, used, float(fallbacks / (self.episodes * horizon)))
 
 
-def _agent_rule(task: Task, policy: Any) -> Rule:
+def agent_rule(task: Task, policy: Any) -> Rule:
     """An agent's levels through one batch of episodes. It sees observations and nothing else."""
     if not (callable(policy) or hasattr(policy, "predict")):
         raise InputError(

@@ -20,6 +20,8 @@ def cascade(
 ) -> list[Array]:
     """Let the cells steer in turn, and return `steer`'s results with an axis of cells.
 
+    One more result follows them: the interference that each cell hears before it steers.
+
     Args:
         snr: See above.
         paths: See above.
@@ -34,8 +36,10 @@ def cascade(
         arriving = (paths[:, k, : k + 1].T[:, None] * emitted[: k + 1, : k + 1]).sum(axis=0)
         own = (fractions[:, k] * snr[:, k])[:, None]
         interference = power_of(arriving).sum(axis=0)[:, None, None]
-        results.append(steer(own, interference, choose(k, own, interference)))
-        _, applied, _, spent, _ = results[-1]
+        results.append(
+            (*steer(own, interference, choose(k, own, interference)), interference[:, 0])
+        )
+        _, applied, _, spent, _, _ = results[-1]
         emitted[k + 1, : k + 1] = -divide(applied[:, 0, 0], np.sqrt(snr[:, k])) * arriving
         emitted[k + 1, k + 1] = np.sqrt(fractions[:, k] * (1 - spent[:, 0]))
     se, *per_cell = zip(*results, strict=True)

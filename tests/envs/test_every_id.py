@@ -23,7 +23,8 @@ both_observations = pytest.mark.parametrize("observation", ["features", "csi"])
 def test_checkers_pass_without_a_warning(env_id, observation):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-    check_env(gym.make(env_id, observation=observation).unwrapped)
+    env = gym.make(env_id, observation=observation, horizon=9).unwrapped
+    check_env(env, skip_render_check=observation == "csi")
     sb3_check_env(gym.make(env_id, observation=observation))
 
 

@@ -1,0 +1,1 @@
+"""Pictures of a block. Only an environment that renders imports this, since it loads Matplotlib."""

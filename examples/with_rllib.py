@@ -1,0 +1,61 @@
+"""RLlib's PPO on the natively batched environment, with Ray on this machine alone."""
+
+import os
+import tempfile
+from pathlib import Path
+
+os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
+
+import ray
+import torch
+import tyro
+from ray.rllib.algorithms.ppo import PPOConfig
+
+import dis_env
+
+ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+
+
+def main(steps: int = 100_000) -> None:
+    with tempfile.TemporaryDirectory() as home:
+        # Without this file Ray asks cloud metadata servers where it is, even with statistics off.
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        os.environ["HOME"] = home
+        ray.init("local", num_cpus=1, include_dashboard=False, object_store_memory=10**8)
+        try:
+            train(steps)
+        finally:
+            ray.shutdown()
+
+
+def train(steps: int) -> None:
+    config = (
+        PPOConfig()
+        .environment(f"dis_env:{ENV_ID}", env_config=SETTINGS)  # a worker imports what is named
+        .env_runners(
+            num_env_runners=0,
+            num_envs_per_env_runner=20,
+            gym_env_vectorize_mode="vector_entry_point",
+        )
+        .training(gamma=0.0, lr=2e-3, train_batch_size=2000, minibatch_size=250, num_epochs=4)
+        .training(vf_clip_param=100.0, use_kl_loss=False)
+        .rl_module(model_config={"fcnet_hiddens": [64, 64], "vf_share_layers": False})
+        .debugging(seed=0)
+    )
+    ppo = config.build_algo()
+    for _ in range(0, steps, 2000):
+        ppo.train()
+    module = ppo.get_module()
+
+    def policy(observations):
+        outputs = module.forward_inference({"obs": torch.from_numpy(observations)})
+        return outputs["action_dist_inputs"].chunk(2, dim=1)[0]
+
+    score = dis_env.evaluate(policy, ENV_ID, **SETTINGS)
+    ppo.stop()
+    print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
+
+
+if __name__ == "__main__":
+    tyro.cli(main)
