@@ -2,12 +2,20 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dis_agents.policy import Policy, load
+from dis_agents.benchmark.runner import add_to_benchmark
+from dis_agents.policy import OutsideTrainingWarning, Policy, load, pretrained
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["Policy", "load", "make_vec_env"]
+__all__ = [
+    "OutsideTrainingWarning",
+    "Policy",
+    "add_to_benchmark",
+    "load",
+    "make_vec_env",
+    "pretrained",
+]
 
 
 def make_vec_env(

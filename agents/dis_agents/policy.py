@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dis_agents.formats import FORMAT_VERSION, check_format
+from dis_agents.hyperparameters import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env.arrays import Array
-from dis_env.envs.registry import TASKS, known_id, make_task
+from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, known_id, make_task
 from dis_env.envs.task import Task
 from dis_env.output import atomic
 
@@ -160,6 +161,16 @@ def load(run: str | os.PathLike[str]) -> Policy:
             f"give the run folder or its {POLICY_FILE}."
         ) from None
     return policy
+
+
+def shipped_file(env_id: str, algo: str) -> Path:
+    name = f"{known_id(env_id).removeprefix('DIS/')}-{checks.choice('algo', algo, ALGORITHMS)}"
+    return Path(__file__).parent / "shipped" / f"{name}.npz"
+
+
+def pretrained(env_id: str = DEFAULT_ENV_ID, algo: str = "ppo") -> Policy:
+    """The shipped agent: of the benchmark's seeds, the best on validation episodes."""
+    return load(shipped_file(env_id, algo))
 
 
 _UNREADABLE = (

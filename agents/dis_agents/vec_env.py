@@ -60,6 +60,9 @@ class BatchedVecEnv(VecEnv):
                     one[name] = value
         return infos
 
+    def get_images(self) -> list[Array | None]:
+        return list(self.batch.render() or [None] * self.num_envs)
+
     def close(self) -> None:
         self.batch.close()
 

@@ -11,6 +11,7 @@ from typing import Any
 import tyro
 
 import dis_env
+from dis_agents.cli.benchmark import Benchmark
 from dis_agents.cli.evaluate import Evaluate
 from dis_agents.cli.figures import Figures
 from dis_agents.cli.solve import Solve
@@ -19,6 +20,7 @@ from dis_agents.cli.train import Train
 _COMMANDS: dict[str, Any] = {
     "train": Train,
     "evaluate": Evaluate,
+    "benchmark": Benchmark,
     "figures": Figures,
     "solve": Solve,
 }

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import tyro
 
 from dis_agents.cli.flags import SettingFlags, given, tell
-from dis_agents.policy import load
+from dis_agents.policy import Policy, load, pretrained
 from dis_agents.runs.config import SETTINGS
 from dis_agents.runs.folder import write_json
 from dis_agents.runs.results import compare, table
+from dis_env import InputError
+from dis_env.envs.registry import DEFAULT_ENV_ID, known_id
 from dis_env.evaluation.scoring import open_trial
 from dis_env.scenario import overlay
 
@@ -20,7 +22,11 @@ class Evaluate:
     """Score a trained agent, on the settings of its run or on others."""
 
     agent: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="RUN")]
-    """A run folder."""
+    """A run folder, or the word pretrained for a shipped agent."""
+    env_id: str | None = None
+    """Which shipped agent, or another id of the run's task; DIS/MultiStream-v0 or the run's."""
+    algo: str | None = None
+    """Which shipped agent: ppo or sac; ppo if not given."""
     episodes: int | None = None
     """How many; 1,000 if not given."""
     seed: int = 0
@@ -35,19 +41,28 @@ class Evaluate:
 
     def run(self) -> None:
         values = given(self.config, self.settings, episodes=self.episodes)
-        policy = load(self.agent)
+        policy = self._policy(values)
+        env_id = known_id(self.env_id or policy.env_id)
         changes = {name: value for name, value in values.items() if name in SETTINGS}
         # A run's config names the split that it trained on, which is never the one to score on.
         if self.settings.split is None and "algo" in values:
             changes.pop("split", None)
-        trained = policy.settings | {"split": "test"}
+        trained = (policy.settings if env_id == policy.env_id else {}) | {"split": "test"}
         if "channels" in changes:  # how the old file was read says nothing of the new one
             trained |= {"variables": None, "axes": None}
         settings = overlay(trained, changes)
-        trial = open_trial(policy.env_id, values.get("episodes", 1000), self.seed, settings)
-        policy.check_fit(policy.env_id, **settings)
+        trial = open_trial(env_id, values.get("episodes", 1000), self.seed, settings)
+        policy.check_fit(env_id, **settings)
         tell(trial.task.notes)
         result = compare(trial, policy, self.baselines)
         print(table(result))
         if self.out:
             write_json(self.out, result)
+
+    def _policy(self, values: dict[str, Any]) -> Policy:
+        if self.agent == "pretrained":
+            env_id = self.env_id or values.get("env_id", DEFAULT_ENV_ID)
+            return pretrained(env_id, self.algo or values.get("algo", "ppo"))
+        if self.algo is not None:
+            raise InputError("--algo picks a shipped agent; drop it, or evaluate pretrained.")
+        return load(self.agent)

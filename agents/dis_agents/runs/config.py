@@ -8,12 +8,11 @@ from typing import Any
 from dis_agents.hyperparameters import ALGORITHMS, Hyperparameters, tuned
 from dis_env import InputError, checks
 from dis_env.envs.episodes import Episodes
-from dis_env.envs.registry import TASKS, known_id, make_task
+from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, known_id, make_task
 from dis_env.envs.task import Task
 from dis_env.evaluation.trial import Trial
 from dis_env.scenario import is_rayleigh
 
-DEFAULT_ENV_ID = "DIS/MultiStream-v0"
 RUN_KEYS = ("env_id", "algo", "steps", "seed", "episodes", "hyperparameters")
 SETTINGS = {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
 """The settings of every id, by name."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from dis_agents.runs.results import rho_pairs
 from dis_env.arrays import Array
 from dis_env.checks import ends
 from dis_env.evaluation.baselines import headline_names, label
@@ -40,15 +41,6 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     se_axes.legend(fontsize=8)
     figure.suptitle(validation.env_id)
     save(figure, path)
-
-
-def rho_pairs(trial: Trial, agent: Record, most: int) -> tuple[Array, Array]:
-    """The oracle's ρ and the agent's, for a sample of the streams that the oracle uses."""
-    oracle = trial.record("oracle")
-    assert oracle.rho is not None and oracle.used is not None and agent.rho is not None
-    used = np.flatnonzero(oracle.used)
-    chosen = np.random.default_rng(0).choice(used, min(most, used.size), replace=False)
-    return oracle.rho.flat[chosen], agent.rho.flat[chosen]
 
 
 def draw_rho(axes: Axes, best: Array, learned: Array, oracle_kind: str, colour: str) -> None:

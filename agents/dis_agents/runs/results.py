@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from dis_env.arrays import Array
 from dis_env.evaluation.baselines import headline_names, label
-from dis_env.evaluation.trial import Trial
+from dis_env.evaluation.trial import Record, Trial
 
 
 def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> dict[str, Any]:
@@ -13,13 +16,26 @@ def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> dict[str, An
     for name in also:  # first, so that a bad name is refused at once
         trial.record(name)
     baselines = {name: trial.score(name).to_dict() for name in names}
+    return against_paper(trial, policy) | {"baselines": baselines}
+
+
+def against_paper(trial: Trial, policy: Any) -> dict[str, Any]:
+    """The policy's score, with its paired gain over the paper's method."""
     score = trial.score(policy)
     gain, gain_ci = score.gain_over(trial.score("paper"))
     return score.to_dict() | {
         "gain_over_paper": gain,
         "gain_over_paper_ci": list(gain_ci) if trial.episodes > 1 else [None, None],
-        "baselines": baselines,
     }
+
+
+def rho_pairs(trial: Trial, agent: Record, most: int) -> tuple[Array, Array]:
+    """The oracle's ρ and the agent's, for a sample of the streams that the oracle uses."""
+    oracle = trial.record("oracle")
+    assert oracle.rho is not None and oracle.used is not None and agent.rho is not None
+    used = np.flatnonzero(oracle.used)
+    chosen = np.random.default_rng(0).choice(used, min(most, used.size), replace=False)
+    return oracle.rho.flat[chosen], agent.rho.flat[chosen]
 
 
 def figure(value: float | None, digits: int = 3) -> str:

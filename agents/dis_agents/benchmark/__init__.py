@@ -1,0 +1,1 @@
+"""Many runs: training them, storing their scores, and reporting on them."""

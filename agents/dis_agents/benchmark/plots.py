@@ -1,0 +1,78 @@
+"""The report's plots."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dis_agents.benchmark.summary import Summary, agent_label
+from dis_agents.benchmark.tables import short
+from dis_agents.runs.plots import draw_rho
+from dis_env.plotting import panels, style
+
+_STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
+
+
+def _look(summary: Summary, agent: str) -> dict[str, Any]:
+    return style(_STYLES[summary.agents.index(agent) % len(_STYLES)])
+
+
+def _text(agent: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides a label that starts with an underscore."""
+    return " " + agent_label(agent).replace("$", r"\$")
+
+
+def overview(summary: Summary) -> Figure:
+    """Each seed's gap closed on each task, beside the paper's method."""
+    figure, (axes,) = panels(size=(8, 1.3 + 0.42 * len(summary.baselines)))
+    papers = [one["scores"]["paper"]["gap_closed"] for one in summary.baselines.values()]
+    rows = np.arange(len(papers))
+    axes.barh(rows, np.array(papers, float), 0.7, color="#dddddd", label=" paper's method")
+    for index, agent in enumerate(summary.agents):
+        shift = 0.6 * ((index + 0.5) / len(summary.agents) - 0.5)
+        points = [
+            (run["score"]["gap_closed"], row + shift)
+            for row, runs in enumerate(summary.runs.values())
+            for run in runs.get(agent, [])
+        ]
+        look = _look(summary, agent) | {"linestyle": "", "markersize": 6}
+        axes.plot(*np.array(points, float).T, label=_text(agent), **look)
+    axes.set_yticks(rows, [short(env_id) for env_id in summary.baselines])
+    axes.invert_yaxis()
+    axes.set_xlabel("Gap closed: 0 is the best fixed ρ, 1 the oracle or best known")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure
+
+
+def draw_curves(axes: Axes, summary: Summary, env_id: str, against: str) -> None:
+    """Each seed's validation curve, against "steps" or "seconds"."""
+    for agent, runs in summary.runs[env_id].items():
+        for index, curve in enumerate(
+            run["training"]["curve"] for run in runs if "training" in run
+        ):
+            look = _look(summary, agent) | {"marker": "", "alpha": 0.7}
+            name = None if index else _text(agent)
+            x = np.array(curve[against]) / (1e6 if against == "steps" else 1)
+            axes.plot(x, np.array(curve["gap_closed"], float), label=name, **look)
+    unit = "Million training steps" if against == "steps" else "Seconds of training"
+    axes.set(xlabel=unit, ylabel="Validation gap closed", ylim=(0, 1.05), xlim=(0, None))
+    if axes.lines:
+        axes.legend(fontsize=8, loc="lower right")
+
+
+def task_plots(summary: Summary, env_id: str) -> Figure:
+    """Learning curves, and each agent's ρ against the oracle's, over all its seeds."""
+    agents = summary.runs[env_id]
+    rows = 1 + (len(agents) + 1) // 4
+    figure, axes = panels(4, rows, size=(3, 2.9))
+    draw_curves(axes[0], summary, env_id, "steps")
+    draw_curves(axes[1], summary, env_id, "seconds")
+    for one, (agent, runs) in zip(axes[2:], agents.items(), strict=False):
+        best, learned = np.hstack([run["rho_pairs"] for run in runs])
+        colour = str(_look(summary, agent)["color"])
+        draw_rho(one, best, learned, summary.oracle_kind(env_id), colour)
+        one.set_title(_text(agent)[:40], fontsize=10)
+    for unused in axes[2 + len(agents) :]:
+        unused.set_visible(False)
+    return figure

@@ -1,0 +1,131 @@
+"""The report: one self-contained HTML page, the same data as CSV, and arrays for rliable."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dis_agents.benchmark import plots, tables
+from dis_agents.benchmark.store import Record, Store
+from dis_agents.benchmark.summary import MEASURES, Summary
+from dis_agents.formats import FORMAT_VERSION
+from dis_env.output import atomic, write_csv, write_text
+
+_HEAD = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>dis-env benchmark</title>
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 74em; margin: 2em auto; padding: 0 1em;
+       color: #1a1a1a; background: white; }
+h2 { margin-top: 2em; border-bottom: 1px solid #bbb; }
+.table { overflow-x: auto; margin: 1em 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; }
+th, td { padding: .25em .7em; text-align: left; white-space: nowrap; }
+th { border-bottom: 2px solid #555; }
+tr:nth-child(even) { background: #f3f5f7; }
+img { max-width: 100%; }
+small { color: #555; }
+</style>
+<h1>dis-env benchmark</h1>
+<p>The <b>gap closed</b> is 0 for the best fixed ρ and 1 for the oracle, on the same test blocks.
+Where the yardstick is the best known, a policy can exceed 1. Brackets hold 95% intervals over
+training seeds. SE, regret and gains are in bit/s/Hz. A dash is a figure that is undefined.</p>
+<p>Decisions are timed from a block's features, on one thread. Scores outside the training range
+are on the 10 dB below and above it, with at most 100 episodes each.</p>
+"""
+
+
+def write_report(store: Store) -> Path:
+    summary, page = Summary(store), store.path / "report.html"
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show any script
+        write_text(page, "\n".join(_page(summary)))
+    write_csv(store.path / "summary.csv", _summary_rows(summary))
+    runs = [run for agents in summary.runs.values() for runs in agents.values() for run in runs]
+    references = [
+        record | {"agent": name, "seed": None, "score": score}
+        for record in summary.baselines.values()
+        for name, score in record["scores"].items()
+    ]
+    write_csv(store.path / "runs.csv", map(_run_row, runs + references))
+    write_csv(store.path / "curves.csv", (row for run in runs for row in _curve_rows(run)))
+    pairs = (
+        _key(run) | {"oracle_rho": best, "learned_rho": learned}
+        for run in runs
+        for best, learned in zip(*run["rho_pairs"], strict=True)
+    )
+    write_csv(store.path / "rho.csv", pairs)
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "env_ids": list(summary.baselines)}
+    arrays.update(summary.matrices())
+    with atomic(store.path / "scores.npz") as file:
+        np.savez(file, **arrays)
+    return page
+
+
+def _page(summary: Summary) -> Iterator[str]:
+    yield _HEAD
+    yield _table(tables.headline(summary))
+    yield _image(plots.overview(summary), "Each seed's gap closed on each task")
+    for env_id, baselines in summary.baselines.items():
+        settings = baselines["settings"].items()
+        listed = ", ".join(f"{name}={value}" for name, value in settings if name != "split")
+        yield f"<h2>{escape(env_id)}</h2>"
+        yield f"<small>{baselines['episodes']:,} test episodes; {escape(listed)}</small>"
+        yield _table(tables.scores(summary, env_id))
+        yield _image(plots.task_plots(summary, env_id), "Learning curves, and learned ρ")
+        yield _table(tables.times(summary, env_id))
+        if baselines["outside"]:
+            yield _table(tables.outside(summary, env_id))
+    yield "</html>\n"
+
+
+def _table(table: tables.Table) -> str:
+    rows = (
+        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+        for row, tag in zip(table, ["th", *["td"] * (len(table) - 1)], strict=True)
+    )
+    return f'<div class="table"><table>{"".join(rows)}</table></div>'
+
+
+def _image(figure: Figure, description: str) -> str:
+    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+    data = base64.b64encode(png.getvalue()).decode()
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+
+
+def _summary_rows(summary: Summary) -> Iterator[dict[str, Any]]:
+    for env_id in summary.baselines:
+        for row in summary.rows(env_id):
+            yield {"env_id": env_id, "policy": row.policy, "seeds": row.seeds} | {
+                name + suffix: value
+                for name, estimate in row.figures.items()
+                for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
+            }
+
+
+def _key(run: Record) -> dict[str, Any]:
+    return {"env_id": run["env_id"], "policy": run["agent"], "seed": run["seed"]}
+
+
+def _run_row(run: Record) -> dict[str, Any]:
+    """An id's baselines share one record, whose times are the oracle's and the rest the paper's."""
+    row = _key(run) | {name: run["score"][name] for name in (*MEASURES, "fallback_rate")}
+    if run["seed"] is not None or run["agent"] == "oracle":
+        row |= {f"microseconds_{name}": time for name, time in run["microseconds"].items()}
+    if run["seed"] is not None or run["agent"] == "paper":
+        for side, score in run["outside"].items():
+            where = side.replace("γ̄ ", "inr_db_").replace("ξ ", "power_ratio_")
+            row |= {f"{name}_{where}": value for name, value in score.items()}
+    return row
+
+
+def _curve_rows(run: Record) -> Iterator[dict[str, Any]]:
+    curve = run.get("training", {}).get("curve", {})
+    for point in zip(*curve.values(), strict=True):
+        yield _key(run) | dict(zip(curve, point, strict=True))

@@ -1,0 +1,126 @@
+"""Training and scoring ids × algorithms × seeds. Workers return all that is stored."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from dis_agents.benchmark.measures import measure_baselines, measure_policy
+from dis_agents.benchmark.store import Record, Store, as_stored, same_test
+from dis_agents.benchmark.workers import Jobs, Outcomes
+from dis_agents.policy import Policy
+from dis_agents.runs.config import RunConfig
+from dis_agents.runs.folder import provenance, write_json
+from dis_env import InputError, checks
+from dis_env.envs.registry import known_id
+from dis_env.evaluation.scoring import open_trial
+
+RESERVED_NAMES = ("ppo", "sac", "env_ids", "format_version", "file", "allow_pickle")
+
+
+def run_benchmark(
+    configs: Sequence[RunConfig], store: Store, execute: Callable[[Jobs], Outcomes]
+) -> dict[str, BaseException]:
+    """Do the runs that the store lacks, and return the failures by name."""
+    _set_aside_mismatches(configs, store)
+    jobs: dict[str, Callable[[], Any]] = {}
+    for config in configs:
+        if not store.baselines_file(config.env_id).exists():
+            jobs[f"{config.env_id} baselines"] = partial(_baselines, _identity(config))
+        if not store.run_file(config.env_id, config.algo, config.seed).exists():
+            jobs[config.name] = partial(_train_and_measure, config.to_mapping())
+    failures: dict[str, BaseException] = {}
+    finished = sum(config.name not in jobs for config in configs)
+    tqdm.write(f"{finished} of {len(configs)} runs are finished already.")
+    for name, outcome in tqdm(execute(jobs) if jobs else (), total=len(jobs), unit=" jobs"):
+        if isinstance(outcome, BaseException):
+            failures[name] = outcome
+            tqdm.write(f"{name} failed: {type(outcome).__name__}: {outcome}")
+        elif isinstance(outcome, dict):
+            write_json(store.baselines_file(outcome["env_id"]), outcome)
+        else:
+            record, policy = outcome
+            file = store.run_file(record["env_id"], record["agent"], record["seed"])
+            policy.save(file.with_suffix(".npz"))
+            store.save_run(record)
+    return failures
+
+
+def _identity(config: RunConfig) -> Record:
+    """What must match for a stored run to stand, but for the seed."""
+    recipe = {"steps": config.steps, "hyperparameters": config.hyperparameters.to_mapping()}
+    test = {"episodes": config.episodes, "settings": config.settings}
+    about = {"env_id": config.env_id, "agent": config.algo}
+    return dict(as_stored(about | test | {"sha256": config.task.source.file_sha256} | recipe))
+
+
+def _set_aside_mismatches(configs: Sequence[RunConfig], store: Store) -> None:
+    wanted = [_identity(config) for config in configs]
+    records = [(store.baselines_file(env_id), one) for env_id, one in store.baselines().items()]
+    records += [(store.run_file(r["env_id"], r["agent"], r["seed"]), r) for r in store.runs()]
+    for file, record in records:
+        if any(
+            not same_test(record, one)
+            or (record.get("agent") == one["agent"] and any(record[k] != one[k] for k in one))
+            for one in wanted
+            if one["env_id"] == record["env_id"]
+        ):
+            tqdm.write(f"{file.name} has other settings, and moves to superseded/.")
+            store.set_aside(file)
+
+
+def _baselines(identity: Record) -> Record:
+    measured = measure_baselines(identity["env_id"], identity["episodes"], identity["settings"])
+    return measured | {"sha256": identity["sha256"]}
+
+
+def _train_and_measure(values: dict[str, Any]) -> tuple[Record, Policy]:
+    from dis_agents.training.loop import train
+
+    config = RunConfig.from_mapping(values)
+    learner, history = train(config)
+    policy = learner.policy()
+    test = open_trial(config.env_id, config.episodes, 0, config.settings_on("test"))
+    names = ("steps", "seconds", "se", "gap_closed")
+    training = {
+        "curve": {name: [point[name] for point in history.curve] for name in names},
+        "chosen": history.best,
+        "provenance": provenance(config),
+    }
+    record = _identity(config) | {"seed": config.seed, "training": training}
+    return record | measure_policy(policy, test), policy
+
+
+def add_to_benchmark(
+    folder: str | os.PathLike[str], name: str, policy: Any, env_id: str, seed: int = 0
+) -> Path:
+    """Score a policy on a benchmark's episodes, and return the report that now shows it.
+
+    Args:
+        folder: What `dis-env benchmark` wrote, or a new folder.
+        name: The policy's name in the report.
+        policy: A function of a batch of observations, or a model with SB3's `predict`.
+        env_id: The environment. Its settings are the folder's, or else the defaults.
+        seed: Which of your training runs this is. It replaces one of the same name, id and seed.
+    """
+    from dis_agents.benchmark.report import write_report
+
+    store, env_id, seed = Store(Path(folder).expanduser()), known_id(env_id), checks.seed(seed)
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise InputError(f"name must be one line of text, not {checks.show(name)}.")
+    if name.lower() in RESERVED_NAMES:
+        raise InputError(f"The report uses the name {name!r} itself; choose one like 'my {name}'.")
+    stored = store.baselines().get(env_id)
+    identity = stored or _identity(RunConfig.from_mapping({"env_id": env_id}))
+    test = open_trial(env_id, identity["episodes"], 0, identity["settings"] | {"split": "test"})
+    if hasattr(policy, "check_fit"):
+        policy.check_fit(env_id, **identity["settings"])
+    record = {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
+    record |= {"agent": name, "seed": seed} | measure_policy(policy, test)
+    if stored is None:
+        write_json(store.baselines_file(env_id), _baselines(identity))
+    store.save_run(record)
+    return write_report(store)

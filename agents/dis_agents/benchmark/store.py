@@ -1,0 +1,56 @@
+"""A benchmark's folder: a JSON file for each run, and one for each id's baselines."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dis_agents.runs.folder import read_json, write_json
+from dis_env import ENV_IDS
+
+Record = dict[str, Any]
+
+
+def as_stored(value: Any) -> Any:
+    """With lists for tuples, so that it equals what was read back."""
+    return json.loads(json.dumps(value))
+
+
+class Store:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def run_file(self, env_id: str, agent: str, seed: int) -> Path:
+        if not re.fullmatch(r"[a-z0-9_]{1,40}", agent):  # a user's name may be anything
+            agent = hashlib.sha256(agent.encode()).hexdigest()[:16]
+        return self.path / "runs" / f"{env_id.removeprefix('DIS/')}-{agent}-seed{seed}.json"
+
+    def baselines_file(self, env_id: str) -> Path:
+        return self.path / "baselines" / f"{env_id.removeprefix('DIS/')}.json"
+
+    def runs(self) -> list[Record]:
+        runs = [read_json(file) for file in sorted(self.path.glob("runs/*.json"))]
+        return sorted(runs, key=lambda run: ("training" not in run, run["agent"], run["seed"]))
+
+    def baselines(self) -> dict[str, Record]:
+        files = {env_id: self.baselines_file(env_id) for env_id in ENV_IDS}
+        return {env_id: read_json(file) for env_id, file in files.items() if file.exists()}
+
+    def save_run(self, record: Record) -> None:
+        write_json(self.run_file(record["env_id"], record["agent"], record["seed"]), record)
+
+    def set_aside(self, file: Path) -> None:
+        """Keep a record that no longer matches, with its policy, out of the report."""
+        folder = self.path / "superseded"
+        folder.mkdir(exist_ok=True)
+        stem = f"{file.stem}-{hashlib.sha256(file.read_bytes()).hexdigest()[:8]}"
+        for one in (file.with_suffix(".npz"), file):
+            if one.exists():
+                one.replace(folder / f"{stem}{one.suffix}")
+
+
+def same_test(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Whether two records of an id were scored on the same episodes."""
+    return all(record.get(key) == other.get(key) for key in ("settings", "episodes", "sha256"))

@@ -1,0 +1,84 @@
+"""`dis-env benchmark`."""
+
+import os
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from dis_agents.cli.flags import Pairs, SettingFlags, given, tell
+from dis_agents.hyperparameters import ALGORITHMS
+from dis_agents.runs.config import RunConfig
+from dis_env import ENV_IDS, InputError, checks
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """Train and score ids × algorithms × seeds, and write a report. Run again, it goes on."""
+
+    env_ids: tuple[str, ...] = ()
+    """Some environments; all if not given."""
+    algos: tuple[str, ...] = ()
+    """ppo, sac or both; both if not given."""
+    seeds: int = 5
+    """How many, counted from 0."""
+    steps: int | None = None
+    """Environment steps of each run; the tuned number if not given."""
+    episodes: int | None = None
+    """Test episodes; 1,000 if not given."""
+    jobs: int | None = None
+    """Local processes; one for each core if not given."""
+    ray: str | None = None
+    """The address of a Ray cluster, to run on instead."""
+    out: Path = Path("benchmark")
+    """The folder for the results and the report."""
+    hyperparameters: Pairs = None
+    """Changes to the tuned values, for every run."""
+    settings: SettingFlags = field(default_factory=SettingFlags)
+
+    def run(self) -> None:
+        from dis_agents.benchmark import tables
+        from dis_agents.benchmark.report import write_report
+        from dis_agents.benchmark.runner import run_benchmark
+        from dis_agents.benchmark.store import Store
+        from dis_agents.benchmark.summary import Summary
+        from dis_agents.benchmark.workers import on_processes, on_ray
+
+        if self.ray is not None and self.jobs is not None:
+            raise InputError("--jobs counts local processes and --ray uses a cluster; give one.")
+        workers = checks.integer("jobs", _cores() if self.jobs is None else self.jobs, 1, 4096)
+        execute = partial(on_processes, workers=workers)
+        if self.ray is not None:
+            execute = partial(on_ray, address=self.ray)
+        configs, store = self._configs(), Store(self.out)
+        self.out.mkdir(parents=True, exist_ok=True)
+        tell(dict.fromkeys(note for config in configs for note in config.task.notes))
+        try:
+            failures = run_benchmark(configs, store, execute)
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt("Finished runs are kept; the same command goes on.") from None
+        if store.baselines():
+            table = tables.headline(Summary(store))
+            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+            print("Gap closed, with 95% intervals over seeds:")
+            for row in table:
+                print("  ".join(map(str.ljust, row, widths)).rstrip())
+            print(f"The report is {write_report(store)}")
+        if failures:
+            tell([f"Failed: {', '.join(failures)}. The same command tries these again."])
+            raise SystemExit(1)
+
+    def _configs(self) -> list[RunConfig]:
+        others = {name: getattr(self, name) for name in ("steps", "episodes", "hyperparameters")}
+        values = given(None, self.settings, **others)
+        return [
+            RunConfig.from_mapping(values | {"env_id": env_id, "algo": algo, "seed": seed})
+            for env_id in dict.fromkeys(self.env_ids or ENV_IDS)
+            for algo in dict.fromkeys(self.algos or ALGORITHMS)
+            for seed in range(checks.integer("seeds", self.seeds, 1, 1000))
+        ]
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
