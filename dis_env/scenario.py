@@ -13,7 +13,7 @@ MAX_HORIZON = 10**9
 INR_DB_LIMITS = (-200.0, 200.0)
 POWER_RATIO_LIMITS = (1e-20, 1e20)
 SPLITS = ("train", "validation", "test", "all")
-_AXES = ("block", "rx", "tx", "subcarrier", "extra")
+_AXES = ("block", "rx", "tx", "subcarrier", "extra", "complex")
 
 
 def setting(default: Any, doc: str, check: Callable[..., Any], *allowed: Any) -> Any:
@@ -130,10 +130,10 @@ def _channels(name: str, value: Any) -> Any:
 def _axes(name: str, value: Any) -> str:
     words = checks.words(name, value).lower().replace(",", " ").split()
     axes = [checks.choice("axis", word.removesuffix("s"), _AXES) for word in words]
-    if not axes or max(axes.count(axis) for axis in ("block", "rx", "tx")) > 1:
+    if not axes or max(axes.count(axis) for axis in ("block", "rx", "tx", "complex")) > 1:
         raise InputError(
-            f"{name}={checks.show(value)} must name block, rx and tx at most once each; call any "
-            "other axis extra, as in 'block,extra,rx,tx'."
+            f"{name}={checks.show(value)} must name block, rx, tx and complex at most once each; "
+            "call any other axis extra, as in 'block,extra,rx,tx'."
         )
     return ",".join(axes)
 

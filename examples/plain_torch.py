@@ -12,10 +12,13 @@ ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
 
 def network(inputs: int, outputs: int) -> nn.Module:
     layers = nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs)
+    for layer, gain in zip(layers[::2], (1.4, 1.4, 0.01), strict=True):
+        nn.init.orthogonal_(layer.weight, gain)
+        nn.init.zeros_(layer.bias)
     return nn.Sequential(*layers)
 
 
-def main(steps: int = 1_000_000) -> None:
+def main(steps: int = 600_000) -> None:
     torch.manual_seed(0)
     envs = gym.make_vec(ENV_ID, 4096, autoreset_mode="SameStep", **SETTINGS)
     inputs, outputs = envs.single_observation_space.shape[0], envs.single_action_space.shape[0]

@@ -4,7 +4,7 @@ import gymnasium as gym
 import torch
 import tyro
 from tensordict.nn import AddStateIndependentNormalScale, TensorDictModule
-from torchrl.envs import GymWrapper
+from torchrl.envs import ExplorationType, GymWrapper
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
@@ -25,7 +25,11 @@ def main(steps: int = 300_000) -> None:
     spread = AddStateIndependentNormalScale(outputs, init_value=-0.7)
     module = TensorDictModule(torch.nn.Sequential(mean, spread), ["observation"], ["loc", "scale"])
     actor = ProbabilisticActor(
-        module, ["loc", "scale"], distribution_class=TanhNormal, return_log_prob=True
+        module,
+        ["loc", "scale"],
+        distribution_class=TanhNormal,
+        return_log_prob=True,
+        default_interaction_type=ExplorationType.RANDOM,
     )
     critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]))
     advantage = GAE(gamma=0.0, lmbda=0.0, value_network=critic, average_gae=True, vectorized=False)

@@ -108,6 +108,8 @@ FORMS = {
     "npz, subcarriers": lambda p, h: npz(p, each(subcarriers, h)),
     "npz, _re and _im": lambda p, h: npz(p, pairs(h, "{}_re", "{}_im")),
     "npz, real_ and imag_": lambda p, h: npz(p, pairs(h, "real_{}", "imag_{}")),
+    "npz, _imag alone": lambda p, h: npz(p, pairs(h, "{}", "{}_imag")),
+    "npz, I and Q": lambda p, h: npz(p, pairs(h, "{}_I", "{}_Q")),
     "npz, compound": lambda p, h: npz(p, each(compound, h)),
     "npy, fields": lambda p, h: npy(p, records(h)),
     "mat": lambda p, h: mat(p, each(last, h) | OTHERS),

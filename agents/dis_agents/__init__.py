@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from dis_agents.benchmark.runner import add_to_benchmark
 from dis_agents.policy import OutsideTrainingWarning, Policy, load, pretrained
+from dis_env.envs.registry import DEFAULT_ENV_ID
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
@@ -19,7 +20,7 @@ __all__ = [
 
 
 def make_vec_env(
-    env_id: str = "DIS/MultiStream-v0", n_envs: int = 1, seed: int | None = None, **settings: Any
+    env_id: str = DEFAULT_ENV_ID, n_envs: int = 1, seed: int | None = None, **settings: Any
 ) -> "VecEnv":
     """A Stable-Baselines3 `VecEnv` over the batched task. Copy i takes the seed `seed + i`."""
     from dis_agents.vec_env import BatchedVecEnv

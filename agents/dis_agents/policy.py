@@ -16,7 +16,7 @@ from dis_agents.formats import FORMAT_VERSION, check_format
 from dis_agents.hyperparameters import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env.arrays import Array
-from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, known_id, make_task
+from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, file_stem, known_id, make_task
 from dis_env.envs.task import Task
 from dis_env.output import atomic
 
@@ -164,7 +164,7 @@ def load(run: str | os.PathLike[str]) -> Policy:
 
 
 def shipped_file(env_id: str, algo: str) -> Path:
-    name = f"{known_id(env_id).removeprefix('DIS/')}-{checks.choice('algo', algo, ALGORITHMS)}"
+    name = f"{file_stem(known_id(env_id))}-{checks.choice('algo', algo, ALGORITHMS)}"
     return Path(__file__).parent / "shipped" / f"{name}.npz"
 
 

@@ -19,6 +19,11 @@ def open_channels(scenario: Scenario) -> ChannelSource:
         return source
     try:
         if callable(channels):
+            if scenario.axes or scenario.variables:
+                raise InputError(
+                    "axes and variables are for files and arrays; drop them, and let draw return "
+                    "h0, h1 and h10, each (blocks, rx, tx)."
+                )
             source = Simulated(channels, asked["macro_user"])
         else:
             source = Recorded(read_recording(channels, scenario.variables, scenario.axes), scenario)

@@ -10,6 +10,7 @@ from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Generators, Matr
 from dis_env.scenario import Scenario
 
 _HELD_OUT = 0.15  # for validation, and again for test
+_FEWEST_GROUPS = 7
 
 
 class Recorded(ChannelSource):
@@ -21,6 +22,11 @@ class Recorded(ChannelSource):
         powers = recording.mean_powers if scenario.normalize else {}
         self._scales = {role: power**-0.5 for role, power in powers.items() if power > 1e-300}
         self.fingerprint = recording.digest, self.part, self.antennas, scenario.normalize
+        if not scenario.normalize:
+            stored = recording.mean_powers
+            self.pico_gain, self.macro_gain = (
+                stored[r if r in stored else POOL] for r in ("h0", "h10")
+            )
         notes = [*recording.readings]
         notes += [
             f"Scaled {recording.names[role]} by {scale:.6g}, from a mean power of "
@@ -70,7 +76,7 @@ def _part(recording: Recording, split: str) -> range:
     total = len(recording)
     if split == "all" or total < 3:
         return range(total)
-    groups = recording.groups if recording.groups >= 3 else total
+    groups = recording.groups if recording.groups >= _FEWEST_GROUPS else total
     held = max(round(_HELD_OUT * groups), 1) * (total // groups)
     validation, test = total - 2 * held, total - held
     ends = {"train": (0, validation), "validation": (validation, test), "test": (test, total)}

@@ -14,7 +14,7 @@ import numpy as np
 from dis_env import checks
 from dis_env.arrays import Array, power_of
 from dis_env.channels.files.axes import find_axes, read_stack, stack_shape
-from dis_env.channels.files.choice import LINKS, POOL, choose
+from dis_env.channels.files.choice import POOL, choose, links_of
 from dis_env.channels.files.formats import open_tree
 from dis_env.channels.files.variables import Unusable, check_size, flatten, leaf
 from dis_env.checks import InputError
@@ -67,9 +67,9 @@ def _from_file(path: Path, stamp: object, variables: str | None, axes: str | Non
 def _python_tree(value: Any, top: bool = True) -> Any:
     if isinstance(value, Mapping):
         return {str(k): _python_tree(v, False) for k, v in value.items() if v is not None}
-    three = top and isinstance(value, tuple | list) and len(value) == 3
-    if three and (isinstance(value, tuple) or hasattr(value[0], "shape")):
-        return _python_tree(dict(zip(LINKS, value, strict=True)))
+    few = top and isinstance(value, tuple | list) and len(value) in (2, 3)
+    if few and (hasattr(value[0], "shape") or isinstance(value, tuple)):
+        return _python_tree(dict(zip(links_of(value), value, strict=True)))
     try:
         array = checks.as_array(value)
     except (TypeError, ValueError):
@@ -104,6 +104,11 @@ def _from_tree(tree: Any, variables: str | None, axes: str | None, sha256: str |
         readings.append(
             f"Read {name}, {cells}{variable.shape}, with axes={','.join(found[role])}: "
             f"{blocks:,} blocks of {rx} rx × {tx} tx."
+            + (
+                " It has no imaginary part."
+                if variable.real and "complex" not in found[role]
+                else ""
+            )
         )
     return Recording(arrays, names, powers, groups, tuple(readings), digest.hexdigest(), sha256)
 

@@ -1,13 +1,14 @@
 """A user's own simulator, `draw(rng, blocks)`, as a source."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env.arrays import Array, power_of
 from dis_env.channels.fading import complex_normal
 from dis_env.channels.files.choice import LINKS
 from dis_env.channels.recording import antennas_of
@@ -21,6 +22,7 @@ class Simulated(ChannelSource):
     """Its channels are used as they come: a few draws cannot tell their mean power."""
 
     def __init__(self, function: Callable[..., Any], macro_user: int | None) -> None:
+        _check_signature(function)
         self._function = function
         probe, again = (self._call(np.random.default_rng(0), _PROBED_BLOCKS) for _ in range(2))
         self._shapes = {role: array.shape[1:] for role, array in probe.items()}
@@ -30,6 +32,12 @@ class Simulated(ChannelSource):
         identity = hash(function) if isinstance(function, Hashable) else id(function)
         self.fingerprint = identity, digest, self.antennas
         self.notes = () if "h1" in probe else (DRAWN_BEAMS,)
+        self.notes += tuple(
+            f"{role} from draw has a mean power near {power:.2g}, and is used as it is. The model "
+            "assumes 1, as do the channels that DelayedCSI and Network draw beside it."
+            for role in ("h0", "h10")
+            if not 0.1 < (power := power_of(probe[role]).mean()) < 10
+        )
 
     def draw(self, rngs: Generators, blocks: int, start: Array, time: int) -> Matrices:
         copies = [self._call(rng, blocks) for rng in rngs]
@@ -47,7 +55,7 @@ class Simulated(ChannelSource):
     def _call(self, rng: np.random.Generator, blocks: int) -> dict[str, Array]:
         result = self._function(rng, blocks)
         if isinstance(result, Mapping):
-            result = [result.get(role) for role in LINKS]
+            result = [{str(k).lower(): h for k, h in result.items()}.get(role) for role in LINKS]
         if not hasattr(result, "__len__") or len(result) != 3:
             raise InputError(
                 f"draw(rng, blocks) must return h0, h1 and h10, not {checks.show(result)}."
@@ -63,3 +71,12 @@ class Simulated(ChannelSource):
                     )
                 checks.finite_matrices(name, array)
         return drawn
+
+
+def _check_signature(function: Callable[..., Any]) -> None:
+    try:
+        inspect.signature(function).bind("rng", "blocks")
+    except TypeError:
+        raise InputError("a callable must take two arguments, as draw(rng, blocks).") from None
+    except ValueError:  # a compiled function need not have one
+        pass

@@ -22,6 +22,9 @@ class ChannelSource(ABC):
     repeatable: bool = True
     """Whether the generators alone decide what is drawn."""
     file_sha256: str | None = None
+    pico_gain: float = 1.0
+    macro_gain: float = 1.0
+    """The mean powers of h0 and h10 as drawn. What a task draws beside them takes their scale."""
     notes: tuple[str, ...] = ()
     """What a user should be told about how the channels were read."""
 

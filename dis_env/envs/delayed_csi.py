@@ -49,12 +49,12 @@ class DelayedCSI(EqualPower):
     def notes(self) -> tuple[str, ...]:
         if is_rayleigh(self.scenario.channels):
             return ()
-        return (*super().notes, "The given h10 is the outdated one; its change is drawn, CN(0, 1).")
+        return (*super().notes, "The given h10 is the outdated one; its change is drawn, Rayleigh.")
 
     def draw(self, rngs: Generators, quantiles: Array, time: int, blocks: int) -> Info:
         drawn = super().draw(rngs, quantiles, time, blocks)
         r = within(self.scenario.csi_correlation, quantiles[:, 2])[:, None, None, None]
-        change = complex_normal(rngs, *drawn["h10"].shape[1:])
+        change = complex_normal(rngs, *drawn["h10"].shape[1:]) * self.source.macro_gain**0.5
         return drawn | {
             "true_h10": r * drawn["h10"] + np.sqrt(1 - r**2) * change,
             "csi_correlation": r[:, :, 0, 0].repeat(blocks, axis=1),
@@ -64,7 +64,7 @@ class DelayedCSI(EqualPower):
         macro_power, r = from_db(prepared["inr_db"]), prepared["csi_correlation"]
         amplitude = np.sqrt(macro_power / self.scenario.interferences)[..., None, None]
         true = project(modes.filters, prepared.pop("true_h10"), modes.macro_precoders)
-        unknown = (1 - r**2) * macro_power
+        unknown = (1 - r**2) * macro_power * self.source.macro_gain
         return prepared | {
             "stale": amplitude * modes.leakage,
             "true": amplitude * true,

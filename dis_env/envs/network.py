@@ -41,8 +41,9 @@ class NetworkScenario(Scenario):
 class Network(Task):
     """Action: K steering factors, then K fractions of P0.
 
-    Observation: for each cell `stream_features` at full power with nobody steering; the power of
-        each path from an earlier sender; and the cosine and sine of each invariant phase.
+    Observation: for each cell `stream_features` at full power with nobody steering, and with all
+        steering fully; the power of each path from an earlier sender; and the cosine and sine
+        of each invariant phase.
     Reward: the sum of the cells' SEs.
     Oracle: the best known, from a search.
     """
@@ -64,7 +65,7 @@ class Network(Task):
     def notes(self) -> tuple[str, ...]:
         if is_rayleigh(self.scenario.channels):
             return ()
-        drawn = "Each cell takes its own blocks; the channels between cells are drawn, CN(0, 1)."
+        drawn = "Each cell takes its own blocks; the channels between cells are drawn, Rayleigh."
         return (*super().notes, drawn)
 
     def draw(self, rngs: Generators, quantiles: Array, time: int, blocks: int) -> Info:
@@ -75,7 +76,7 @@ class Network(Task):
             "h0": np.stack(h0, axis=2),
             "h1": h1[0][:, :, None],
             "h10": np.stack(h10, axis=2),
-            "cross": cross * 10 ** (self.scenario.coupling_db / 20),
+            "cross": cross * (from_db(self.scenario.coupling_db) * self.source.pico_gain) ** 0.5,
         }
 
     def prepare(self, drawn: Info) -> Info:

@@ -35,12 +35,21 @@ def known_id(env_id: object) -> str:
     return checks.choice("environment id", name, TASKS)
 
 
+def file_stem(env_id: str) -> str:
+    return env_id.removeprefix("DIS/")
+
+
 def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
     """The task of an id. A setting that is None keeps its default."""
     task, defaults = TASKS[known_id(env_id)]
     names = [spec.name for spec in fields(task.scenario_type)]
     for name in settings:
         if name not in names:
+            for other, (owner, _) in TASKS.items():
+                if name in owner.scenario_type.__dataclass_fields__:
+                    raise checks.InputError(
+                        f"{name} is a setting of {other}, not of {env_id}; drop it."
+                    )
             raise checks.unknown(f"{env_id} setting", name, names)
     return task(task.scenario_type(**overlay(defaults, settings)))
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dis_env.envs.registry import known_id, make_task
+from dis_env.envs.registry import DEFAULT_ENV_ID, known_id, make_task
 from dis_env.evaluation.score import Score
 from dis_env.evaluation.trial import Record, Trial
 
@@ -30,7 +30,7 @@ def _remembered_bytes() -> int:
 
 def evaluate(
     policy: Any,
-    env_id: str = "DIS/MultiStream-v0",
+    env_id: str = DEFAULT_ENV_ID,
     episodes: int = 1000,
     seed: int = 0,
     **settings: Any,

@@ -1,5 +1,7 @@
 """One block as a picture: the signals as vectors, the SE against ρ, and the power."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -40,7 +42,7 @@ def draw_frame(task: Task, block: Blocks, levels: Array | None) -> Array:
     state = f"SE {se.item():.2f} bit/s/Hz" if acted else "not yet played"
     powers = f"γ̄ = {block['inr_db'].item():.1f} dB, ξ = {block['power_ratio'].item():.3g}"
     figure.suptitle(f"Block {block.time + 1}: {state}; {powers}", fontsize=11)
-    canvas = FigureCanvasAgg(figure)
+    canvas: Any = FigureCanvasAgg(figure)
     figure.set_dpi(80)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+from dis_agents.cli import main
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.config_file import read_config
 from support import gaussian
@@ -38,7 +39,8 @@ def test_an_unknown_key_names_the_nearest(refusal, tmp_path):
     assert "Did you mean 'power_ratio'" in refusal("train", "--config", tmp_path / "a.toml")
 
 
-def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, small, tmp_path):
+@pytest.mark.filterwarnings("always::dis_agents.OutsideTrainingWarning")
+def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, refusal, small, tmp_path, capsys):
     data, config = tmp_path / "my data.npy", tmp_path / "a.toml"
     np.save(data, 30 * gaussian(np.random.default_rng(0), 2, 2, 200))
     config.write_text('channels = "my data.npy"\naxes = ["tx", "rx", "block"]\ninr_db = 3')
@@ -52,5 +54,9 @@ def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, small, tmp_path)
         json.loads(p.read_text()) for p in (moved / "result.json", tmp_path / "again.json")
     )
     assert (again["se"], again["split"]) == (first["se"], "test")
-    with pytest.warns(UserWarning, match="channels is rayleigh"):
-        assert "gap closed" in cli("evaluate", moved, "--channels", "rayleigh", "--episodes", 5)
+    assert ".json" in refusal("evaluate", moved, "--out", data)
+    np.save(data, 2 * np.load(data))
+    main(["evaluate", str(moved), "--episodes", "5"])
+    assert "has changed since" in capsys.readouterr().err
+    main(["evaluate", str(moved), "--channels", "rayleigh", "--episodes", "5"])
+    assert "channels is rayleigh, and was" in capsys.readouterr().err

@@ -58,6 +58,18 @@ def test_names_and_axes_by_option(variables, tmp_path, solved, expected):
     assert_results(solved("--variables", variables, "--axes", "tx,block,rx"), expected)
 
 
+def test_real_and_imaginary_parts_on_an_axis(tmp_path, solved, expected):
+    forms.npz(tmp_path / "data", forms.each(lambda h: np.stack([h.real, h.imag], -1), LINKS))
+    assert_results(solved("--axes", "block,rx,tx,complex"), expected)
+
+
+def test_a_configs_seed_counts_unless_it_is_a_training_seed(tmp_path, solved):
+    forms.npy(tmp_path / "data", LINKS["h0"])
+    for text, seed in (("seed = 7", 7), ("seed = 7\nalgo = 'ppo'", 0)):
+        (tmp_path / "a.toml").write_text(text)
+        np.testing.assert_equal(solved("--config", tmp_path / "a.toml"), solved("--seed", seed))
+
+
 def test_csv_and_mat_hold_the_same_results(cli, tmp_path, expected):
     forms.npz(tmp_path / "data", LINKS)
     for name in ("out.csv", "out.MAT"):
@@ -125,10 +137,20 @@ BAD = {
     "'a', 'b'; say which": lambda p: forms.npz(p, {"a": LINKS["h0"], "b": LINKS["h1"]}),
     "could be 'a/h0', 'b/h0'": lambda p: forms.mat(p, {"a": LINKS, "b": LINKS}),
     "axes='block,rx,tx' or axes='rx,tx,block'": lambda p: forms.npy(p, np.ones((4, 3, 4))),
-    "(1000, 2, 2, 30), and its antenna axes": lambda p: forms.npy(p, np.ones((1000, 2, 2, 30))),
+    "(1000, 2, 2, 30), and its antenna axes": lambda p: forms.npy(
+        p, np.ones((1000, 2, 2, 30), complex)
+    ),
     "(3, 2) in cell 1 but (2, 2) in cell 2": lambda p: forms.mat(
         p, {"H": forms.cells([LINKS["h0"][0], LINKS["h1"][0]])}
     ),
+    "'pos', 'H'; say which": lambda p: forms.mat(
+        p, {"H": LINKS["h0"][0], "pos": np.ones((3, 3, 99))}
+    ),
+    "'Hr', 'Hi'; say which": lambda p: forms.mat(p, {"Hr": LINKS["h0"], "Hi": LINKS["h0"]}),
+    "axes='block,rx,tx,complex'": lambda p: forms.npy(p, np.ones((2, 99, 2, 2))),
+    "which may be no matrix": lambda p: forms.mat(p, {"H": np.ones((1, 200))}),
+    "(64, 4, 8), and its antenna axes": lambda p: forms.mat(p, {"H": np.ones((64, 4, 8))}),
+    "h0, h1 and h10 stacked": lambda p: forms.npy(p, np.ones((3, 99, 2, 2), complex)),
     "H is empty": lambda p: forms.npz(p, {"H": np.ones((0, 2, 2))}),
     "H would take 400,000,000,000 entries": huge_npz,
     "400,000,000,000 entries, and the limit": huge_hdf5,

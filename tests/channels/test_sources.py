@@ -77,6 +77,15 @@ def test_every_id_takes_them_and_single_equals_vector(env_id, channels):
     assert score.se > 0 and (score.oracle_kind == "best known") == (env_id in ENV_IDS[5:])
 
 
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_loss_in_unscaled_channels_is_a_loss_in_power(env_id):
+    pool = gaussian(np.random.default_rng(0), 200, 4, 4)
+    settings = {"normalize": False, "horizon": 3}
+    strong = evaluate("oracle", env_id, 5, channels=pool, inr_db=10, **settings)
+    weak = evaluate("oracle", env_id, 5, channels=pool * 1e-4, inr_db=90, **settings)
+    assert weak.se == pytest.approx(strong.se, rel=1e-4)
+
+
 def test_a_simulator_that_ignores_its_generator_cannot_be_scored():
     own = np.random.default_rng(0)
     with pytest.raises(InputError, match="same rng"):
@@ -92,6 +101,10 @@ def test_a_simulator_that_ignores_its_generator_cannot_be_scored():
         ({"channels": NUMBERED, "axes": "rx,tx"}, r"names 2 axes.*\(100, 2, 2\)"),
         ({"channels": NUMBERED, "axes": "blok,rx,tx"}, "Did you mean 'block'"),
         ({"channels": np.ones((2, 300, 2)), "axes": "block,rx,tx"}, "limit is 256"),
+        ({"channels": simulator, "axes": "block,tx,rx"}, "for files and arrays"),
+        ({"channels": lambda blocks: None}, "two arguments"),
+        ({"channels": NUMBERED, "variables": "H"}, "no name"),
+        ({"cells": 2}, "a setting of DIS/Network-v0"),
         ({"channels": object()}, "a path, arrays, or a callable"),
         ({"channels": "raleigh"}, "give 'rayleigh'"),
     ],

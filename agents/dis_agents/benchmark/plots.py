@@ -14,8 +14,8 @@ from dis_env.plotting import panels, style
 _STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
 
 
-def _look(summary: Summary, agent: str) -> dict[str, Any]:
-    return style(_STYLES[summary.agents.index(agent) % len(_STYLES)])
+def _look(summary: Summary, agent: str, **changes: Any) -> dict[str, Any]:
+    return style(_STYLES[summary.agents.index(agent) % len(_STYLES)]) | changes
 
 
 def _text(agent: str) -> str:
@@ -36,7 +36,7 @@ def overview(summary: Summary) -> Figure:
             for row, runs in enumerate(summary.runs.values())
             for run in runs.get(agent, [])
         ]
-        look = _look(summary, agent) | {"linestyle": "", "markersize": 6}
+        look = _look(summary, agent, linestyle="", markersize=6)
         axes.plot(*np.array(points, float).T, label=_text(agent), **look)
     axes.set_yticks(rows, [short(env_id) for env_id in summary.baselines])
     axes.invert_yaxis()
@@ -51,7 +51,7 @@ def draw_curves(axes: Axes, summary: Summary, env_id: str, against: str) -> None
         for index, curve in enumerate(
             run["training"]["curve"] for run in runs if "training" in run
         ):
-            look = _look(summary, agent) | {"marker": "", "alpha": 0.7}
+            look = _look(summary, agent, marker="", alpha=0.7)
             name = None if index else _text(agent)
             x = np.array(curve[against]) / (1e6 if against == "steps" else 1)
             axes.plot(x, np.array(curve["gap_closed"], float), label=name, **look)

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dis_agents.benchmark import plots, tables
-from dis_agents.benchmark.store import Record, Store
+from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import MEASURES, Summary
 from dis_agents.formats import FORMAT_VERSION
 from dis_env.output import atomic, write_csv, write_text
@@ -109,11 +109,11 @@ def _summary_rows(summary: Summary) -> Iterator[dict[str, Any]]:
             }
 
 
-def _key(run: Record) -> dict[str, Any]:
+def _key(run: Entry) -> dict[str, Any]:
     return {"env_id": run["env_id"], "policy": run["agent"], "seed": run["seed"]}
 
 
-def _run_row(run: Record) -> dict[str, Any]:
+def _run_row(run: Entry) -> dict[str, Any]:
     """An id's baselines share one record, whose times are the oracle's and the rest the paper's."""
     row = _key(run) | {name: run["score"][name] for name in (*MEASURES, "fallback_rate")}
     if run["seed"] is not None or run["agent"] == "oracle":
@@ -125,7 +125,7 @@ def _run_row(run: Record) -> dict[str, Any]:
     return row
 
 
-def _curve_rows(run: Record) -> Iterator[dict[str, Any]]:
+def _curve_rows(run: Entry) -> Iterator[dict[str, Any]]:
     curve = run.get("training", {}).get("curve", {})
     for point in zip(*curve.values(), strict=True):
         yield _key(run) | dict(zip(curve, point, strict=True))

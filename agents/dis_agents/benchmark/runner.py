@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from dis_agents.benchmark.measures import measure_baselines, measure_policy
-from dis_agents.benchmark.store import Record, Store, as_stored, same_test
+from dis_agents.benchmark.store import Entry, Store, as_stored, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.policy import Policy
 from dis_agents.runs.config import RunConfig
@@ -49,7 +49,7 @@ def run_benchmark(
     return failures
 
 
-def _identity(config: RunConfig) -> Record:
+def _identity(config: RunConfig) -> Entry:
     """What must match for a stored run to stand, but for the seed."""
     recipe = {"steps": config.steps, "hyperparameters": config.hyperparameters.to_mapping()}
     test = {"episodes": config.episodes, "settings": config.settings}
@@ -72,12 +72,12 @@ def _set_aside_mismatches(configs: Sequence[RunConfig], store: Store) -> None:
             store.set_aside(file)
 
 
-def _baselines(identity: Record) -> Record:
+def _baselines(identity: Entry) -> Entry:
     measured = measure_baselines(identity["env_id"], identity["episodes"], identity["settings"])
     return measured | {"sha256": identity["sha256"]}
 
 
-def _train_and_measure(values: dict[str, Any]) -> tuple[Record, Policy]:
+def _train_and_measure(values: dict[str, Any]) -> tuple[Entry, Policy]:
     from dis_agents.training.loop import train
 
     config = RunConfig.from_mapping(values)

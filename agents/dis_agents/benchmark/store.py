@@ -9,8 +9,9 @@ from typing import Any
 
 from dis_agents.runs.folder import read_json, write_json
 from dis_env import ENV_IDS
+from dis_env.envs.registry import file_stem
 
-Record = dict[str, Any]
+Entry = dict[str, Any]
 
 
 def as_stored(value: Any) -> Any:
@@ -25,20 +26,20 @@ class Store:
     def run_file(self, env_id: str, agent: str, seed: int) -> Path:
         if not re.fullmatch(r"[a-z0-9_]{1,40}", agent):  # a user's name may be anything
             agent = hashlib.sha256(agent.encode()).hexdigest()[:16]
-        return self.path / "runs" / f"{env_id.removeprefix('DIS/')}-{agent}-seed{seed}.json"
+        return self.path / "runs" / f"{file_stem(env_id)}-{agent}-seed{seed}.json"
 
     def baselines_file(self, env_id: str) -> Path:
-        return self.path / "baselines" / f"{env_id.removeprefix('DIS/')}.json"
+        return self.path / "baselines" / f"{file_stem(env_id)}.json"
 
-    def runs(self) -> list[Record]:
+    def runs(self) -> list[Entry]:
         runs = [read_json(file) for file in sorted(self.path.glob("runs/*.json"))]
         return sorted(runs, key=lambda run: ("training" not in run, run["agent"], run["seed"]))
 
-    def baselines(self) -> dict[str, Record]:
+    def baselines(self) -> dict[str, Entry]:
         files = {env_id: self.baselines_file(env_id) for env_id in ENV_IDS}
         return {env_id: read_json(file) for env_id, file in files.items() if file.exists()}
 
-    def save_run(self, record: Record) -> None:
+    def save_run(self, record: Entry) -> None:
         write_json(self.run_file(record["env_id"], record["agent"], record["seed"]), record)
 
     def set_aside(self, file: Path) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from dis_agents.benchmark.store import Record, Store
+from dis_agents.benchmark.store import Entry, Store
 from dis_agents.hyperparameters import ALGORITHMS
 from dis_agents.runs.results import figure
 from dis_env.arrays import Array
@@ -52,7 +52,7 @@ class Row(NamedTuple):
 class Summary:
     def __init__(self, store: Store) -> None:
         self.baselines = store.baselines()
-        self.runs: dict[str, dict[str, list[Record]]] = {env_id: {} for env_id in self.baselines}
+        self.runs: dict[str, dict[str, list[Entry]]] = {env_id: {} for env_id in self.baselines}
         self.agents: list[str] = []
         for run in store.runs():
             if run["env_id"] in self.runs:

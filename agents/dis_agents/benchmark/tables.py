@@ -3,13 +3,14 @@
 import numpy as np
 
 from dis_agents.benchmark.summary import Summary, agent_label, interquartile_mean, over_seeds
+from dis_env.envs.registry import file_stem
 from dis_env.evaluation.baselines import label
 
 Table = list[list[str]]
 
 
 def short(env_id: str) -> str:
-    return env_id.removeprefix("DIS/").removesuffix("-v0")
+    return file_stem(env_id).removesuffix("-v0")
 
 
 def headline(summary: Summary, intervals: bool = True) -> Table:

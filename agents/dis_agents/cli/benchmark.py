@@ -21,7 +21,7 @@ class Benchmark:
     """ppo, sac or both; both if not given."""
     seeds: int = 5
     """How many, counted from 0."""
-    steps: int | None = None
+    steps: float | None = None
     """Environment steps of each run; the tuned number if not given."""
     episodes: int | None = None
     """Test episodes; 1,000 if not given."""

@@ -46,6 +46,15 @@ def given(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
     return override(read_config(config) if config else {}, flags)
 
 
+def given_for_scoring(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
+    """The same, but the split and seed in a config for training are not those to score on."""
+    values = given(config, settings, **others)
+    if "algo" in values:
+        flags = given(None, settings, **others)
+        values = {k: v for k, v in values.items() if k not in ("split", "seed") or k in flags}
+    return values
+
+
 def _pair(flag: str, text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:

@@ -9,7 +9,7 @@ import numpy as np
 import tyro
 from tqdm import tqdm
 
-from dis_agents.cli.flags import given, setting_flags, tell
+from dis_agents.cli.flags import given_for_scoring, setting_flags, tell
 from dis_agents.formats import FORMAT_VERSION
 from dis_env import InputError, checks
 from dis_env.arrays import Array
@@ -37,17 +37,16 @@ class Solve:
     """.npy, .npz, MATLAB or HDF5."""
     out: Path | None = None
     """A .csv, .npz or .mat file for the results. Without it, only their means are shown."""
-    seed: int = 0
-    """It fixes what is drawn: a pool's links, a missing h1, and powers given as ranges."""
+    seed: int | None = None
+    """It fixes what is drawn: a pool's links, a missing h1, and powers given as ranges; 0."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
     settings: _Flags = field(default_factory=_Flags)
 
     def run(self) -> None:
         self._check_out()
-        seed, values = checks.seed(self.seed), given(self.config, self.settings)
-        if self.settings.split is None and "algo" in values:  # a run's split is for its training
-            values.pop("split", None)
+        values = given_for_scoring(self.config, self.settings, seed=self.seed)
+        seed = checks.seed(values.get("seed", 0))
         settings = overlay(_DEFAULTS, {name: values.get(name) for name in _NAMES})
         scenario = Scenario(**settings, channels=str(self.file))
         source = open_channels(scenario)

@@ -21,7 +21,7 @@ class Train:
     """The environment; DIS/MultiStream-v0 if not given."""
     algo: str | None = None
     """ppo or sac; ppo if not given."""
-    steps: int | None = None
+    steps: float | None = None
     """Environment steps, rounded up to whole rollouts; the tuned number if not given."""
     seed: int | None = None
     """The same seed gives the same run; 0 if not given."""

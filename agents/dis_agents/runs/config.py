@@ -8,7 +8,7 @@ from typing import Any
 from dis_agents.hyperparameters import ALGORITHMS, Hyperparameters, tuned
 from dis_env import InputError, checks
 from dis_env.envs.episodes import Episodes
-from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, known_id, make_task
+from dis_env.envs.registry import DEFAULT_ENV_ID, TASKS, file_stem, known_id, make_task
 from dis_env.envs.task import Task
 from dis_env.evaluation.trial import Trial
 from dis_env.scenario import is_rayleigh
@@ -70,4 +70,4 @@ class RunConfig:
 
     @property
     def name(self) -> str:
-        return f"{self.env_id.removeprefix('DIS/')}-{self.algo}-seed{self.seed}"
+        return f"{file_stem(self.env_id)}-{self.algo}-seed{self.seed}"

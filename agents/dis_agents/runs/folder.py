@@ -46,6 +46,12 @@ class RunFolder:
             raise InputError(f"{self.path} holds files that are no run's; choose another --out.")
         write_config(self.config, config.to_mapping() | {"provenance": provenance(config)})
 
+    def channels_sha256(self) -> str | None:
+        """Of the channel file that the run started on, if it has one."""
+        stored = read_config(self.config) if self.config.is_file() else {}
+        sha256: str | None = stored.get("provenance", {}).get("channels_sha256")
+        return sha256
+
     def reopen(self, flags: dict[str, Any]) -> RunConfig:
         """The stored run's config, provided that these flags agree with it."""
         if not self.config.exists():
@@ -54,9 +60,7 @@ class RunFolder:
             )
         stored = read_config(self.config)
         config = RunConfig.from_mapping(override(stored, flags))
-        if provenance(config).get("channels_sha256") != stored.get("provenance", {}).get(
-            "channels_sha256"
-        ):
+        if config.task.source.file_sha256 != self.channels_sha256():
             raise InputError(
                 f"The channels in {config.settings['channels']} are not those that the run in "
                 f"{self.path} started on; restore that file, or start another run."

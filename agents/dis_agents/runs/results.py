@@ -66,7 +66,7 @@ def table(result: dict[str, Any]) -> str:
         f"{result['fallback_rate']:.2%} of streams."
     )
     if result["gap_closed"] is None:
-        lines.append("That ρ is within 0.001 bit/s/Hz of the oracle, so go by the regret.")
+        lines.append("The oracle gains under 0.001 bit/s/Hz over that ρ, so go by the regret.")
     if "paper" in result["baselines"]:
         low, high = result["gain_over_paper_ci"]
         lines.append(

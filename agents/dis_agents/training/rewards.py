@@ -1,4 +1,4 @@
-"""The reward that agents learn from. No part of it uses the oracle or moves the best policy."""
+"""The reward that agents learn from. No part of it uses the oracle."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,12 +1,19 @@
 """Which variables are the channels."""
 
+from collections.abc import Sized
+
 from dis_env import checks
 from dis_env.channels.files.variables import Unusable, Variable, Variables
 from dis_env.checks import InputError
 
 LINKS = ("h0", "h1", "h10")
 POOL = "pool"
-_EXAMPLE = "variables='H' for a pool, or variables='h0=A,h1=B,h10=C'"
+_EXAMPLE = "variables='H' for a pool of complex blocks, or variables='h0=A,h1=B,h10=C'"
+
+
+def links_of(values: Sized) -> tuple[str, ...]:
+    """The roles of three values in a row, or of two."""
+    return LINKS if len(values) == 3 else ("h0", "h10")
 
 
 def choose(found: Variables, asked: str | None) -> dict[str, tuple[str, Variable]]:
@@ -37,6 +44,8 @@ def _path(name: str) -> str:
 
 def _one(found: Variables, name: str) -> str:
     matches = _matches(found, name)
+    if list(found) == [""]:
+        raise InputError(f"it is one array with no name, so drop variables={name!r}.")
     if not matches:
         raise checks.unknown("variable", name, list(found)[:20])
     if len(matches) > 1:
@@ -56,7 +65,7 @@ def _asked(found: Variables, asked: str) -> dict[str, str]:
         return {POOL: _one(found, asked)}
     pairs = [item.split("=", 1) for item in items]
     if "=" not in asked and len(items) in (2, 3):
-        pairs = [[role, n] for role, n in zip(LINKS[:: 4 - len(items)], items, strict=True)]
+        pairs = [[role, n] for role, n in zip(links_of(items), items, strict=True)]
     roles = sorted(pair[0].lower() for pair in pairs if len(pair) == 2)
     if len(roles) != len(pairs) or len(set(roles)) != len(roles) or set(roles) - set(LINKS):
         raise InputError(f"variables={asked!r} cannot be read; write {_EXAMPLE}.")
@@ -77,12 +86,14 @@ def _by_convention(found: Variables) -> dict[str, str]:
     stacks = [n for n, v in arrays.items() if len(v.shape) > 2 or (v.cells and _is_matrix(v))]
     matrices = [n for n, v in arrays.items() if _is_matrix(v)]
     candidates = stacks or matrices or names
+    if complexes := [n for n, v in arrays.items() if not v.real and v.size > 1]:
+        candidates = [n for n in candidates if n in complexes] or candidates + complexes
     if len(candidates) == 1 and present in ([], [_path(candidates[0]).rpartition("/")[2]]):
         return {POOL: candidates[0]}
     missing = " and no ".join(role for role in ("h0", "h10") if role not in present)
     raise InputError(
         f"it has no {missing}, but {_listed(names if present else candidates)}; say which to "
-        f"use, as in {_EXAMPLE.replace('H', candidates[0])}."
+        f"use, as in {_EXAMPLE}."
     )
 
 

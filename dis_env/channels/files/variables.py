@@ -12,7 +12,7 @@ from dis_env.arrays import Array
 from dis_env.checks import InputError
 
 MAX_ENTRIES = 2**28
-_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"))
+_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Variable:
     """As the language that saved it shows it. For a cell array, that of each cell."""
     read: Callable[[], Array]
     """For a cell array, the cells come first, on an axis of their own."""
+    real: bool
     cells: int = 0
     matlab: bool = False
 
@@ -64,7 +65,7 @@ def leaf(
         return {name: field(name) for name in dtype.names}
     if dtype.kind not in "iufc":
         return Unusable(f"holds {dtype.name}, not numbers; save a numeric array")
-    return Variable(shape, read, matlab=matlab)
+    return Variable(shape, read, dtype.kind != "c", matlab=matlab)
 
 
 def flatten(tree: Any) -> Variables:
@@ -98,13 +99,14 @@ def _stack(cells: list[Variable | Unusable | None]) -> Variable | Unusable:
     return replace(
         first,
         read=lambda: np.array([cell.read() for cell in arrays]).reshape(-1, *first.shape),
+        real=all(cell.real for cell in arrays),
         cells=len(arrays) * max(first.cells, 1),
     )
 
 
 def _join_parts(found: Variables) -> Variables:
     """`h_re` and `h_im`, `realH` and `imagH`, `h/real` and `h/imag` and the like become `h`."""
-    by_lower = {name.lower(): name for name in found}
+    by_lower = {n.lower(): n for n, v in found.items() if isinstance(v, Unusable) or v.real}
     for lower, name in by_lower.items():
         for real, imaginary in _PARTS:
             patterns = (rf"(.*?)([_./ -]?){real}()$", rf"()(){real}([_. -]?[^/]+)$")
@@ -113,6 +115,9 @@ def _join_parts(found: Variables) -> Variables:
                 stem = name[: len(match[1])] + name[len(name) - len(match[3]) :].lstrip("_. -")
                 if twin in found and name in found and stem not in found:
                     found[stem] = _complex(found.pop(name), found.pop(twin))
+        for suffix in ("_imag", "_im", "imag"):  # a real part that is not named as one
+            if name in found and (twin := by_lower.get(lower + suffix)) in found:
+                found[name] = _complex(found[name], found.pop(twin))
     return found
 
 
@@ -131,4 +136,4 @@ def _complex(real: Variable | Unusable, imaginary: Variable | Unusable) -> Varia
         whole.imag = imaginary.read()
         return whole
 
-    return replace(real, read=read)
+    return replace(real, read=read, real=False)
