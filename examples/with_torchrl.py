@@ -22,7 +22,10 @@ def main(steps: int = 300_000) -> None:
     env.set_seed(0)
 
     mean = MLP(inputs, outputs, num_cells=[64, 64])
-    spread = AddStateIndependentNormalScale(outputs, init_value=-0.7)
+    for layer, gain in zip(list(mean)[::2], (1.4, 1.4, 0.01), strict=True):
+        torch.nn.init.orthogonal_(layer.weight, gain)
+        torch.nn.init.zeros_(layer.bias)
+    spread = AddStateIndependentNormalScale(outputs, init_value=-1.0)
     module = TensorDictModule(torch.nn.Sequential(mean, spread), ["observation"], ["loc", "scale"])
     actor = ProbabilisticActor(
         module,
