@@ -12,6 +12,8 @@ from dis_env.scenario import Antennas
 
 def complex_normal(rngs: Generators, *shape: int) -> Array:
     """I.i.d. CN(0, 1) entries, (len(rngs), *shape), each row from its own generator."""
+    if 0 in shape:  # drawing nothing leaves the generators as they are
+        return np.empty((len(rngs), *shape), complex)
     return _entries(_states(rngs, 1)[0], shape)
 
 

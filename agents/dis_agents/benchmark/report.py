@@ -21,11 +21,11 @@ _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>dis-env benchmark</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <style>
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 74em; margin: 2em auto; padding: 0 1em;
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 78em; margin: 2em auto; padding: 0 1em;
        color: #1a1a1a; background: white; }
 h2 { margin-top: 2em; border-bottom: 1px solid #bbb; }
 .table { overflow-x: auto; margin: 1em 0; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 13px; }
 th, td { padding: .25em .7em; text-align: left; white-space: nowrap; }
 th { border-bottom: 2px solid #555; }
 tr:nth-child(even) { background: #f3f5f7; }

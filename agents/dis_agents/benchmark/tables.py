@@ -50,7 +50,7 @@ def outside(summary: Summary, env_id: str) -> Table:
     """The regret and gap closed beyond the training ranges, as means over seeds."""
     sides = list(summary.baselines[env_id]["outside"])
     records = {"paper's method": [summary.baselines[env_id]]}.items()
-    table = [["Regret / gap closed", *sides]]
+    table = [["Outside training: regret / gap closed", *sides]]
     for name, runs in [*records, *summary.runs[env_id].items()]:
         means = [
             [

@@ -1,0 +1,71 @@
+"""The README and the docs: their code runs, their commands parse, their links and tables hold."""
+
+import importlib.util
+import re
+import shlex
+
+import gymnasium as gym
+import pytest
+
+from dis_agents import cli
+from dis_agents.benchmark.summary import Summary
+from dis_agents.runs.config_file import read_config
+from dis_env.envs.registry import TASKS
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    pattern = re.compile(rf"```{language}\n(.*?)```", re.S)
+    found = [(page, code) for page in PAGES for code in pattern.findall(page.read_text("utf-8"))]
+    return pytest.mark.parametrize("code", [pytest.param(c, id=page.stem) for page, c in found])
+
+
+@blocks("python")
+def test_python_runs(code, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    before = set(TASKS)
+    try:
+        exec(compile(code, "docs", "exec"), {"__name__": "__main__"})
+    finally:
+        for env_id in set(TASKS) - before:
+            del TASKS[env_id], gym.registry[env_id]
+    printed = capsys.readouterr().out
+    assert bool(printed) == ("print(" in code) and not re.search(r"\bnan\b", printed)
+
+
+@blocks("sh")
+def test_commands_and_their_flags_exist(code, monkeypatch):
+    ran, targets = [], re.search(r"\.PHONY:(.*)", (ROOT / "Makefile").read_text())[1].split()
+    for command in cli._COMMANDS.values():
+        monkeypatch.setattr(command, "run", lambda self: ran.append(self))
+    lines = [shlex.split(line, comments=True) for line in code.splitlines()]
+    for program, *arguments in lines:
+        if program == "dis-env":
+            cli.main(arguments)
+        assert program != "make" or arguments[0] in targets
+    assert len(ran) == sum(line[0] == "dis-env" for line in lines)
+
+
+@blocks("toml")
+def test_configs_are_read(code, tmp_path):
+    (tmp_path / "config.toml").write_text(code, "utf-8")
+    assert read_config(tmp_path / "config.toml")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor.replace("-", " ") in headings, anchor
+
+
+def test_the_tables_are_those_of_the_committed_results():
+    spec = importlib.util.spec_from_file_location("publish", ROOT / "benchmarks" / "publish.py")
+    spec.loader.exec_module(publish := importlib.util.module_from_spec(spec))
+    for page, text in publish.pages(Summary(publish.STORE)).items():
+        assert page.read_text("utf-8") == text, "run `make docs`"
