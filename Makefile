@@ -11,7 +11,7 @@ train: $(INSTALLED)
 	$(BIN)/python train.py $(ARGS)
 
 test: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

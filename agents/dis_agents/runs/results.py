@@ -63,7 +63,7 @@ def table(result: dict[str, Any]) -> str:
     lines.append(
         f"The best fixed ρ is {result['fixed_rho']:g}. The agent's ρ is off by "
         f"{figure(result['rho_error'])} on average, and unaffordable on "
-        f"{result['fallback_rate']:.2%} of streams."
+        f"{result['fallback_rate']:.2%} of streams, any that it switches off included."
     )
     if result["gap_closed"] is None:
         lines.append("The oracle gains under 0.001 bit/s/Hz over that ρ, so go by the regret.")
