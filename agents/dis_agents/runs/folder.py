@@ -7,6 +7,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dis_agents.formats import FORMAT_VERSION, check_format
 from dis_agents.policy import POLICY_FILE
 from dis_agents.runs.config import RunConfig
@@ -82,6 +84,8 @@ class RunFolder:
 def provenance(config: RunConfig) -> dict[str, str]:
     """What a config does not set, but an exact repeat needs."""
     facts = {"python": platform.python_version(), "machine": platform.machine()}
+    simd = np.show_config("dicts").get("SIMD Extensions", {})  # they decide how sums round
+    facts["simd"] = " ".join([*simd.get("baseline", ()), *simd.get("found", ())])
     facts |= {name.replace("-", "_"): metadata.version(name) for name in _LIBRARIES}
     if sha256 := config.task.source.file_sha256:
         facts["channels_sha256"] = sha256
