@@ -22,8 +22,14 @@ def main(steps: int = 150_000) -> None:
     envs = DummyVectorEnv([lambda: gym.make(ENV_ID, **SETTINGS)] * 64)
     envs.seed(0)
     seen, actions = envs.observation_space[0], envs.action_space[0]
-    bodies = [Net(state_shape=seen.shape, hidden_sizes=[64, 64]) for _ in range(2)]
-    actor = ContinuousActorProbabilistic(preprocess_net=bodies[0], action_shape=actions.shape)
+    layers = {"state_shape": seen.shape, "hidden_sizes": [64, 64], "activation": torch.nn.Tanh}
+    actor = ContinuousActorProbabilistic(
+        preprocess_net=Net(**layers), action_shape=actions.shape, unbounded=True
+    )
+    linear = [layer for layer in actor.modules() if isinstance(layer, torch.nn.Linear)]
+    for layer, gain in zip(linear, (1.4, 1.4, 0.01), strict=True):
+        torch.nn.init.orthogonal_(layer.weight, gain)
+        torch.nn.init.zeros_(layer.bias)
     torch.nn.init.constant_(actor.sigma_param, -1)
     policy = ProbabilisticActorPolicy(
         actor=actor,
@@ -31,8 +37,8 @@ def main(steps: int = 150_000) -> None:
         action_space=actions,
         action_scaling=False,
     )
-    critic, adam = ContinuousCritic(preprocess_net=bodies[1]), AdamOptimizerFactory(lr=2e-3)
-    ppo = PPO(policy=policy, critic=critic, optim=adam, gamma=0.0, ent_coef=0.0)
+    critic, adam = ContinuousCritic(preprocess_net=Net(**layers)), AdamOptimizerFactory(lr=2e-3)
+    ppo = PPO(policy=policy, critic=critic, optim=adam, gamma=0.0, ent_coef=0.0, max_grad_norm=0.5)
     ppo.run_training(
         OnPolicyTrainerParams(
             training_collector=Collector(ppo, envs, VectorReplayBuffer(2048, 64)),
