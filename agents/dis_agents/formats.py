@@ -2,10 +2,13 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from dis_env import InputError, checks
+from dis_env.scenario import overlay
+from dis_env.tasks import TASKS
 
 FORMAT_VERSION = 1
 FROM_PYTHON = "given from Python"
@@ -30,6 +33,15 @@ def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         except TypeError:
             plain[name] = FROM_PYTHON
     return plain
+
+
+def with_defaults(env_id: str, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Complete stored settings: one that a file lacks, being newer than it, means its default."""
+    if env_id not in TASKS:
+        return dict(stored)
+    task, defaults = TASKS[env_id]
+    declared = {spec.name: spec.default for spec in fields(task.scenario_type)}
+    return plain_settings(overlay(overlay({}, declared | defaults), stored))
 
 
 def check_given(settings: Mapping[str, Any]) -> None:

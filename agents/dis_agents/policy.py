@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from dis_agents import fit
 from dis_agents.export import export
-from dis_agents.formats import check_format, check_given, plain_settings
+from dis_agents.formats import check_format, check_given, plain_settings, with_defaults
 from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
 from dis_agents.task_modules import address
 from dis_env import InputError, checks
@@ -128,7 +128,8 @@ class Policy:
         """
         task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
         arrays = ARCHITECTURES[self.architecture].resized(self.arrays, task)
-        misfits = [] if arrays else fit.other_sizes(self.settings, task)
+        trained = with_defaults(self.env_id, self.settings)
+        misfits = [] if arrays else fit.other_sizes(trained, task)
         if trained_on is None or trained_on.task is not TASKS[known_id(env_id)].task:
             raise InputError(
                 f"This policy was trained for the task of {self.env_id}, not that of {env_id}. "
@@ -143,7 +144,7 @@ class Policy:
                 "was trained on, or train one for these. The docs' page on training says which "
                 "architectures take any size."
             )
-        met = [self.settings, *(overlay(self.settings, variant) for variant in self.variants)]
+        met = [trained, *(overlay(trained, variant) for variant in self.variants)]
         if changes := min((fit.other_conditions(one, task, bool(arrays)) for one in met), key=len):
             warnings.warn(
                 f"This policy is used outside what it was trained on: {'; '.join(changes)}.",

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dis_agents.formats import with_defaults
 from dis_agents.runs.folder import read_json, write_json
 from dis_env.tasks import TASKS, file_stem
 
@@ -31,12 +32,12 @@ class Store:
         return self.path / "baselines" / f"{file_stem(env_id)}.json"
 
     def runs(self) -> list[Entry]:
-        runs = [read_json(file) for file in sorted(self.path.glob("runs/*.json"))]
+        runs = [_read(file) for file in sorted(self.path.glob("runs/*.json"))]
         return sorted(runs, key=lambda run: ("training" not in run, run["agent"], run["seed"]))
 
     def baselines(self) -> dict[str, Entry]:
         """By id, in the order of registration. An id need not be registered to be reported."""
-        found = {one["env_id"]: one for one in map(read_json, self.path.glob("baselines/*.json"))}
+        found = {one["env_id"]: one for one in map(_read, self.path.glob("baselines/*.json"))}
         return {env_id: found[env_id] for env_id in (*TASKS, *sorted(found)) if env_id in found}
 
     def save_run(self, record: Entry) -> None:
@@ -50,6 +51,11 @@ class Store:
         for one in (file.with_suffix(".npz"), file):
             if one.exists():
                 one.replace(folder / f"{stem}{one.suffix}")
+
+
+def _read(file: Path) -> Entry:
+    record = read_json(file)
+    return record | {"settings": with_defaults(record["env_id"], record["settings"])}
 
 
 def same_test(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
