@@ -19,8 +19,8 @@ from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import Estimate, Summary, agent_label, interquartile_mean
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
-from dis_env.output import write_text
-from dis_env.plotting import save
+from dis_env._utils.output import write_text
+from dis_env._utils.plotting import save
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"

@@ -14,22 +14,22 @@ import numpy as np
 import tyro
 
 import dis_agents
+from dis_agents._utils.locking import locked
 from dis_agents.benchmark.store import as_stored
-from dis_agents.locking import locked
-from dis_agents.policy import Policy, weights_sha256
+from dis_agents.policy.saved import Policy, weights_sha256
 from dis_agents.runs.folder import read_json, write_json
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError
+from dis_env._utils.output import write_csv
+from dis_env._utils.progress import Progress
+from dis_env.core.parts import Rule
+from dis_env.core.records import Decision
 from dis_env.envs import Episodes
 from dis_env.evaluation import Agent, Trial, agent_rule, interval, open_trial, rules
 from dis_env.evaluation.score import bootstrap_means
-from dis_env.oracle.wmmse import as_action, wmmse
-from dis_env.output import write_csv
-from dis_env.progress import Progress
+from dis_env.solvers.weighted_mmse import as_action, wmmse
 from dis_env.tasks import Moment, make_task
-from dis_env.tasks.parts import Rule
-from dis_env.tasks.records import Decision
 
 ROOT = Path(__file__).parent.parent
 FOLDER = ROOT / "benchmarks" / "results" / "reach"

@@ -12,8 +12,8 @@ from dis_agents.benchmark.summary import agent_label
 from dis_agents.benchmark.tables import Table
 from dis_agents.runs.results import figure
 from dis_agents.trainers import ALGORITHMS
+from dis_env._utils.plotting import INR_LABEL, SE_LABEL, panels, style
 from dis_env.evaluation import label
-from dis_env.plotting import INR_LABEL, SE_LABEL, panels, style
 
 _STYLES = {"ppo": 0, "sac": 2, "gradient": 3, "paper": 1, "wmmse": 4, "delayed-wmmse": 5}
 _STYLES[SHORT_WMMSE] = 6

@@ -5,19 +5,19 @@ Importing this package registers the `DIS/...` ids with Gymnasium.
 
 import typing as _typing
 
-from dis_env import aliases as aliases
+from dis_env._compat import paths as _paths  # noqa: F401  (it makes old import paths work)
 from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError
 from dis_env.evaluation.checking import check_task
 from dis_env.evaluation.score import Score
 from dis_env.evaluation.scoring import evaluate
-from dis_env.oracle.allocation import optimal_allocation
-from dis_env.oracle.mmse import optimal_mmse_steering
-from dis_env.oracle.schemes import SchemeResult, apply_scheme
-from dis_env.oracle.steering import Steering, optimal_steering
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario, setting
+from dis_env.solvers.allocation import optimal_allocation
+from dis_env.solvers.mmse import optimal_mmse_steering
+from dis_env.solvers.schemes import SchemeResult, apply_scheme
+from dis_env.solvers.steering import Steering, optimal_steering
 from dis_env.tasks import TASKS as _TASKS
 from dis_env.tasks import Task, register
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 
 Range = float | tuple[float, float]
 

@@ -6,10 +6,9 @@ from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from dis_env import checks
-from dis_env.axis_names import check_axes
 from dis_env.checks import InputError, Range
+from dis_env.io.axis_names import MAX_ANTENNAS, check_axes
 
-MAX_ANTENNAS = 256
 MAX_HORIZON = 10**9
 INR_DB_LIMITS = (-200.0, 200.0)
 POWER_RATIO_LIMITS = (1e-20, 1e20)

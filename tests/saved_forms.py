@@ -4,8 +4,8 @@ import h5py
 import numpy as np
 import scipy.io
 
-from dis_env.channels.files.formats import open_tree
-from dis_env.channels.files.variables import Variable, flatten
+from dis_env.io.formats import open_tree
+from dis_env.io.variables import Variable, flatten
 
 PARTS = np.dtype([("real", "f8"), ("imag", "f8")])
 

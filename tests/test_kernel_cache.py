@@ -8,8 +8,8 @@ import numba
 import pytest
 from numba.core import caching, config, event
 
-from dis_env import compiled
-from dis_env.compiled import Kernel
+from dis_env._utils import compiled
+from dis_env._utils.compiled import Kernel
 
 
 @pytest.fixture

@@ -1,24 +1,26 @@
 """The order of imports, and who may know what."""
 
 import ast
+import graphlib
+import importlib
 from dataclasses import fields
+from functools import cache
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import dis_env
+from dis_env._compat.paths import ALIASES
 from dis_env.tasks import TASKS, Outcome
 from support import ROOT
 
-LAYERS = [
-    {"aliases", "arrays", "axis_names", "checks", "compiled", "output", "plotting", "progress"}
-    | {"threads"},
-    *({name} for name in ("scenario", "channels", "phy", "oracle", "tasks", "rendering")),
-    *({name} for name in ("envs", "evaluation", "paper", "__init__")),
-]
-AGENT_LAYERS = ["networks", "export", "trainers", "runs", "benchmark", "cli"]
-FRONTS = {*LAYERS[0], "scenario", "channels", "tasks", "envs", "evaluation", "paper"}
+LAYERS = ["_utils", "checks", "io", "scenario", "channels", "phy", "solvers", "core", "tasks"]
+LAYERS += ["_compat", "rendering", "envs", "evaluation", "paper", "__init__"]
+AGENT_LAYERS = ["_utils", "networks", "policy", "trainers", "shipped", "runs", "benchmark"]
+AGENT_LAYERS += ["__init__", "cli"]
+PACKAGES = {"dis_env": "dis_env", "dis_agents": "agents/dis_agents"}
+FRONTS = {"checks", "scenario", "channels", "tasks", "envs", "evaluation", "paper"}
 
 
 def sources(folder):
@@ -27,37 +29,62 @@ def sources(folder):
     return [(f.relative_to(ROOT / folder), ast.parse(f.read_text("utf-8"))) for f in files]
 
 
-def imported(tree):
-    """Every module named, lazily or not, as its parts."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level, "imports are absolute"
-            parts = node.module.split(".")
-            yield from [parts] if parts[1:] else ([*parts, alias.name] for alias in node.names)
+@cache
+def imports():
+    """Each of our modules, with every module that it imports, lazily or not."""
+    trees = {
+        ".".join([package, *path.with_suffix("").parts]).removesuffix(".__init__"): tree
+        for package, folder in PACKAGES.items()
+        for path, tree in sources(folder)
+    }
+    found = {name: set() for name in trees}
+    for name, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, "imports are absolute"
+                whole = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[name] |= {module if module in trees else node.module for module in whole}
+    return found
 
 
-def layer(name):
-    return next((i for i, names in enumerate(LAYERS) if name in names), len(LAYERS))
+def place(module):
+    package, layer, *_ = *module.split("."), "__init__"
+    return package, (LAYERS if package == "dis_env" else AGENT_LAYERS).index(layer)
 
 
-def test_imports_point_up():
-    for path, tree in sources("dis_env"):
-        own = layer(path.parts[0].removesuffix(".py"))
-        assert own < len(LAYERS), f"{path} has no place in the layout"
-        for top, *inner in imported(tree):
-            assert top not in ("dis_agents", "torch", "jax", "stable_baselines3"), path
-            assert top != "dis_env" or (inner and layer(inner[0]) <= own), (path, inner)
+def test_imports_point_one_way():
+    for module, others in imports().items():
+        package, own = place(module)
+        for other in others:
+            top = other.partition(".")[0]
+            everyones = other == "dis_env.checks"
+            assert top != package or everyones or place(other)[1] <= own, (module, other)
+            if package == "dis_env":
+                assert top not in ("dis_agents", "torch", "jax", "stable_baselines3"), module
 
 
-def test_the_agents_use_only_fronts_and_keep_their_own_order():
-    for path, tree in sources("agents/dis_agents"):
-        for top, *inner in imported(tree):
-            if top == "dis_env" and inner and inner[0] not in dis_env.__all__:
-                assert len(inner) == 1 and inner[0] in FRONTS, (path, inner)
-            if top == "dis_agents" and {path.parts[0], *inner[:1]} <= set(AGENT_LAYERS):
-                assert AGENT_LAYERS.index(inner[0]) <= AGENT_LAYERS.index(path.parts[0]), path
+def test_no_imports_go_round_in_a_circle():
+    graphlib.TopologicalSorter(imports()).prepare()  # its CycleError lists the circle
+
+
+def test_only_the_old_paths_lead_to_old_code():
+    for module, others in imports().items():
+        old = {other for other in others if other.startswith("dis_env._compat")}
+        assert old <= ({"dis_env._compat.paths"} if module == "dis_env" else set()), module
+
+
+@pytest.mark.parametrize("old", ALIASES)
+def test_each_old_path_leads_to_a_module(old):
+    assert importlib.import_module(old).__getattr__("__name__") == ALIASES[old]
+
+
+def test_the_agents_use_only_the_fronts_of_the_environments():
+    for module, others in imports().items():
+        for top, *inner in (other.split(".") for other in others):
+            if module.startswith("dis_agents") and top == "dis_env" and inner[:1] != ["_utils"]:
+                assert len(inner) <= 1 and set(inner) <= FRONTS, (module, inner)
 
 
 def words(tree):
@@ -77,11 +104,12 @@ def test_only_a_task_names_its_keys_and_settings():
         env.reset(seed=0)
         own |= {*env.state, *env.step(np.zeros(env.action_space.shape))[4]}
     assert {"peak_power", "energy_left"} < own - common
+    knowing = ("core", "tasks", "phy", "_compat", "__init__.py")
     for folder in ("dis_env", "agents/dis_agents"):
         for path, tree in sources(folder):
             # `Link` has shares of its own, and `csi_correlation` is a public function too.
             # A layout's stations and users are the places that a task then shows as its state.
-            if path.parts[0] not in ("tasks", "phy", "__init__.py") and path.name != "layouts.py":
+            if path.parts[0] not in knowing and path.name != "places.py":
                 assert not (own - common) & set(words(tree)), path
 
 

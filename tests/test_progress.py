@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from dis_env import progress
-from dis_env.progress import Progress
+from dis_env._utils import progress
+from dis_env._utils.progress import Progress
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from dis_agents.benchmark.runner import add_to_benchmark
-from dis_agents.policy import OutsideTrainingWarning, Policy, load
+from dis_agents.policy.saved import OutsideTrainingWarning, Policy, load
 from dis_agents.runs.training import Run, train
 from dis_agents.shipped import pretrained
 from dis_env.tasks import DEFAULT_ENV_ID
@@ -34,7 +34,7 @@ def make_vec_env(
         seed: Copy i takes the seed `seed + i`.
         settings: The environment's, and `threads`, as for `gymnasium.make_vec`.
     """
-    from dis_agents.vec_env import BatchedVecEnv
+    from dis_agents.trainers.vec_env import BatchedVecEnv
 
     env = BatchedVecEnv(env_id, n_envs, settings)
     if seed is not None:

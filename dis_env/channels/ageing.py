@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import array_within
 
 _LIGHT_M_PER_S = 299_792_458

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array
 from dis_env.channels.normals import Generators, complex_normals
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import ChannelSource, Matrices

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array
 
 Generators = Sequence[np.random.Generator]
 _EDGE = 3.6541528853610088  # where the tail begins

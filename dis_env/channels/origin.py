@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from dis_env.arrays import Array
-from dis_env.channels.files.axes import Reading
-from dis_env.channels.files.selection import Selection
+from dis_env._utils.arrays import Array
+from dis_env.io.axes import Reading
+from dis_env.io.selection import Selection
 
 
 def without_data(reading: Reading) -> Reading:

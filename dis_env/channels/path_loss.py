@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_env.arrays import Array, from_db
+from dis_env._utils.arrays import Array, from_db
 from dis_env.checks import Range, array_within, ends
 from dis_env.scenario import Geometry, Scenario
 

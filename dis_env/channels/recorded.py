@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dis_env.arrays import Array
-from dis_env.channels.files.choice import POOL
+from dis_env._utils.arrays import Array
 from dis_env.channels.normals import Generators, complex_normal
 from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import DRAWN_BEAMS, WARNING, ChannelSource, Matrices
+from dis_env.io.choice import POOL
 from dis_env.scenario import Scenario
 
 _HELD_OUT = 0.15  # for validation, and again for test

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array, divide, power_of
+from dis_env._utils.arrays import Array, divide, power_of
 from dis_env.channels import screening
-from dis_env.channels.files.axes import Reading
-from dis_env.channels.files.choice import POOL, choose, links_of
-from dis_env.channels.files.formats import open_tree
-from dis_env.channels.files.guessing import find_readings
-from dis_env.channels.files.listing import shape_of
-from dis_env.channels.files.variables import Unusable, check_size, leaf
 from dis_env.channels.origin import entry_name, index_columns, without_data
 from dis_env.checks import InputError
+from dis_env.io.axes import Reading
+from dis_env.io.choice import POOL, choose, links_of
+from dis_env.io.formats import open_tree
+from dis_env.io.guessing import find_readings
+from dis_env.io.listing import shape_of
+from dis_env.io.variables import Unusable, check_size, leaf
 from dis_env.scenario import Antennas
 
 _BLOCKS_AT_ONCE = 2**14

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dis_env.arrays import Array, power_of, to_db
-from dis_env.channels.files.choice import POOL
+from dis_env._utils.arrays import Array, power_of, to_db
+from dis_env.io.choice import POOL
 
 Arrays = dict[str, Array]
 Names = Mapping[str, str]

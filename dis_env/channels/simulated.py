@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array, power_of
-from dis_env.channels.files.choice import LINKS
+from dis_env._utils.arrays import Array, power_of
 from dis_env.channels.normals import complex_normal
 from dis_env.channels.recording import antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
 from dis_env.checks import InputError
+from dis_env.io.choice import LINKS
 
 _PROBED_BLOCKS = 7
 _ONE_AT_A_TIME = threading.RLock()

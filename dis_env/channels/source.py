@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.channels.sampler import Sampler
 from dis_env.scenario import Antennas
 

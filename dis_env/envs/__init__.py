@@ -3,8 +3,8 @@
 from dis_env.envs.actions import to_action as to_action
 from dis_env.envs.actions import to_decision as to_decision
 from dis_env.envs.actions import to_fractions as to_fractions
+from dis_env.envs.base import settings_in as settings_in
 from dis_env.envs.episodes import MAX_COPIES as MAX_COPIES
 from dis_env.envs.episodes import Episodes as Episodes
-from dis_env.envs.face import settings_in as settings_in
-from dis_env.envs.supply import bytes_per_copy as bytes_per_copy
+from dis_env.envs.prefetch import bytes_per_copy as bytes_per_copy
 from dis_env.envs.vector import SteeringVectorEnv as SteeringVectorEnv

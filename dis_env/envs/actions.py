@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dis_env import checks, compiled
-from dis_env.arrays import Array
+from dis_env import checks
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.tasks.records import Controls, Decision
+from dis_env.core.records import Controls, Decision
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 

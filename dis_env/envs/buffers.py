@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dis_env.arrays import Array
-from dis_env.tasks.moment import Ahead
-from dis_env.tasks.records import map_record
+from dis_env._utils.arrays import Array
+from dis_env.core.moment import Ahead
+from dis_env.core.records import map_record
 
 
 def new_buffers(like: Ahead, copies: int, blocks: int) -> Ahead:

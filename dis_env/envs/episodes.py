@@ -6,14 +6,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.threads import using
 from dis_env.checks import InputError
-from dis_env.envs.supply import Generators, LoneSupply, Supply, bytes_per_copy
+from dis_env.core.moment import Moment, Row
+from dis_env.core.records import Decision, Outcome
+from dis_env.core.task import Task
+from dis_env.envs.prefetch import Generators, Prefetcher, SinglePrefetcher, bytes_per_copy
 from dis_env.scenario import SPLITS
-from dis_env.tasks.moment import Moment, Row
-from dis_env.tasks.records import Decision, Outcome
-from dis_env.tasks.task import Task
-from dis_env.threads import using
 
 MAX_COPIES = 2**20
 MAX_BUFFER_BYTES = 16 * 2**30
@@ -30,7 +30,7 @@ class Episodes:
 
     def __init__(self, task: Task, copies: int, threads: int | None = None) -> None:
         self.threads = threads
-        """That draw the blocks. None leaves it to `dis_env.threads.using`."""
+        """That draw the blocks. None leaves it to `dis_env._utils.threads.using`."""
         self.copies = checks.integer("num_envs", copies, 1, MAX_COPIES)
         self._everyone = np.arange(self.copies)
         self._rngs: Generators = {}
@@ -57,7 +57,9 @@ class Episodes:
             self._rngs = {copy: generator(s, task.scenario.split) for copy, s in seeds.items()}
         self.task: Task = task
         self.next_task = None
-        self._supply = LoneSupply(task) if self.copies == 1 else Supply(task, self.copies)
+        self._prefetcher = (
+            SinglePrefetcher(task) if self.copies == 1 else Prefetcher(task, self.copies)
+        )
 
     @property
     def in_step(self) -> bool:
@@ -78,7 +80,7 @@ class Episodes:
     def lasting_moment(self) -> Moment:
         """The same, valid until the step after that. It is a copy only if it must be."""
         now = self.now
-        if isinstance(now.time, int) and (now.time + 1) % self._supply.depth:
+        if isinstance(now.time, int) and (now.time + 1) % self._prefetcher.depth:
             return now
         return now.take(self._everyone)
 
@@ -87,7 +89,7 @@ class Episodes:
         if mask is not None and not mask.any():
             return
         if self._now is not None and isinstance(self._now.time, int):
-            self._supply.abandon(self._rngs, self._now.time)
+            self._prefetcher.abandon(self._rngs, self._now.time)
         if self.next_task:
             assert mask is None or mask.all()
             self._adopt(self.next_task)
@@ -122,18 +124,18 @@ class Episodes:
     def _advance(self, time: int | Array, memory: Array, idle: Array | None) -> None:
         time = time + (1 if idle is None else ~idle)
         if not isinstance(time, int):
-            due = (time % self._supply.run == 0) & (True if idle is None else ~idle)
+            due = (time % self._prefetcher.run == 0) & (True if idle is None else ~idle)
             for start in np.unique(time[due]).tolist():
                 self._draw_ahead(np.flatnonzero(due & (time == start)), start)
-        elif time % self._supply.run == 0:
+        elif time % self._prefetcher.run == 0:
             self._draw_ahead(self._everyone, time)
         self._move(time, memory)
 
     def _move(self, time: int | Array, memory: Array) -> None:
-        rows, place = self._supply.rows, time % self._supply.depth
+        rows, place = self._prefetcher.rows, time % self._prefetcher.depth
         row = rows[place] if isinstance(place, int) else Row(rows[0].ahead, (place, self._everyone))
         self._now = Moment(self.task, row, time, memory)
 
     def _draw_ahead(self, chosen: Array, time: int) -> None:
         with using(self.threads):
-            self._supply.draw(self._rngs, chosen, time)
+            self._prefetcher.draw(self._rngs, chosen, time)

@@ -10,22 +10,22 @@ from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.features import FEATURE_BOUND
+from dis_env.core.records import Outcome
+from dis_env.core.registry import TASKS, known_id
+from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
+from dis_env.envs.base import BaseEnv
 from dis_env.envs.episodes import Episodes
-from dis_env.envs.face import Face
 from dis_env.envs.viewer import RENDERING
-from dis_env.tasks.features import FEATURE_BOUND
-from dis_env.tasks.records import Outcome
-from dis_env.tasks.registry import TASKS, known_id
-from dis_env.tasks.running import spaces
 
 Infos = dict[str, dict[str, Any]]
 _API_TEST_OPTIONS = {"options": 1}  # PettingZoo's own test resets with these, which ask nothing
 
 
-class ParallelSteeringEnv(Face, ParallelEnv[str, Array, Array]):  # type: ignore[misc]
+class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ignore[misc]
     """One copy of a task, with an agent for each unit. Build it with `dis_env.parallel_env`."""
 
     def __init__(

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from dis_env.arrays import Array, namespace
+from dis_env._utils.arrays import Array, namespace
+from dis_env.core.moment import Moment
+from dis_env.core.records import Outcome, map_record
 from dis_env.envs.actions import misshapen, to_fractions
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.records import Outcome, map_record
 
 
 class RewardFunction:

@@ -6,17 +6,17 @@ import gymnasium as gym
 from gymnasium.error import ResetNeeded
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
-from dis_env.envs.face import Face, settings_in
+from dis_env.envs.base import BaseEnv, settings_in
 from dis_env.envs.reward import RewardFunction
 from dis_env.envs.time_limit import callers_limit, check_limit
 from dis_env.envs.viewer import RENDERING
 from dis_env.phy.link import Link
-from dis_env.tasks.running import spaces
 
 
-class SteeringEnv(Face, gym.Env[Array, Array]):
+class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
     """One copy of a task. Build it with `gym.make(id, **settings)`.
 
     Args:

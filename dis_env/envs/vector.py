@@ -9,20 +9,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.records import Decision
+from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
-from dis_env.envs.face import Face, settings_in
+from dis_env.envs.base import BaseEnv, settings_in
 from dis_env.envs.reward import RewardFunction
 from dis_env.envs.time_limit import check_limit
 from dis_env.envs.viewer import RENDERING
 from dis_env.phy.link import Link
 from dis_env.scenario import MAX_HORIZON
-from dis_env.tasks.records import Decision
-from dis_env.tasks.running import spaces
 
 
-class SteeringVectorEnv(Face, VectorEnv[Array, Array, Array]):
+class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """Many copies of a task. Build it with `gym.make_vec(id, num_envs, **settings)`.
 
     Seeded s, copy i plays exactly the episodes of a single environment seeded s + i.

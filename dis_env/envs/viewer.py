@@ -3,10 +3,10 @@
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env.core.moment import Moment
+from dis_env.core.records import Decision, map_record
 from dis_env.envs.episodes import Episodes
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.records import Decision, map_record
 
 RENDERING = {"render_modes": ["rgb_array", "human"], "render_fps": 2}
 

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.oracle.schemes import LABELS, OTHER_SCHEMES, RHO_SCHEMES, apply_scheme
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Bound, RhoScheme, Rule, oracle_label
-from dis_env.tasks.records import Decision
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Bound, RhoScheme, Rule, oracle_label
+from dis_env.core.records import Decision
+from dis_env.core.task import Task
+from dis_env.solvers.schemes import LABELS, OTHER_SCHEMES, RHO_SCHEMES, apply_scheme
 from dis_env.tasks.streams import Streams
-from dis_env.tasks.task import Task
 
 FIXED_RHOS = np.arange(21) / 20
 

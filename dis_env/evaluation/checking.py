@@ -11,16 +11,16 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Rule
+from dis_env.core.records import Decision
+from dis_env.core.registry import known_id
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.baselines import check_link, headline_names, rules
 from dis_env.evaluation.scoring import open_trial
 from dis_env.evaluation.trial import surely_below
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import BEST_KNOWN, Rule
-from dis_env.tasks.records import Decision
-from dis_env.tasks.registry import known_id
 
 _COPIES = 5
 Settings = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
 SMALLEST_GAP = 1e-3

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from dis_env import checks
-from dis_env.evaluation.fitting import fitted
+from dis_env._utils.threads import using
+from dis_env.core.registry import DEFAULT_ENV_ID, known_id, make_task
+from dis_env.core.spaces import announce
+from dis_env.evaluation.adapters.training_setup import fitted
 from dis_env.evaluation.score import Score
 from dis_env.evaluation.trial import Record, Trial
-from dis_env.tasks.registry import DEFAULT_ENV_ID, known_id, make_task
-from dis_env.tasks.running import announce
-from dis_env.threads import using
 
 _REMEMBERED_BYTES = 2**28
 _REMEMBERED_TRIALS = 256

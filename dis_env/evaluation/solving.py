@@ -5,17 +5,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.threads import in_order
 from dis_env.channels.path_loss import episode_operating_point
 from dis_env.channels.recorded import Recorded
 from dis_env.checks import InputError
-from dis_env.oracle.allocation import optimal_allocation
-from dis_env.oracle.mmse import optimal_mmse_steering
-from dis_env.oracle.schemes import SCHEMES, apply_scheme
-from dis_env.oracle.steering import optimal_steering
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario
-from dis_env.threads import in_order
+from dis_env.solvers.allocation import optimal_allocation
+from dis_env.solvers.mmse import optimal_mmse_steering
+from dis_env.solvers.schemes import SCHEMES, apply_scheme
+from dis_env.solvers.steering import optimal_steering
 
 MAX_SOLVED_FACTORS = 16
 """Beyond this the search of dis-mmse would take far longer than all the rest."""

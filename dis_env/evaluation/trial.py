@@ -13,20 +13,20 @@ import gymnasium as gym
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Rule
+from dis_env.core.registry import TASKS
+from dis_env.core.task import Task
 from dis_env.envs.actions import to_decision
 from dis_env.envs.episodes import Episodes
-from dis_env.envs.supply import bytes_per_copy
-from dis_env.evaluation.agents import Agent
+from dis_env.envs.prefetch import bytes_per_copy
+from dis_env.evaluation.adapters.agent import Agent
+from dis_env.evaluation.adapters.wrapped import play_wrapped
 from dis_env.evaluation.baselines import FIXED_RHOS, baseline_names, references, rules
 from dis_env.evaluation.score import NO_ORACLE, Score, paired_figures, user_figures
-from dis_env.evaluation.wrapped import play_wrapped
-from dis_env.progress import Progress
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import BEST_KNOWN, Rule
-from dis_env.tasks.registry import TASKS
-from dis_env.tasks.task import Task
 
 MAX_DECISIONS = 5 * 10**8
 _BATCH_BYTES = 2**28

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_env.arrays import Array
-from dis_env.output import write_csv
-from dis_env.plotting import panels, save, style
+from dis_env._utils.arrays import Array
+from dis_env._utils.output import write_csv
+from dis_env._utils.plotting import panels, save, style
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from matplotlib.patches import Circle
 
-from dis_env.arrays import Array, to_db
+from dis_env._utils.arrays import Array, to_db
+from dis_env._utils.output import write_csv
+from dis_env._utils.plotting import SE_LABEL, panels, save
 from dis_env.channels.fading import rayleigh
 from dis_env.channels.path_loss import operating_point, within_ring
 from dis_env.checks import Range, ends
-from dis_env.oracle.schemes import LABELS, apply_scheme
-from dis_env.output import write_csv
 from dis_env.paper.chart import Chart, Curve
 from dis_env.phy.link import Link
-from dis_env.plotting import SE_LABEL, panels, save
 from dis_env.scenario import Antennas, Geometry
+from dis_env.solvers.schemes import LABELS, apply_scheme
 
 MAX_PICOCELLS = 30  # random placement without overlap jams at about 45
 _PICO_RING, _MACRO_RING = ends(Geometry().pico_distance_m), ends(Geometry().macro_distance_m)

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.plotting import INR_LABEL
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
-from dis_env.oracle.schemes import apply_scheme
 from dis_env.paper.chart import Chart, Curve
 from dis_env.paper.section_v import Draws
 from dis_env.phy.link import Link
-from dis_env.plotting import INR_LABEL
 from dis_env.scenario import Scenario
+from dis_env.solvers.schemes import apply_scheme
 
 _INR_DB = np.arange(-10.0, 31, 5)
 _HORIZON = 100

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dis_env._utils.output import write_csv
+from dis_env._utils.plotting import SE_LABEL, save
 from dis_env.envs.episodes import Episodes
 from dis_env.evaluation import Trial, label, open_trial, rules
-from dis_env.output import write_csv
 from dis_env.paper.chart import Chart, Curve
-from dis_env.plotting import SE_LABEL, save
 from dis_env.rendering.map import map_figure
 
 _SUM, _FAIR = "DIS/HetNet-v0", "DIS/FairHetNet-v0"

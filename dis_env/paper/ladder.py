@@ -1,8 +1,8 @@
 """From the matched filter to the capacity. This figure is not in the paper."""
 
+from dis_env._utils.plotting import INR_LABEL, SE_LABEL
 from dis_env.paper.chart import Chart
 from dis_env.paper.section_v import Draws, against_inr, se_of
-from dis_env.plotting import INR_LABEL, SE_LABEL
 
 _RUNGS = {
     "dirty-paper": "capacity",

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.plotting import INR_LABEL, SE_LABEL
 from dis_env.channels.fading import rayleigh
-from dis_env.oracle.schemes import LABELS, apply_scheme
-from dis_env.oracle.steering import optimal_steering
 from dis_env.paper.chart import Chart, Curve, standard_error
 from dis_env.phy.link import Link
-from dis_env.plotting import INR_LABEL, SE_LABEL
 from dis_env.scenario import Antennas
+from dis_env.solvers.schemes import LABELS, apply_scheme
+from dis_env.solvers.steering import optimal_steering
 
 _RHO_LABEL = "Steering factor ρ"
 _RHOS = np.arange(51) / 50

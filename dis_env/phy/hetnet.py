@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array, divide, namespace, positive_part, power_of
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, divide, namespace, positive_part, power_of
 from dis_env.phy.modes import data_precoders, decompose
 from dis_env.phy.steering import Steered, blank, efficiency
 

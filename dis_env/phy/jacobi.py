@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from dis_env.arrays import Array
-from dis_env.compiled import kernel
+from dis_env._utils.arrays import Array
+from dis_env._utils.compiled import kernel
 
 _LANES = 64
 

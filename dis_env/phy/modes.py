@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array, divide, hermitian, power_of
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, divide, hermitian, power_of
 from dis_env.phy.jacobi import jacobi_modes
 from dis_env.phy.two_by_two import two_by_two_modes
 

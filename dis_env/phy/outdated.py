@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from dis_env import compiled
-from dis_env.arrays import Array, positive_part, power_of
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, positive_part, power_of
 from dis_env.phy.steering import Steered, efficiency, steer
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array, divide, namespace
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, divide, namespace
 
 
 class Steered(NamedTuple):

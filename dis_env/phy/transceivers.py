@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dis_env.arrays import Array, divide, hermitian, power_of
+from dis_env._utils.arrays import Array, divide, hermitian, power_of
 from dis_env.checks import InputError
 from dis_env.phy.link import Link
 from dis_env.phy.modes import project, strongest_modes

@@ -2,8 +2,8 @@
 
 import math
 
-from dis_env.arrays import Array
-from dis_env.compiled import kernel
+from dis_env._utils.arrays import Array
+from dis_env._utils.compiled import kernel
 
 
 def _power(z: complex) -> float:

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from dis_env.arrays import Array, power_of
-from dis_env.plotting import COLOURS, SE_LABEL, panels
+from dis_env._utils.arrays import Array, power_of
+from dis_env._utils.plotting import COLOURS, SE_LABEL, panels
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Bars, oracle_label
+from dis_env.core.records import Decision, Outcome, map_record
 from dis_env.rendering.map import map_figure
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Bars, oracle_label
-from dis_env.tasks.records import Decision, Outcome, map_record
 
 _BLUE, _BLACK, _RED, _GREEN, _PURPLE = COLOURS[:5]
 _RHOS = np.linspace(0, 1, 201)

@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dis_env.arrays import Array
-from dis_env.plotting import COLOURS, SE_LABEL, panels
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Map
-from dis_env.tasks.records import Decision
+from dis_env._utils.arrays import Array
+from dis_env._utils.plotting import COLOURS, SE_LABEL, panels
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Map
+from dis_env.core.records import Decision
 
 _MOST_LABELLED = 12
 _TOP_SE = 12.0  # one scale for every frame, so that colours compare through a video

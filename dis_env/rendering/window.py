@@ -4,7 +4,7 @@ import logging
 
 from matplotlib import pyplot
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 
 
 def show_frame(name: str, pixels: Array, seconds: float) -> None:

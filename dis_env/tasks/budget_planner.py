@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dis_env.arrays import Array, from_db, to_db
+from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.channels.opening import open_channels
 from dis_env.channels.path_loss import episode_operating_point
 from dis_env.channels.sampler import Sampler
-from dis_env.oracle.budget import ValueTable
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario
+from dis_env.solvers.budget import ValueTable
 
 _LATTICE_DB = 5
 _SAMPLE_RUNS, _SAMPLE_BLOCKS = 256, 4

@@ -1,14 +1,14 @@
 """The ids that come with dis-env."""
 
+from dis_env.core.registry import register
 from dis_env.tasks.delayed_csi import DelayedCSI
 from dis_env.tasks.equal_power import EqualPower
-from dis_env.tasks.fair_hetnet import FairHetNet
-from dis_env.tasks.hetnet import HetNet
 from dis_env.tasks.joint_power import JointPower
 from dis_env.tasks.mmse_receiver import MMSEReceiver
 from dis_env.tasks.network import Network
+from dis_env.tasks.networks.fair_hetnet import FairHetNet
+from dis_env.tasks.networks.hetnet import HetNet
 from dis_env.tasks.power_budget import PowerBudget
-from dis_env.tasks.registry import register
 
 _PAPER_RATIOS = (0.1, 100)
 register("DIS/SingleStream-v0", EqualPower, power_ratio=_PAPER_RATIOS)

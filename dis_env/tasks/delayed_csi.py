@@ -7,22 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import Range
-from dis_env.oracle.bayes import bayes_rho
+from dis_env.core.features import join, log_scale
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Oracle, Parts, Picture
+from dis_env.core.quantiles import episode_quantiles
+from dis_env.core.records import Decision, Outcome
+from dis_env.core.task import Task
 from dis_env.phy.modes import project
 from dis_env.phy.outdated import Outdated, residual, steer_on_outdated
 from dis_env.phy.steering import best_sinr, efficiency
 from dis_env.scenario import Scenario, is_rayleigh, setting
+from dis_env.solvers.bayes import bayes_rho
 from dis_env.tasks import streams
-from dis_env.tasks.features import join, log_scale
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Oracle, Parts, Picture
-from dis_env.tasks.quantiles import episode_quantiles
-from dis_env.tasks.records import Decision, Outcome
-from dis_env.tasks.task import Task
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Oracle, Parts, Picture
+from dis_env.core.records import Decision, Outcome
+from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.tasks import streams
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Oracle, Parts, Picture
-from dis_env.tasks.records import Decision, Outcome
-from dis_env.tasks.task import Task
 
 
 class EqualPower(Task):

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from dis_env import compiled
-from dis_env.arrays import Array, divide
-from dis_env.oracle.allocation import MAX_EXACT_STREAMS, best_shares, water_filling
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, divide
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
+from dis_env.core.records import Controls, Decision, Outcome
 from dis_env.phy.steering import steer
+from dis_env.solvers.allocation import MAX_EXACT_STREAMS, best_shares, water_filling
 from dis_env.tasks.equal_power import EqualPower
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
-from dis_env.tasks.records import Controls, Decision, Outcome
 from dis_env.tasks.streams import Streams, best_rho_at, heard_and_left
 
 

@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from dis_env.arrays import Array, divide, hermitian, power_of, sum_last
-from dis_env.oracle.mmse import best_mmse_rho
+from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
+from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
+from dis_env.core.records import Channels, Decision, Outcome, map_record
+from dis_env.core.task import Task
 from dis_env.phy.mmse import Reception, reception, steer_for_mmse
+from dis_env.solvers.mmse import best_mmse_rho
 from dis_env.tasks import streams
-from dis_env.tasks.features import join, log_scale, raw_entries, stream_features
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
-from dis_env.tasks.records import Channels, Decision, Outcome, map_record
-from dis_env.tasks.task import Task
 
 
 class MMSEReceiver(Task):

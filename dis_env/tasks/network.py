@@ -8,23 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from dis_env import checks
-from dis_env.arrays import Array, divide, from_db, power_of
+from dis_env._utils.arrays import Array, divide, from_db, power_of
 from dis_env.channels.fading import Fading
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
-from dis_env.oracle.network import search_network
+from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Bars, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
+from dis_env.core.quantiles import episode_quantiles
+from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.task import Task
 from dis_env.phy.link import Link
 from dis_env.phy.modes import data_precoders, project
 from dis_env.phy.network import Cascade, cascade, cascade_at
 from dis_env.phy.steering import efficiency
 from dis_env.scenario import Scenario, is_rayleigh, setting
+from dis_env.solvers.network import search_network
 from dis_env.tasks import streams
-from dis_env.tasks.features import join, log_scale, raw_entries, stream_features
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Bars, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
-from dis_env.tasks.quantiles import episode_quantiles
-from dis_env.tasks.records import Controls, Decision, Outcome
-from dis_env.tasks.task import Task
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dis_env import checks, compiled
-from dis_env.arrays import Array, namespace
+from dis_env import checks
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, namespace
 from dis_env.channels.sampler import Sampler
-from dis_env.oracle.budget import MAX_PLANNED_BLOCKS, best_power, hindsight_se
+from dis_env.core.features import FEATURE_BOUND, join, log_scale
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
+from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.scenario import Scenario, setting
+from dis_env.solvers.budget import MAX_PLANNED_BLOCKS, best_power, hindsight_se
 from dis_env.tasks import streams
 from dis_env.tasks.budget_planner import Planner
-from dis_env.tasks.features import FEATURE_BOUND, join, log_scale
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
-from dis_env.tasks.records import Controls, Decision, Outcome
-from dis_env.tasks.task import Task
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dis_env.arrays import Array, from_db, once_for_each, power_of
+from dis_env._utils.arrays import Array, from_db, once_for_each, power_of
+from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Bars, Places, RhoScheme, Units
+from dis_env.core.records import Decision, Outcome
+from dis_env.core.spaces import observation_size
+from dis_env.core.task import Task
 from dis_env.phy.modes import Modes, decompose
 from dis_env.phy.steering import best_rho
 from dis_env.scenario import Scenario
-from dis_env.tasks.features import join, log_scale, raw_entries, stream_features
-from dis_env.tasks.moment import Moment
-from dis_env.tasks.parts import Bars, Places, RhoScheme, Units
-from dis_env.tasks.records import Decision, Outcome
-from dis_env.tasks.running import observation_size
-from dis_env.tasks.task import Task
 
 
 class Streams(NamedTuple):

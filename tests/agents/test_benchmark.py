@@ -11,12 +11,12 @@ import pytest
 
 import dis_agents
 import dis_env
+from dis_agents._utils.locking import locked
 from dis_agents.benchmark import runner
 from dis_agents.benchmark.store import Store
 from dis_agents.benchmark.summary import interquartile_mean, over_seeds
 from dis_agents.benchmark.workers import on_processes
 from dis_agents.cli import main
-from dis_agents.locking import locked
 from dis_agents.runs.config import RunConfig
 from dis_env import InputError, evaluate
 

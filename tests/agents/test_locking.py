@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from dis_agents.locking import locked
+from dis_agents._utils.locking import locked
 from dis_env import InputError
 
 HOLDER = """

@@ -12,7 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import dis_agents
-from dis_agents import task_modules
+from dis_agents._utils import task_modules
 from dis_agents.benchmark.store import Store
 from dis_env import evaluate
 from dis_env.tasks import TASKS

@@ -13,13 +13,14 @@ import pytest
 import torch
 
 import dis_agents
+from dis_agents._utils.locking import locked
 from dis_agents.cli import main
-from dis_agents.locking import locked
 from dis_agents.runs import loop, plots
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.trainers import new_trainer
-from dis_env import InputError, evaluate, output
+from dis_env import InputError, evaluate
+from dis_env._utils import output
 
 TINY = "--steps 64 --episodes 2 --horizon 4 --hyperparameters n_envs=8 batch_size=16"
 TINY = [*TINY.split(), "validation_episodes=2"]

@@ -38,7 +38,7 @@ def untrained(env_id, name, settings):
     network = architecture.network(wiring, [8, 8, 8], len(wiring.start), wiring.start)
     for weights in network.parameters():
         weights.data.normal_(0, 0.4)
-    stored = dis_agents.formats.plain_settings(task.scenario.to_mapping())
+    stored = dis_agents._utils.formats.plain_settings(task.scenario.to_mapping())
     policy = dis_agents.Policy(env_id, "ppo", stored, architecture.export(network, wiring), name)
     return torch.nn.Sequential(network, Actions(wiring), torch.nn.Tanh()), policy
 

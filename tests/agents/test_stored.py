@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from dis_agents.formats import FORMAT_VERSION
+from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.networks import ARCHITECTURES
 
 LATEST = max(FORMAT_VERSION, *(one.format_version for one in ARCHITECTURES.values()))

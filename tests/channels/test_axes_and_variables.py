@@ -8,9 +8,9 @@ import pytest
 
 import saved_forms as forms
 from dis_env import InputError
-from dis_env.channels.files.choice import choose
-from dis_env.channels.files.formats import open_tree
-from dis_env.channels.files.guessing import find_readings
+from dis_env.io.choice import choose
+from dis_env.io.formats import open_tree
+from dis_env.io.guessing import find_readings
 from support import gaussian
 
 OFFER = re.compile(r"axes=('[^(;]*') \(([\d,]+) blocks? of (\d+) rx × (\d+) tx")

@@ -6,13 +6,14 @@ import pytest
 from scipy.special import j0
 
 import dis_env
-from dis_agents.fit import other_conditions
-from dis_env import InputError, Scenario, compiled
+from dis_agents.policy.differences import other_conditions
+from dis_env import InputError, Scenario
+from dis_env._compat import dict_tasks
+from dis_env._utils import compiled
 from dis_env.channels import open_channels
 from dis_env.channels.fading import correlate_blocks
 from dis_env.channels.sampler import Sampler
 from dis_env.scenario import overlay
-from dis_env.tasks import first_release
 from dis_env.tasks.network import Network, NetworkScenario
 from dis_env.tasks.power_budget import BudgetScenario, PowerBudget
 from support import gaussian
@@ -75,12 +76,12 @@ def test_every_matrix_of_a_network_has_its_own_past():
     np.testing.assert_allclose(h @ h.conj().T / h.shape[1], expected, atol=0.12)
 
 
-def test_a_task_of_the_first_release_carries_each_link_that_it_draws():
-    class Twice(first_release.EqualPower):
+def test_a_task_on_dicts_carries_each_link_that_it_draws():
+    class Twice(dict_tasks.EqualPower):
         def draw(self, *request):
             return super().draw(*request) | {"h10": super().draw(*request)["h10"]}
 
-    task = first_release.Adapter(Twice(Scenario(**POINT, antennas=4, block_correlation=0.8)))
+    task = dict_tasks.Adapter(Twice(Scenario(**POINT, antennas=4, block_correlation=0.8)))
     h = drawn(lambda sampler: task.draw(sampler).h10, 200)
     np.testing.assert_allclose(over_time(h), 0.8 ** lags(6), atol=0.07)
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import dis_env
-from dis_env import InputError, Link, threads
-from dis_env.envs import supply
+from dis_env import InputError, Link
+from dis_env._utils import threads
+from dis_env.envs import prefetch
 from support import gaussian
 
 IDS = ["JointPower", "DelayedCSI", "Network", "MMSEReceiver", "FairHetNet"]
@@ -17,7 +18,7 @@ IDS = ["JointPower", "DelayedCSI", "Network", "MMSEReceiver", "FairHetNet"]
 
 @pytest.fixture
 def small_groups(monkeypatch):
-    monkeypatch.setattr(supply, "_ENTRIES_AT_ONCE", 1)
+    monkeypatch.setattr(prefetch, "_ENTRIES_AT_ONCE", 1)
 
 
 @pytest.fixture

@@ -15,13 +15,13 @@ from dis_agents.benchmark.report import write_report
 from dis_agents.benchmark.store import Store
 from dis_agents.cli import main
 from dis_agents.runs.folder import write_json
-from dis_env import progress
+from dis_env._utils import progress
+from dis_env.core.parts import Oracle
 from dis_env.envs import Episodes
 from dis_env.evaluation import USER_FIGURES, open_trial, trial
 from dis_env.evaluation.score import user_figures
 from dis_env.rendering.frame import draw_frame
 from dis_env.rendering.map import map_figure
-from dis_env.tasks.parts import Oracle
 
 NETWORK = "DIS/Network-v0"
 SMALL = {"cells": 2, "horizon": 3}

@@ -4,14 +4,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env import ENV_IDS, compiled
-from dis_env.arrays import hermitian
+from dis_env import ENV_IDS
+from dis_env._utils import compiled
+from dis_env._utils.arrays import hermitian
 from dis_env.channels.normals import normals
+from dis_env.core.features import stream_features
 from dis_env.envs.actions import to_decision
 from dis_env.phy.modes import project, strongest_modes
 from dis_env.phy.steering import steer
 from dis_env.tasks import Controls
-from dis_env.tasks.features import stream_features
 from support import gaussian
 
 

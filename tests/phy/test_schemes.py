@@ -8,8 +8,8 @@ from scipy.linalg import null_space
 from scipy.optimize import root
 
 from dis_env import InputError, Link, apply_scheme, evaluate, optimal_steering
-from dis_env.oracle.schemes import RHO_SCHEMES, SCHEMES
 from dis_env.phy import transceivers
+from dis_env.solvers.schemes import RHO_SCHEMES, SCHEMES
 from support import assert_mean, gaussian, links, outside_path, rayleigh_link
 
 

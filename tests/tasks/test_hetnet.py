@@ -9,7 +9,8 @@ import scipy.io
 from scipy.stats import kstest
 
 import dis_env
-from dis_env import InputError, compiled, evaluate
+from dis_env import InputError, evaluate
+from dis_env._utils import compiled
 from dis_env.evaluation import rules
 from dis_env.tasks import Decision
 from support import gaussian

@@ -229,7 +229,7 @@ def test_a_task_that_is_defined_again_gets_new_baselines(register):
     assert first.se < second.se
 
 
-def test_first_release_subclasses_keep_working_and_lose_a_false_oracle(register):
+def test_subclasses_on_dicts_keep_working_and_lose_a_false_oracle(register):
     from dis_env.envs.equal_power import EqualPower as Released
 
     class Priced(Released):

@@ -10,7 +10,7 @@ from dis_agents.benchmark.summary import Summary, agent_label
 from dis_agents.benchmark.tables import short
 from dis_agents.runs.plots import draw_cdf, draw_rho
 from dis_agents.trainers import ALGORITHMS
-from dis_env.plotting import SE_LABEL, panels, style
+from dis_env._utils.plotting import SE_LABEL, panels, style
 
 _STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
 

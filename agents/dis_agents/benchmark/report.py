@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import MEASURES, USER_MEASURES, Summary, measure_of
-from dis_agents.formats import FORMAT_VERSION
 from dis_agents.runs.results import CDF_LEVELS
-from dis_env.output import atomic, write_csv, write_text
+from dis_env._utils.output import atomic, write_csv, write_text
 
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>dis-env benchmark</title>

@@ -7,20 +7,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.formats import FROM_PYTHON, plain_settings
+from dis_agents._utils.locking import locked
+from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.measures import measure_baselines, measure_policy
 from dis_agents.benchmark.store import Entry, Store, as_stored, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
-from dis_agents.formats import FROM_PYTHON, plain_settings
-from dis_agents.locking import locked
-from dis_agents.policy import Policy
+from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import NothingLearnedWarning, RunConfig
 from dis_agents.runs.folder import provenance, write_json
 from dis_agents.runs.training import train
-from dis_agents.task_modules import resolve
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
+from dis_env._utils.progress import Progress
 from dis_env.evaluation import Agent, fitted, open_trial
-from dis_env.progress import Progress
 from dis_env.scenario import overlay
 from dis_env.tasks import make_task
 

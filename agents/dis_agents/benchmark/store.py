@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents.formats import with_defaults
+from dis_agents._utils.formats import with_defaults
 from dis_agents.runs.folder import read_json, write_json
 from dis_env.tasks import TASKS, file_stem
 

@@ -10,7 +10,7 @@ from scipy import stats
 from dis_agents.benchmark.store import Entry, Store
 from dis_agents.runs.results import figure
 from dis_agents.trainers import ALGORITHMS
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, label
 
 MEASURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
@@ -19,7 +19,7 @@ _LABELS = {"gradient": "Gradient"}
 
 
 def measure_of(score: Entry, name: str) -> float | None:
-    """Records of the first release lack the gain over the best fixed ρ, and the users' figures."""
+    """Older records lack the gain over the best fixed ρ, and the users' figures."""
     value: float | None = (
         score["se"] - score["fixed_se"] if name == "gain_over_fixed" else score.get(name)
     )

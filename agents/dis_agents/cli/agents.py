@@ -4,9 +4,9 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.formats import check_given
 from dis_agents.cli.flags import tell
-from dis_agents.formats import check_given
-from dis_agents.policy import Policy
+from dis_agents.policy.saved import Policy
 from dis_agents.runs.folder import RunFolder, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import DEFAULT_ALGO

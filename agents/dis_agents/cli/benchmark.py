@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from dis_agents._utils.locking import locked
+from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import Pairs, Quiet, SettingFlags, given, tell
-from dis_agents.locking import locked
 from dis_agents.runs.config import RunConfig
-from dis_agents.task_modules import resolve
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
+from dis_env._utils.threads import cores
 from dis_env.tasks import TASKS
-from dis_env.threads import cores
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import tyro
 
+from dis_agents._utils.formats import check_given
 from dis_agents.cli.agents import check_algo, holds_run, named_policy, settings_among, settings_for
 from dis_agents.cli.flags import Quiet, SettingFlags, Threads, given_for_scoring, tell, thread_count
-from dis_agents.formats import check_given
 from dis_agents.runs.folder import RunFolder, write_json
 from dis_agents.runs.results import compare, table
 from dis_env import InputError, checks
+from dis_env._utils.threads import using
 from dis_env.evaluation import Trial, baseline_names, open_trial
 from dis_env.tasks import DEFAULT_ENV_ID, known_id
-from dis_env.threads import using
 
 
 @dataclass(frozen=True)

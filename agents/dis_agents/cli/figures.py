@@ -5,8 +5,8 @@ from pathlib import Path
 
 from dis_agents.cli.flags import Quiet, Threads, thread_count
 from dis_env import checks
-from dis_env.progress import Progress
-from dis_env.threads import using
+from dis_env._utils.progress import Progress
+from dis_env._utils.threads import using
 
 
 @dataclass(frozen=True)

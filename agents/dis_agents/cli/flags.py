@@ -10,8 +10,8 @@ import tyro
 
 from dis_agents.runs.config_file import key_of, override, read_config, value_of
 from dis_env import InputError, checks
+from dis_env._utils.threads import check_threads, cores
 from dis_env.tasks import all_settings
-from dis_env.threads import check_threads, cores
 
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
 PAIR_FLAGS = ("geometry", "hyperparameters")

@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.task_modules import address, resolve
 from dis_agents.cli.arguments import values_by_flag
-from dis_agents.policy import load
+from dis_agents.policy.saved import load
 from dis_agents.runs.config_file import read_unchecked
 from dis_agents.runs.folder import RunFolder
-from dis_agents.task_modules import address, resolve
 from dis_env import InputError
 from dis_env.tasks import TASKS
 

@@ -8,6 +8,7 @@ from typing import IO, Annotated, Any
 import numpy as np
 import tyro
 
+from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.cli.flags import (
     Quiet,
     Threads,
@@ -16,15 +17,14 @@ from dis_agents.cli.flags import (
     tell,
     thread_count,
 )
-from dis_agents.formats import FORMAT_VERSION
 from dis_env import InputError, checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.output import atomic
+from dis_env._utils.progress import Progress
+from dis_env._utils.threads import using
 from dis_env.channels import Recorded, open_channels
 from dis_env.evaluation import MAX_EXACT_STREAMS, solve_blocks
-from dis_env.output import atomic
-from dis_env.progress import Progress
 from dis_env.scenario import Scenario, overlay
-from dis_env.threads import using
 
 _NAMES = [s.name for s in fields(Scenario) if s.name not in ("channels", "horizon", "observation")]
 _DEFAULTS = {"inr_db": 10, "power_ratio": 1, "split": "all"}

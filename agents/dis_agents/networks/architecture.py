@@ -8,7 +8,7 @@ import numpy as np
 
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.wiring import Layout, Wiring, measure_wiring
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.tasks import Task
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Architecture(ABC):
     """Only `network`, `export` and `restore` may import torch."""
 
     format_version: ClassVar[int] = 2
-    """Of its policies' files. The first release takes any file of version 1 for a stream-mlp."""
+    """The format version of its policies' files. A file of version 1 always holds a stream-mlp."""
 
     @abstractmethod
     def shared_layout(self, task: Task) -> Layout | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 
 
 class Ops:

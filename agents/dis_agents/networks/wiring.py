@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.envs import Episodes, bytes_per_copy, to_action
 from dis_env.tasks import Task, observation_size
 

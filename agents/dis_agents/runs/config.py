@@ -6,10 +6,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from dis_agents.formats import check_given, plain_settings
+from dis_agents._utils.formats import check_given, plain_settings
+from dis_agents._utils.task_modules import address, module_of, resolve
 from dis_agents.networks import FIRST_ARCHITECTURE
-from dis_agents.policy import Policy
-from dis_agents.task_modules import address, module_of, resolve
+from dis_agents.policy.saved import Policy
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_agents.trainers.trainer import Plan
 from dis_env import InputError, checks

@@ -8,9 +8,9 @@ from typing import Any
 
 import tomli_w
 
-from dis_agents.formats import FORMAT_VERSION, FROM_PYTHON, check_format
+from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
+from dis_agents._utils.task_modules import resolve
 from dis_agents.runs.config import RUN_KEYS
-from dis_agents.task_modules import resolve
 from dis_env import InputError, checks
 from dis_env.scenario import is_rayleigh, overlay
 from dis_env.tasks import TASKS, all_settings

@@ -9,7 +9,7 @@ from typing import Any
 from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from dis_env.output import writing
+from dis_env._utils.output import writing
 
 
 class EventFile:

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents.formats import check_given
+from dis_agents._utils.formats import check_given
+from dis_agents._utils.task_modules import resolve
 from dis_agents.networks import ARCHITECTURES
-from dis_agents.policy import OutsideTrainingWarning, Policy
+from dis_agents.policy.saved import OutsideTrainingWarning, Policy
 from dis_agents.runs.config import RUN_KEYS, RunConfig
 from dis_agents.runs.config_file import PRETRAINED, read_unchecked
 from dis_agents.runs.folder import open_policy
 from dis_agents.shipped import shipped
-from dis_agents.task_modules import resolve
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_env import InputError, checks
 from dis_env.scenario import READING, overlay

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from dis_agents.formats import FORMAT_VERSION, FROM_PYTHON, check_format
-from dis_agents.locking import locked
-from dis_agents.policy import POLICY_FILE, Policy, load, policy_bytes, weights_sha256
+from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
+from dis_agents._utils.locking import locked
+from dis_agents._utils.task_modules import address, resolve
+from dis_agents.policy.saved import POLICY_FILE, Policy, load, policy_bytes, weights_sha256
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.config_file import (
     PRETRAINED,
@@ -27,10 +28,9 @@ from dis_agents.runs.config_file import (
     value_of,
 )
 from dis_agents.runs.given_channels import are_arrays, channels_file
-from dis_agents.task_modules import address, resolve
 from dis_env import InputError
+from dis_env._utils.output import atomic, write_text
 from dis_env.envs import Episodes
-from dis_env.output import atomic, write_text
 from dis_env.tasks import TASKS
 
 _LIBRARIES = ("dis-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")

@@ -10,7 +10,7 @@ import numpy as np
 
 from dis_agents.runs.config import RunConfig
 from dis_env import InputError, checks
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.channels import links_of
 from dis_env.tasks import make_task
 

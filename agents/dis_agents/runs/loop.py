@@ -12,16 +12,16 @@ from typing import Any
 
 import torch
 
-from dis_agents.formats import FORMAT_VERSION, check_format
+from dis_agents._utils.formats import FORMAT_VERSION, check_format
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.folder import RunFolder
 from dis_agents.runs.results import figure
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.trainer import Trainer
 from dis_env import InputError
+from dis_env._utils.output import write_bytes, write_csv
+from dis_env._utils.progress import Progress
 from dis_env.evaluation import Trial
-from dis_env.output import write_bytes, write_csv
-from dis_env.progress import Progress
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "fallback_rate")
 

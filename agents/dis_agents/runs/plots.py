@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dis_agents.runs.results import CDF_LEVELS, rho_pairs
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
+from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.checks import ends
 from dis_env.evaluation import Record, Trial, headline_names, label, open_trial
-from dis_env.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.scenario import INR_DB_LIMITS, overlay
 
 _GAIN_LABEL = "Gain over the best fixed ρ (bit/s/Hz)"

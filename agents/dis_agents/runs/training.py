@@ -7,16 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dis_agents.policy import Policy, load
+from dis_agents.policy.saved import Policy, load
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder, write_json
 from dis_agents.runs.results import compare
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
-from dis_env.output import write_bytes, write_csv
+from dis_env._utils.output import write_bytes, write_csv
+from dis_env._utils.threads import using
 from dis_env.tasks import announce
-from dis_env.threads import using
 
 LOGGER = logging.getLogger("dis_agents")
 

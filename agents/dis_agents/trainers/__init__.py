@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from dis_agents.formats import plain_settings
+from dis_agents._utils.formats import plain_settings
 from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
 from dis_agents.trainers.hyperparameters import (
     GradientHyperparameters,

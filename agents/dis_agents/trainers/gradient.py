@@ -18,7 +18,7 @@ from dis_agents.networks.architecture import Arrays
 from dis_agents.trainers.hyperparameters import GradientHyperparameters
 from dis_agents.trainers.trainer import Plan, Trainer
 from dis_env import InputError
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.envs import Episodes, to_decision
 from dis_env.tasks import Task, map_record
 

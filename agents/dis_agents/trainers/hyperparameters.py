@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from dis_agents.formats import plain_settings
+from dis_agents._utils.formats import plain_settings
 from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
 from dis_env import InputError, checks
 from dis_env.envs import MAX_COPIES

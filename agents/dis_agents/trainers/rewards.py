@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.envs import Episodes, to_decision
 from dis_env.tasks import Decision, Moment, Outcome, Task, spaces
 

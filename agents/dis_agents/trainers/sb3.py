@@ -16,7 +16,7 @@ from dis_agents.networks.architecture import Arrays
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.rewards import TrainingVecEnv
 from dis_agents.trainers.trainer import Plan, Trainer
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 
 Model = TypeVar("Model", bound=BaseAlgorithm)
 _STORED_LEARNING_RATE = 1e-5

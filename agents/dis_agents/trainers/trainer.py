@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from dis_agents.formats import plain_settings
+from dis_agents._utils.formats import plain_settings
+from dis_agents._utils.task_modules import module_of
 from dis_agents.networks import ARCHITECTURES
 from dis_agents.networks.architecture import Architecture, Arrays
-from dis_agents.policy import Policy, weights_sha256
-from dis_agents.task_modules import module_of
+from dis_agents.policy.saved import Policy, weights_sha256
 from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task

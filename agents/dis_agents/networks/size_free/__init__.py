@@ -1,6 +1,6 @@
 """Architectures whose weights serve any number of streams, interferences or cells."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,16 +8,15 @@ import numpy as np
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.size_free import head
-from dis_agents.networks.size_free.bodies import Features, grid, message_passing
+from dis_agents.networks.size_free.bodies import Body, grid, message_passing
 from dis_agents.networks.size_free.view import View, describe, kind_of
 from dis_agents.networks.wiring import Layout, Wiring
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.tasks import Task
 
 if TYPE_CHECKING:
     from torch import nn
 
-Body = Callable[[View, Sequence[int]], Features]
 _ABOUT = "task."
 _UNITS_AT_ONCE = 2**11
 

@@ -3,7 +3,7 @@
 Each gives features for every unit, (batch, units, width), and perhaps for every pair.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,9 @@ _MESSAGES = 6
 class Features(NamedTuple):
     units: Any
     pairs: Any = None
+
+
+Body = Callable[[View, Sequence[int]], Features]
 
 
 def pooled(view: View, layers: Sequence[int]) -> Features:

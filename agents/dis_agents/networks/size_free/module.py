@@ -9,7 +9,8 @@ from torch import Tensor, nn
 
 from dis_agents.networks.architecture import MEAN_LIMIT
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.size_free import Body, head
+from dis_agents.networks.size_free import head
+from dis_agents.networks.size_free.bodies import Body
 from dis_agents.networks.size_free.view import View
 from dis_agents.networks.wiring import Wiring
 

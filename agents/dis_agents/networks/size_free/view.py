@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dis_agents.networks.ops import Ops
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.tasks import Task, observation_size
 
 _LIMIT = 5.0  # ±100 dB; beyond it only the padding of a zero lies

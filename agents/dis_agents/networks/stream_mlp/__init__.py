@@ -8,7 +8,7 @@ import numpy as np
 from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.wiring import Layout, Wiring
-from dis_env.arrays import Array
+from dis_env._utils.arrays import Array
 from dis_env.tasks import Places, Task
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""Stored formats, folder locks and the modules of users' tasks."""

@@ -1,0 +1,84 @@
+"""The steps of a policy as a .mat file, with the MATLAB function that runs them."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dis_agents.policy.export.tracing import Step
+from dis_env import InputError
+from dis_env._utils.output import write_bytes, write_text
+from dis_env.tasks import TASKS, EqualPower
+
+_FUNCTIONS = {
+    **{"add": "plus", "subtract": "minus", "multiply": "times", "divide": "rdivide"},
+    **{"maximum": "max", "minimum": "min", "negative": "uminus", "arcsinh": "asinh"},
+}
+_KEYWORDS = (
+    "break case catch classdef continue do else elseif end for function global if otherwise parfor "
+    "persistent return spmd switch try until while exp log sqrt tanh"
+)
+_MARK = "% An agent that dis-env exported."
+
+
+def write_matlab(
+    path: Path, steps: Sequence[Step], about: Mapping[str, str], settings: Mapping[str, Any]
+) -> list[Path]:
+    from scipy.io import savemat
+
+    code, function = resources.files(__package__).joinpath("agent.m").read_text(), path.stem
+    _check_name(function, code)
+    for file in (path, beside := path.with_suffix(".m")):
+        if file.exists() and not _is_ours(file):
+            raise InputError(f"{file} exists, and is no exported agent; choose another name.")
+    rows = [
+        (_FUNCTIONS.get(kind, kind), np.add(inputs, 1.0), data + 1 if kind == "pick" else data)
+        for kind, inputs, _, data in steps
+    ]
+    contents = {**about, "format_version": float(about["format_version"])}
+    contents["steps"] = np.array(rows, [(name, object) for name in ("kind", "inputs", "data")])
+    contents["observation_size"] = float(steps[0].width)
+    savemat(
+        packed := io.BytesIO(), contents | _link(about["env_id"], settings), do_compression=True
+    )
+    write_bytes(path, packed.getvalue())
+    write_text(beside, code.replace("AGENT", function))
+    return [path, beside]
+
+
+def _is_ours(file: Path) -> bool:
+    from scipy.io import whosmat
+
+    if file.suffix == ".m":
+        return _MARK.encode() in file.read_bytes()
+    with suppress(Exception):  # whatever it cannot read is the user's
+        return {"steps", "observation_size"} <= {name for name, *_ in whosmat(file)}
+    return False
+
+
+def _check_name(function: str, code: str) -> None:
+    if not re.fullmatch(r"[A-Za-z]\w{0,62}", function, re.ASCII):
+        raise InputError(
+            f"{function!r} cannot name a MATLAB function; start with a letter, and use only "
+            "letters, digits and underscores, as in my_agent.mat."
+        )
+    called = re.findall(r"(\w+)\(", code)
+    if function in {*called, *_KEYWORDS.split(), *_FUNCTIONS.values()} - {"AGENT"}:
+        raise InputError(f"MATLAB needs the name {function} itself; use my_{function}.mat.")
+
+
+def _link(env_id: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What the function needs to go from channels to observations, where it knows how."""
+    if not (env_id.startswith("DIS/") and issubclass(TASKS[env_id].task, EqualPower)):
+        return {}
+    if (raw := settings["observation"] == "csi") and settings["channels"] != "rayleigh":
+        return {}  # the settings do not hold the antennas of recorded channels
+    ends = "pico_user_antennas", "pico_antennas", "macro_user_antennas", "macro_antennas"
+    antennas = [float(settings.get(end) or settings["antennas"]) for end in ends] if raw else []
+    sizes = {name: float(settings[name]) for name in ("streams", "interferences")}
+    return sizes | {"raw": raw, "antennas": antennas}

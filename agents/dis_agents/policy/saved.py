@@ -1,0 +1,277 @@
+"""A trained policy as plain arrays. It needs no torch, and loading it executes nothing."""
+
+import hashlib
+import io
+import json
+import os
+import warnings
+import zipfile
+import zlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dis_agents._utils.formats import check_format, check_given, plain_settings, with_defaults
+from dis_agents._utils.task_modules import address
+from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
+from dis_agents.policy import differences
+from dis_agents.policy.export import export
+from dis_env import InputError, checks
+from dis_env._utils.arrays import Array
+from dis_env._utils.output import write_bytes
+from dis_env.scenario import overlay
+from dis_env.tasks import TASKS, known_id, make_task, observation_size
+
+POLICY_FILE = "policy.npz"
+_MAX_LOG_STD = 2.0
+"""Where SB3's SAC clips it."""
+_MAX_BYTES = 2**30
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """A trained agent: call it with observations, (size,) or (batch, size), for its actions.
+
+    The actions are deterministic, float32 and from −1 to 1, with the same leading axes.
+
+    Attributes:
+        env_id: The environment that it trained on.
+        algo: "ppo", "sac" or "gradient".
+        settings: Those that it trained on.
+        arrays: Its architecture's, and `log_std` if its exploration noise is a constant.
+        architecture: The name of its network.
+        module: The one that registers `env_id`, for a task of your own. It is never imported.
+        variants: The changes to `settings` that took turns in its training.
+        fitted: The id and settings that `fitted_to` last sized it for, if any.
+    """
+
+    env_id: str
+    algo: str
+    settings: dict[str, Any]
+    arrays: dict[str, Array] = field(repr=False)
+    architecture: str = FIRST_ARCHITECTURE
+    module: str | None = None
+    variants: tuple[dict[str, Any], ...] = ()
+    fitted: tuple[str, dict[str, Any]] | None = None
+
+    def __call__(self, observations: ArrayLike) -> Array:
+        return self._act(observations, sample=False)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        **_: Any,
+    ) -> tuple[Array, None]:
+        """The actions and None, in the form that Stable-Baselines3's tools call.
+
+        Args:
+            observation: (size,) or (batch, size).
+            state: Unused, as the policy has no memory.
+            episode_start: Likewise.
+            deterministic: False adds the exploration noise that the agent had when it was saved.
+                That comes from NumPy's global generator, which `evaluate` and SB3 both seed.
+        """
+        noisy = "log_std" in self.arrays or ARCHITECTURES[self.architecture].has_noise(self.arrays)
+        if not (deterministic or noisy):
+            warnings.warn(
+                "deterministic=False has no effect: this policy was stored without its "
+                "exploration noise. To sample, load its run's model.zip with Stable-Baselines3, "
+                "or train it on with --init-from.",
+                stacklevel=2,
+            )
+        return self._act(observation, sample=noisy and not deterministic), None
+
+    @property
+    def _observation_size(self) -> int:
+        return ARCHITECTURES[self.architecture].observation_size(self.arrays)
+
+    def _act(self, observations: ArrayLike, sample: bool) -> Array:
+        batch = checks.numeric_array("The observation", observations, float).astype(np.float32)
+        if batch.shape[-1:] != (self._observation_size,):
+            raise InputError(
+                f"The observation has the shape {batch.shape}, but this policy was trained on "
+                f"{self.env_id} with {self._observation_size} numbers an observation; use the "
+                "settings in `policy.settings`, or size it with `policy.fitted_to(id, ...)`."
+            )
+        forward = ARCHITECTURES[self.architecture].forward
+        actions = forward(self.arrays, batch)
+        if sample:
+            log_std = self.arrays.get("log_std")
+            if log_std is None:
+                log_std = np.minimum(forward(self.arrays, batch, noise=True), _MAX_LOG_STD)
+            actions += np.exp(log_std) * np.random.standard_normal(actions.shape)  # noqa: NPY002
+        return np.asarray(np.tanh(actions))
+
+    def check_fit(self, env_id: str, **settings: Any) -> None:
+        """Refuse a scenario that the policy cannot act in; warn of one outside its training.
+
+        Args:
+            env_id: The environment.
+            settings: The environment's, as for `gymnasium.make`.
+        """
+        self.fitted_to(env_id, **settings)
+
+    def fitted_to(self, env_id: str, **settings: Any) -> "Policy":
+        """This policy for other settings, after the checks of `check_fit`.
+
+        A size-free one takes any number of streams or cells. `dis_env.evaluate` calls this unasked.
+
+        Args:
+            env_id: The environment.
+            settings: The environment's, as for `gymnasium.make`.
+        """
+        task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
+        arrays = ARCHITECTURES[self.architecture].resized(self.arrays, task)
+        trained = with_defaults(self.env_id, self.settings)
+        misfits = [] if arrays else differences.other_sizes(trained, task)
+        if trained_on is None or trained_on.task is not TASKS[known_id(env_id)].task:
+            raise InputError(
+                f"This policy was trained for the task of {self.env_id}, not that of {env_id}. "
+                "Train one for it; or if its observations and actions mean the same, score the "
+                "plain function `lambda observations: policy(observations)` from Python."
+            )
+        if not (misfits or arrays) and observation_size(task) != self._observation_size:
+            misfits = [f"other antenna counts than {task.source.antennas}"]
+        if misfits:
+            raise InputError(
+                f"This policy was trained for {'; '.join(misfits)}. Use the settings that it "
+                "was trained on, or train one for these. The docs' page on training says which "
+                "architectures take any size."
+            )
+        met = [trained, *(overlay(trained, variant) for variant in self.variants)]
+        others = (differences.other_conditions(one, task, bool(arrays)) for one in met)
+        if changes := min(others, key=len):
+            warnings.warn(
+                f"This policy is used outside what it was trained on: {'; '.join(changes)}.",
+                OutsideTrainingWarning,
+                stacklevel=3,
+            )
+        fitted = known_id(env_id), plain_settings(task.scenario.to_mapping())
+        return replace(self, arrays=arrays or self.arrays, fitted=fitted)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it as plain arrays, for `dis_agents.load`.
+
+        Args:
+            path: The file, such as "policy.npz".
+        """
+        write_bytes(Path(path), policy_bytes(self))
+
+    def export(self, path: str | os.PathLike[str], **settings: Any) -> list[Path]:
+        """Write the whole map from observations to actions, and return the files.
+
+        Args:
+            path: An ONNX model such as "agent.onnx", or for MATLAB and Octave a file such as
+                "agent.mat", which gets the function "agent.m" beside it.
+            settings: Changes to those that it is sized for, such as `cells=64`.
+        """
+        env_id, own = self.fitted or (self.env_id, self.settings)
+        if settings:
+            check_given(own := overlay(own, settings))
+        policy = self.fitted_to(env_id, **own) if settings else self
+        sized_for = policy.fitted or (policy.env_id, policy.settings)
+        network = ARCHITECTURES[self.architecture], policy.arrays
+        return export(Path(path).expanduser(), *network, self.algo, *sized_for)
+
+
+def policy_bytes(policy: Policy) -> bytes:
+    """What its file holds."""
+    about = {
+        "env_id": address(policy.env_id, policy.module),
+        "algo": policy.algo,
+        "settings": policy.settings,
+        "architecture": policy.architecture,
+        "variants": policy.variants,
+        "fitted": policy.fitted,
+    }
+    version = ARCHITECTURES[policy.architecture].format_version
+    contents: dict[str, Any] = {"format_version": version, "about": json.dumps(about)}
+    contents |= policy.arrays
+    np.savez_compressed(file := io.BytesIO(), **contents)
+    return file.getvalue()
+
+
+def weights_sha256(policy: Policy) -> str:
+    arrays = policy.arrays
+    return hashlib.sha256(b"".join(arrays[name].tobytes() for name in sorted(arrays))).hexdigest()
+
+
+class OutsideTrainingWarning(UserWarning):
+    """A policy can act in a scenario, but was not trained for it."""
+
+
+def load(run: str | os.PathLike[str], **settings: Any) -> Policy:
+    """The policy of a run. This needs no torch, and executes nothing from the file.
+
+    Args:
+        run: A run folder, or its `policy.npz`.
+        settings: Changes to those that it trained on, such as `cells=64`, which size it.
+    """
+    path = Path(run).expanduser()
+    if path.is_dir():
+        if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
+            raise InputError(f"The run in {path} has not finished; train it on with --resume.")
+        path /= POLICY_FILE
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; give a run folder that `dis-env train` wrote.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise ValueError("it is too large")
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        policy = _from_arrays(path, arrays)
+        if not np.isfinite(policy(np.zeros(policy._observation_size))).all():
+            raise ValueError("its weights are not finite")
+    except InputError:
+        raise
+    except _UNREADABLE as error:
+        raise InputError(
+            f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
+            f"give the run folder or its {POLICY_FILE}."
+        ) from None
+    return (
+        policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
+        if settings
+        else policy
+    )
+
+
+def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
+    latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
+    check_format(path, arrays.pop("format_version").item(), latest)
+    about = json.loads(arrays.pop("about").item())
+    if (name := about.get("architecture", FIRST_ARCHITECTURE)) not in ARCHITECTURES:
+        raise InputError(
+            f"{path} has the architecture {checks.show(name)}, which this release lacks; "
+            "upgrade dis-env."
+        )
+    module, _, env_id = about["env_id"].rpartition(":")
+    return Policy(
+        env_id,
+        about["algo"],
+        dict(about["settings"]),
+        arrays,
+        name,
+        module or None,
+        tuple(about.get("variants", ())),
+        (fitted[0], dict(fitted[1])) if (fitted := about.get("fitted")) else None,
+    )
+
+
+_UNREADABLE = (
+    AttributeError,
+    EOFError,
+    LookupError,
+    MemoryError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)

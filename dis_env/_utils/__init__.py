@@ -1,0 +1,1 @@
+"""Arrays, kernels, threads, progress and output. Nothing here knows about radio."""

@@ -1,0 +1,50 @@
+"""One look for every plot. Only code that draws imports this, since it loads Matplotlib."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dis_env._utils.output import atomic
+
+SE_LABEL = "SE (bit/s/Hz)"
+INR_LABEL = r"$\bar{\gamma}$ (dB)"
+# Okabe and Ito's colours. Markers and dashes differ too, so that a plot survives in grey.
+COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+_MARKERS = "osv^D<>xP"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def style(index: int) -> dict[str, Any]:
+    """Keyword arguments for the index-th curve of a plot."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markersize": 4,
+        "markerfacecolor": "none",
+        "linewidth": 1.2,
+    }
+
+
+def panels(
+    columns: int = 1, rows: int = 1, size: tuple[float, float] = (4.6, 3.5)
+) -> tuple[Figure, list[Axes]]:
+    """A figure that needs no screen, and its axes. `size` is that of one panel, in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for one in axes:
+        one.grid(alpha=0.3, linewidth=0.6)
+        one.set_axisbelow(True)
+    return figure, axes
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a PNG or a PDF, by the extension. The same figure gives the same bytes."""
+    kind = path.suffix[1:]
+    metadata = {"CreationDate": None} if kind == "pdf" else {}
+    # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), atomic(path) as file:
+        figure.savefig(file, format=kind, dpi=150, metadata=metadata)

@@ -1,0 +1,130 @@
+"""The block that each copy of a task is about to play."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from dis_env._utils.arrays import Array
+from dis_env.core.records import Controls, Decision, Outcome, map_record
+from dis_env.phy.link import Link
+
+
+class Playable(Protocol):
+    """The members of a `Task` that are reached through a `Moment`."""
+
+    @property
+    def controls(self) -> Controls: ...
+    @property
+    def parts(self) -> Any: ...
+    def link(self, channels: Any) -> Link: ...
+    def initial_memory(self, copies: int) -> Array: ...
+    def observe_memory(self, observation: Array, block: Any, memory: Array) -> Array: ...
+    def play(self, block: Any, decision: Decision, memory: Array) -> Outcome: ...
+
+
+class Ahead(NamedTuple):
+    """All that no action changes about a run of blocks: a task's three results."""
+
+    channels: Any
+    block: Any
+    observation: Array
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        return (*self.channels, *self.block, self.observation)
+
+    def map(self, function: Any) -> "Ahead":
+        records = map_record(function, self.channels), map_record(function, self.block)
+        return Ahead(*records, function(self.observation))
+
+
+class Row:
+    """One block of each copy, at an index into those ahead. What a step reads is taken at once."""
+
+    def __init__(self, ahead: Ahead, index: Any) -> None:
+        self.ahead, self.index = ahead, index
+        self.block: Any = map_record(lambda array: array[index], ahead.block)
+        self.observation: Array = ahead.observation[index]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Row, (self.ahead, self.index)  # a view must stay a view
+
+
+class Moment:
+    """What oracles, baselines and pictures are given. It is valid until the next step.
+
+    Attributes:
+        block: What `Task.prepare` gave, with a row for each copy.
+        memory: What earlier actions have changed, with a row for each copy.
+        time: Blocks played so far in the episode: one int while all the copies are in step.
+    """
+
+    __slots__ = ("_row", "block", "memory", "task", "time")
+
+    def __init__(self, task: Playable, row: Row, time: int | Array, memory: Array) -> None:
+        self.task, self.time, self.memory = task, time, memory
+        self._row, self.block = row, row.block
+
+    def __len__(self) -> int:
+        return len(self.memory)
+
+    @property
+    def channels(self) -> Any:
+        """What `Task.draw` gave, with a row for each copy."""
+        return map_record(lambda array: array[self._row.index], self._row.ahead.channels)
+
+    @property
+    def link(self) -> Link:
+        """The channels as the agent knows them, with a block for each copy."""
+        return self.task.link(self.channels)
+
+    @property
+    def seen(self) -> Array:
+        """What `Task.observe` gave, with a row for each copy: the observation less the memory."""
+        return self._row.observation
+
+    def observe(self) -> Array:
+        """A new array of the agents' observations."""
+        return self.task.observe_memory(self._row.observation.copy(), self.block, self.memory)
+
+    def play(self, decision: Decision) -> Outcome:
+        """What this decision would come to. Nothing changes.
+
+        Args:
+            decision: With a row for each copy.
+        """
+        return self.task.play(self.block, decision, self.memory)
+
+    def constant(self, rho: float) -> Decision:
+        """One ρ everywhere, at nominal power.
+
+        Args:
+            rho: From 0 to 1.
+        """
+        controls = self.task.controls
+        return controls.nominal(np.full((len(self), *controls.rho), float(rho)))
+
+    def remembering(self, memory: Array) -> "Moment":
+        """The same blocks, with another memory.
+
+        Args:
+            memory: With a row for each copy.
+        """
+        return Moment(self.task, self._row, self.time, memory)
+
+    def after_nominal_play(self) -> "Moment":
+        """The same blocks, with a memory in which none of the agent's actions has a part."""
+        nominal = self.task.parts.nominal_memory
+        return self.remembering(nominal(self) if nominal else self.task.initial_memory(len(self)))
+
+    def take(self, rows: Array) -> "Moment":
+        """A copy of these rows, which later steps leave as it is.
+
+        Args:
+            rows: The indices of the copies.
+        """
+        ahead = self._row.ahead.map(lambda array: array[self._row.index][rows][None])
+        time = self.time if isinstance(self.time, int) else self.time[rows]
+        if not isinstance(time, int) and (time == time[0]).all():
+            time = int(time[0])
+        return Moment(self.task, Row(ahead, 0), time, self.memory[rows])

@@ -1,0 +1,143 @@
+"""The optional parts that a task declares. Nothing outside a task asks which task it has."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from dis_env._utils.arrays import Array
+from dis_env.core.moment import Moment
+from dis_env.core.records import Decision, Outcome
+
+Rule = Callable[[Moment], Decision]
+"""A built-in policy."""
+Bound = Callable[[Iterable[Moment]], Array]
+"""What no policy can play: from the moments of whole episodes to each episode's mean reward."""
+RhoScheme = Callable[[Array, Array], Array]
+"""From S (..., M) and a (..., M, N) to ρ (..., M, N)."""
+BEST_KNOWN = "best known"
+
+
+class Oracle(NamedTuple):
+    """The policy that scores are measured against."""
+
+    decide: Rule
+    """A function from a `Moment` to a `Decision`."""
+    kind: str = BEST_KNOWN
+    """How it is found, such as "exact". Any kind but "best known" claims that none does better."""
+    version: int = 1
+    """It rises whenever the answers change."""
+    is_paper: bool = False
+    """Whether it is the paper's method, which tables then show once."""
+
+
+def oracle_label(kind: str) -> str:
+    return kind if kind == BEST_KNOWN else f"oracle ({kind})"
+
+
+class Places(NamedTuple):
+    """Which entries of an observation, or of an action, belong to what."""
+
+    unit: Array
+    """Each unit's own, (units, any number)."""
+    pair: Array
+    """Those of each unit with each partner, (units, partners, any number); −1 if there is none."""
+    common: Array
+    """Those of all the units, (any number,)."""
+
+
+class Units(NamedTuple):
+    """The interchangeable things that a task is made of. Policies share weights among them."""
+
+    name: str
+    """"stream" or "cell"."""
+    partner: str
+    """What a unit is paired with: "interference", or "cell"."""
+    observations: Places
+    """Where their entries lie in an observation."""
+    actions: Places
+    """And in an action."""
+    local: bool = False
+    """Whether a unit's own observations are all that it may know, as an agent of its own."""
+    affords: str | None = None
+    """Given where each unit's observations start with L(S), L(A), L(S/A) at nominal power. It says
+    how a power sets S, so that a policy can keep ρ affordable: "scaled" by the unit's or the common
+    power, by its "share" of their sum, or "in turn", where A depends on the earlier units too."""
+
+
+class Users(NamedTuple):
+    """For a task with several users, each of whom has a station. Both give (copies, users)."""
+
+    se: Callable[[Outcome], Array]
+    """Each user's SE in bit/s/Hz."""
+    power: Callable[[Outcome], Array]
+    """The fraction of its power that each station used."""
+    solver: str | None = None
+    """The baseline of which reports give each policy's percentage."""
+
+
+class Map(NamedTuple):
+    """A frame's map of one copy. Places are in metres, with the macro station at the origin."""
+
+    stations: Array
+    """(cells, 2)."""
+    users: Array
+    """(cells, 2)."""
+
+
+class Bars(NamedTuple):
+    """A frame's bar chart of one copy, with values from 0 to 1."""
+
+    values: Array
+    """(bars,)."""
+    label: str
+    """Of their axis."""
+    names: Sequence[str] = ()
+    """Of the bars, unless there is one for each stream or cell."""
+    chosen: int | None = None
+    """How many of them the decision sets, and so show the oracle's too; all if None."""
+
+
+class Picture(NamedTuple):
+    """What a frame shows beside the reward against ρ."""
+
+    interference: Callable[[Moment, Decision], tuple[Array, Array]] | None = None
+    """The power that each stream or cell hears, before and after its steering."""
+    bars: Callable[[Moment, Outcome], Bars] | None = None
+    """The third panel, if there is one."""
+    noun: str = "stream"
+    """"stream" or "cell"."""
+    shown: int = 0
+    """The stream or cell that is drawn."""
+    map: Callable[[Moment], Map] | None = None
+    """If given, with `Parts.users`, the frame is this map and nothing else."""
+
+
+@dataclass(frozen=True)
+class Parts:
+    """What `Task.declare` returns. A task with none is still played, trained and scored."""
+
+    oracle: Oracle | None = None
+    """Without one, scores have no regret or gap closed."""
+    baselines: Mapping[str, Rule] = field(default_factory=dict)
+    """Its own, beside "paper", "fixed", "ois" and "mf"."""
+    bounds: Mapping[str, Bound] = field(default_factory=dict)
+    """Upper bounds: each gives the episodes' mean rewards, (copies,), from all their moments."""
+    scheme_rho: Callable[[RhoScheme, Moment], Array] | None = None
+    """The ρ of one of the paper's schemes. If None, the scheme is applied to the task's `link`."""
+    link_is_all: bool = False
+    """Whether `link` is all the physics, so that the SE of any scheme on it is comparable."""
+    unsteered: str = "mf"
+    """The baseline that tables show for ρ = 0."""
+    units: Units | None = None
+    """What a policy may share its weights among."""
+    users: Users | None = None
+    """With these, a score has each user's figures."""
+    central_view: Callable[[Moment], Array] | None = None
+    """Where the units are local, what a central critic may see: (copies, size), float32."""
+    picture: Picture = field(default_factory=Picture)
+    """What a frame shows."""
+    nominal_memory: Callable[[Moment], Array] | None = None
+    """The memory had every earlier action been at nominal power. If None, the initial one."""
+    overspending: Callable[[Moment, Outcome], Array] | None = None
+    """A block's use of a budget beyond its share. It sums to zero over an episode, so that
+    training can put a price on it without changing the best policy."""

@@ -1,0 +1,121 @@
+"""The environment ids: each is a task and its default settings."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import Field, fields
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from dis_env import checks
+from dis_env.checks import InputError
+from dis_env.core.task import Task
+from dis_env.scenario import Scenario, overlay
+
+DEFAULT_ENV_ID = "DIS/MultiStream-v0"
+
+
+class Registration(NamedTuple):
+    task: type[Task]
+    defaults: dict[str, Any]
+
+
+TASKS: dict[str, Registration] = {}
+
+
+def register(env_id: str, task: type[Task], **defaults: Any) -> None:
+    """Give a task an id, for Gymnasium and for all of dis-env.
+
+    Args:
+        env_id: Such as "Mine/BehindAWall-v0".
+        task: A subclass of `Task`.
+        defaults: Settings of this id. Unless given they are the task's: by default 2 antennas,
+            γ̄ from 0 to 20 dB, and ξ from 0.1 to 10.
+    """
+    if not (isinstance(task, type) and issubclass(task, Task)):
+        raise InputError(f"register needs a subclass of dis_env.Task, not {checks.show(task)}.")
+    if missing := sorted(getattr(task, "__abstractmethods__", ())):
+        raise InputError(
+            f"{task.__name__} lacks {', '.join(missing)}; write those methods, or subclass "
+            "dis_env.tasks.EqualPower."
+        )
+    _check_scenario_type(task.scenario_type)
+    _check_names(env_id, defaults, task)
+    gym.register(
+        env_id,
+        entry_point="dis_env.envs.single:SteeringEnv",
+        vector_entry_point="dis_env.envs.vector:SteeringVectorEnv",
+        kwargs={"env_id": env_id},
+    )
+    unset = [name for name, value in defaults.items() if value is None]
+    common = {name: value for name, value in task.defaults.items() if name not in unset}
+    TASKS[env_id] = Registration(task, overlay(common, defaults))
+
+
+def _check_scenario_type(kind: type[Scenario]) -> None:
+    declared = {spec.name for spec in fields(kind) if "check" in spec.metadata}
+    attributes = [name for name, value in vars(kind).items() if isinstance(value, Field)]
+    for name in (*kind.__annotations__, *attributes):
+        if name not in declared or name in attributes:
+            raise InputError(
+                f"{kind.__name__}.{name} is no setting; put @dataclass(frozen=True) on the class, "
+                f"and write {name}: float = dis_env.setting(...)."
+            )
+
+
+def known_id(env_id: object) -> str:
+    """The id itself. In `module:ID`, as in Gymnasium, the module is imported to register it."""
+    if isinstance(env_id, str) and ":" in env_id:
+        module, _, env_id = env_id.rpartition(":")
+        if not all(part.isidentifier() for part in module.split(".")) or module.endswith(".py"):
+            stem = PurePath(module).stem if PurePath(module).stem.isidentifier() else "my_task"
+            raise InputError(
+                f"{module!r} is no module; in the folder of {stem}.py, write {stem}:{env_id}."
+            )
+        try:
+            importlib.import_module(module)
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"Cannot import {module} for {env_id} ({error}); run in its folder, or install it."
+            ) from None
+    elif isinstance(env_id, str) and env_id not in TASKS and env_id[:4].upper() != "DIS/":
+        unknown = checks.unknown("environment id", env_id, TASKS)
+        raise InputError(f"{unknown} For a task of your own, write MODULE:ID.")
+    return checks.choice("environment id", env_id, TASKS)
+
+
+def all_settings() -> dict[str, Field[Any]]:
+    """Those of every id so far, by name."""
+    return {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
+
+
+def file_stem(env_id: str) -> str:
+    return env_id.removeprefix("DIS/").replace("/", "-")
+
+
+def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
+    """The task of an id. A setting that is None keeps its default."""
+    kind, defaults = TASKS[known_id(env_id)]
+    _check_names(env_id, settings, kind)
+    scenario = kind.scenario_type(**overlay(defaults, settings))
+    checks.choice(f"{env_id} observation", scenario.observation, kind.observations)
+    return kind._build(scenario)
+
+
+def _check_names(env_id: str, settings: Mapping[str, Any], task: type[Task]) -> None:
+    names = [spec.name for spec in fields(task.scenario_type)]
+    for name in settings:
+        if name not in names:
+            for other, (owner, _) in TASKS.items():
+                if name in owner.scenario_type.__dataclass_fields__:
+                    raise InputError(f"{name} is a setting of {other}, not of {env_id}; drop it.")
+            if name == "threads":
+                raise InputError(
+                    "threads is no setting, and one copy has no work to share; give it to "
+                    "gym.make_vec, make_vec_env, evaluate or train."
+                )
+            error = checks.unknown(f"{env_id} setting", name, names)
+            if name.lower().startswith("snr"):
+                error = InputError(f"{error} The SNR in dB is inr_db + 10·log10(power_ratio).")
+            raise error

@@ -1,0 +1,89 @@
+"""What follows from a task's few methods: its spaces and its notes."""
+
+import logging
+import warnings
+from functools import cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from dis_env.channels.sampler import Sampler
+from dis_env.channels.source import WARNING
+from dis_env.checks import ChannelWarning, InputError
+from dis_env.core.features import CSI_BOUND, FEATURE_BOUND
+from dis_env.core.moment import Ahead, Moment, Row
+from dis_env.core.records import Outcome
+from dis_env.core.task import Task
+
+_sizes: WeakKeyDictionary[Task, int] = WeakKeyDictionary()
+
+
+def observation_size(task: Task) -> int:
+    """From a trial draw, which also shows whether the task's arrays have the right axes."""
+    if task not in _sizes:
+        sampler = Sampler(np.random.default_rng(0).spawn(2), 1)
+        _check_record(task, "draw", channels := task.draw(sampler))
+        _check_record(task, "prepare", block := task.prepare(channels))
+        seen = np.asarray(task.observe(channels, block), np.float32)
+        if seen.shape[:-1] != (2, 1):
+            raise _misshapen(task, "observe", "an observation", seen, "(copies, blocks, size)")
+        row = Row(Ahead(channels, block, seen), np.s_[:, 0])
+        first = Moment(task, row, 0, task.initial_memory(2))
+        _check_outcome(task, first.play(first.constant(0.5)))
+        _sizes[task] = first.observe().shape[-1]
+    return _sizes[task]
+
+
+def _check_record(task: Task, method: str, record: Any) -> None:
+    if not hasattr(record, "_fields"):
+        raise InputError(
+            f"{type(task).__name__}.{method} returned a {type(record).__name__}, but must return "
+            "a NamedTuple of arrays."
+        )
+    for name, array in zip(record._fields, record, strict=True):
+        if not isinstance(array, np.ndarray) or array.shape[:2] != (2, 1):
+            raise _misshapen(task, method, name, array, "a NumPy array of (copies, blocks, ...)")
+
+
+def _check_outcome(task: Task, outcome: Any) -> None:
+    if not isinstance(outcome, Outcome):
+        raise InputError(
+            f"{type(task).__name__}.play returned a {type(outcome).__name__}, but must return an "
+            "Outcome, such as super().play(...)._replace(reward=...)."
+        )
+    each = (2, task.controls.rho[0])
+    for name, shape in {"reward": (2,), "sinr": each, "fell_back": each}.items():
+        if np.shape(getattr(outcome, name)) != shape:
+            raise _misshapen(task, "play", name, getattr(outcome, name), str(shape))
+
+
+def _misshapen(task: Task, method: str, name: str, array: Any, wanted: str) -> InputError:
+    return InputError(
+        f"For 2 copies and 1 block, {type(task).__name__}.{method} gave {name} of the shape "
+        f"{np.shape(array)}; make it {wanted}."
+    )
+
+
+def spaces(task: Task) -> tuple[Box, Box]:
+    """New observation and action spaces for one copy."""
+    bound = CSI_BOUND if task.scenario.observation == "csi" else FEATURE_BOUND
+    return (
+        Box(-bound, bound, (observation_size(task),), np.float32),
+        Box(-1.0, 1.0, (task.controls.size,), np.float32),
+    )
+
+
+def announce(task: Task) -> None:
+    """Give the warnings among a task's notes, and log the others once in a process."""
+    _log_once(tuple(note for note in task.notes if not note.startswith(WARNING)))
+    for note in task.notes:
+        if note.startswith(WARNING):
+            warnings.warn(note.removeprefix(WARNING), ChannelWarning, stacklevel=2)
+
+
+@cache
+def _log_once(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        logging.getLogger("dis_env").warning("%s", note)

@@ -1,0 +1,176 @@
+"""What a task is. It is written once, on batches, for every kind of environment."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dis_env._utils.arrays import Array
+from dis_env.channels.opening import open_channels
+from dis_env.channels.sampler import Sampler
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Parts
+from dis_env.core.quantiles import episode_quantiles
+from dis_env.core.records import Channels, Controls, Decision, Outcome
+from dis_env.phy.link import Link
+from dis_env.scenario import Scenario
+
+_ENTRIES_AHEAD = 1536
+
+
+class Task(ABC):
+    """A decision problem on fading blocks, for many copies at once::
+
+        sampler ─draw→ channels ─prepare→ block ─play(decision)→ outcome
+                           └──────observe───┘
+
+    Channels and blocks are `NamedTuple`s of arrays. No action changes them, so `draw`, `prepare`
+    and `observe` run ahead, on arrays whose leading axes are (copies, blocks). What actions do
+    change is the *memory*. The loop keeps all of these; a task holds no state of an episode.
+
+    Attributes:
+        scenario: The settings, of the class `scenario_type`.
+        source: Where the link's matrices come from.
+    """
+
+    scenario_type: ClassVar[type[Scenario]] = Scenario
+    defaults: ClassVar[Mapping[str, Any]] = MappingProxyType(
+        {"antennas": 2, "inr_db": (0, 20), "power_ratio": (0.1, 10)}
+    )
+    """The settings of an id, unless `register` gives others."""
+    observations: ClassVar[tuple[str, ...]] = ("features",)
+    """The values of the `observation` setting that `observe` heeds."""
+    terminates: ClassVar[bool] = False
+    """Whether the horizon is part of the problem, or merely truncates it."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario: Any = scenario
+        self.source = open_channels(scenario)
+
+    @classmethod
+    def _build(cls, scenario: Scenario) -> "Task":
+        """The task that the loop runs for this class. A class may return an adapter of itself."""
+        return cls(scenario)
+
+    @cached_property
+    def controls(self) -> Controls:
+        """What an action holds. By default, the M·N steering factors."""
+        return Controls((self.scenario.streams, self.scenario.interferences))
+
+    def draw(self, sampler: Sampler) -> Any:
+        """Everything random about the next blocks. By default, the link's `Channels`.
+
+        Args:
+            sampler: The source of all randomness. It says how many copies and blocks are wanted.
+
+        Returns:
+            A `NamedTuple` of arrays, each (copies, blocks, ...).
+        """
+        quantiles = episode_quantiles(sampler)
+        matrices = self.source.draw(sampler, quantiles.starts[:, 0])
+        return Channels(*matrices, *quantiles.powers(self.scenario, sampler.count))
+
+    @abstractmethod
+    def prepare(self, channels: Any) -> Any:
+        """The block: all that `play` needs of the channels.
+
+        Args:
+            channels: What `draw` gave, with the leading axes (copies, blocks).
+
+        Returns:
+            A `NamedTuple` of arrays with the same leading axes.
+        """
+
+    @abstractmethod
+    def observe(self, channels: Any, block: Any) -> Array:
+        """What the agent sees of them, (copies, blocks, size).
+
+        Args:
+            channels: What `draw` gave, with the leading axes (copies, blocks).
+            block: What `prepare` made of them.
+        """
+
+    @abstractmethod
+    def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
+        """What a decision comes to, on one block of each copy.
+
+        It changes nothing, and uses only what NumPy, torch and JAX share, since
+        `reward_function` calls it with the caller's arrays.
+
+        Args:
+            block: One block of what `prepare` gave, with the leading axis (copies,).
+            decision: Each copy's action, with numbers from 0 to 1.
+            memory: What earlier actions have changed, (copies, ...).
+        """
+
+    def initial_memory(self, copies: int) -> Array:
+        """The memory at the start of an episode, (copies, ...). `Outcome.memory` replaces it.
+
+        Args:
+            copies: How many.
+        """
+        return np.zeros(copies)
+
+    def observe_memory(self, observation: Array, block: Any, memory: Array) -> Array:
+        """The whole observation: what `observe` gave for one block, and then any of the memory.
+
+        Args:
+            observation: What `observe` gave, (copies, size).
+            block: One block of what `prepare` gave, with the leading axis (copies,).
+            memory: What earlier actions have changed, (copies, ...).
+        """
+        return observation
+
+    def declare(self) -> Parts:
+        """The oracle, baselines and other optional parts.
+
+        Only a class's own `declare` counts, since a parent's oracle need not be right for it.
+        """
+        return Parts()
+
+    @cached_property
+    def parts(self) -> Parts:
+        """What the task has declared."""
+        return self.declare() if "declare" in vars(type(self)) else Parts()
+
+    def link(self, channels: Any) -> Link:
+        """The channels as the agent knows them.
+
+        Args:
+            channels: One block of what `draw` gave, with the leading axis (copies,).
+        """
+        matrices = channels.h0, channels.h1, channels.h10
+        sizes = self.scenario.streams, self.scenario.interferences
+        return Link(*matrices, channels.inr_db, channels.power_ratio, *sizes)
+
+    def state(self, now: Moment) -> dict[str, Array]:
+        """What decides the best action beyond `link`, by name.
+
+        Args:
+            now: The block that is about to be played.
+
+        Returns:
+            Arrays of (copies, ...).
+        """
+        return {}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a user should be told about the channels."""
+        return self.source.notes
+
+    @property
+    def entries_per_block(self) -> int:
+        """About how many matrix entries a block has, by which the loop plans its memory."""
+        return sum(rows * columns for rows, columns in self.source.antennas.shapes)
+
+    @property
+    def blocks_ahead(self) -> int:
+        """How many the loop draws at once. It decides which random number lands in which block."""
+        return max(_ENTRIES_AHEAD // self.entries_per_block, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "parts"}

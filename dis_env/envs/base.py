@@ -1,0 +1,131 @@
+"""What the single and the vector environment share: their settings, seeds and rendering."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from dis_env._utils.arrays import Array
+from dis_env._utils.threads import check_threads, using
+from dis_env.checks import InputError
+from dis_env.core.moment import Moment
+from dis_env.core.registry import all_settings, make_task
+from dis_env.core.spaces import announce, spaces
+from dis_env.core.task import Task
+from dis_env.envs.actions import to_action
+from dis_env.envs.episodes import Episodes
+from dis_env.envs.viewer import Viewer
+from dis_env.scenario import Scenario, overlay
+
+
+class BaseEnv:
+    """One of Gymnasium's interfaces to the loop."""
+
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+
+    def _open(
+        self,
+        env_id: str,
+        copies: int,
+        render_mode: str | None,
+        settings: Mapping[str, Any],
+        threads: int = 1,
+    ) -> None:
+        self._env_id, self._settings = env_id, dict(settings)
+        self._episodes = Episodes(make_task(env_id, settings), copies, check_threads(threads))
+        announce(self.task)
+        self._unseeded = np.ones(self._episodes.copies, bool)
+        self._viewer = None if render_mode is None else Viewer(self._episodes, render_mode)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The settings of the episode that is being played. `configure` changes them."""
+        scenario: Scenario = self.task.scenario
+        return scenario
+
+    @property
+    def task(self) -> Task:
+        """The task that is being played."""
+        return self._episodes.task
+
+    @property
+    def moment(self) -> Moment:
+        """What the next step acts on, as a task's oracle gets it. It is valid until that step."""
+        return self._episodes.now
+
+    def _oracle_actions(self) -> Array:
+        if (oracle := self.task.parts.oracle) is None:
+            raise InputError(f"{self._env_id} has no oracle; its task can declare one.")
+        with using(self._episodes.threads):
+            return to_action(oracle.decide(self.moment))
+
+    @property
+    def channel_notes(self) -> tuple[str, ...]:
+        """How the channels were read."""
+        return self.task.notes
+
+    def configure(self, **settings: Any) -> None:
+        """Change settings from the next episode on. None puts one back to the id's default.
+
+        A change that would alter the observation or action space is refused.
+
+        Args:
+            settings: Such as `inr_db=30`.
+        """
+        kept = overlay(self._settings, settings)
+        kept = {name: value for name, value in kept.items() if settings.get(name, 0) is not None}
+        task = make_task(self._env_id, kept | {n: v for n, v in settings.items() if v is None})
+        if spaces(task) != spaces(self.task):
+            raise InputError(
+                f"Changing {', '.join(settings)} like this would change the observation or action "
+                "space, which an environment keeps for life; make a new one with these settings."
+            )
+        self._episodes.change_task(task)
+        self._settings = kept
+        announce(task)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name[0] != "_" and (name == "scenario" or name in all_settings()):
+            example = "inr_db=30" if name == "scenario" else f"{name}=..."
+            raise InputError(
+                f"Assigning {name} would change nothing; call env.unwrapped.configure({example})."
+            )
+        super().__setattr__(name, value)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Gymnasium's generator. Setting it reseeds the channels at the next reset.
+
+        The channels have streams of their own, so a wrapper that draws from it changes none.
+        """
+        if self._np_random is None:
+            self._np_random, self._np_random_seed = seeding.np_random()
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        if not isinstance(value, np.random.Generator):
+            raise InputError("np_random must be a NumPy Generator, such as default_rng(0).")
+        self._np_random, self._np_random_seed = value, -1
+        self._unseeded[:] = True
+
+    def _completed(self, seeds: Sequence[int | None], chosen: Any = True) -> list[int | None]:
+        """These seeds, with one from Gymnasium's generator for each chosen copy that needs one."""
+        seeds = list(seeds)
+        for copy in (self._unseeded & chosen).nonzero()[0].tolist():
+            if seeds[copy] is None:
+                rng, first = self.np_random, self._np_random_seed
+                unknown = first is None or first == -1
+                seeds[copy] = int(rng.integers(2**63)) if unknown else (first or 0) + copy
+            self._unseeded[copy] = False
+        return seeds
+
+
+def settings_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The options of a reset that name a setting. Wrappers and checkers pass others."""
+    if not options:
+        return {}
+    names = all_settings()
+    return {name: value for name, value in options.items() if name in names}

@@ -1,0 +1,1 @@
+"""Adapters that play the policies of other libraries, one library a file."""

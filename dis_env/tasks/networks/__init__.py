@@ -1,0 +1,1 @@
+"""The tasks whose cells all interfere with each other, each a row of stages."""

@@ -1,0 +1,100 @@
+"""The heterogeneous network, with proportional fairness as its objective."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dis_env._utils import compiled
+from dis_env._utils.arrays import Array, namespace
+from dis_env.core.features import join
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Parts, Places
+from dis_env.core.records import Decision, Outcome
+from dis_env.phy.hetnet import Cells
+from dis_env.tasks.networks import views
+from dis_env.tasks.networks.hetnet import HetNet, HetNetChannels
+
+
+class FairHetNet(HetNet):
+    """With T_k the sum of user k's SEs so far, U = K·(Π_k (1 + T_k)^(1/K) − 1).
+
+    Reward: the block's rise in U. An episode's mean reward is its mean sum SE if all the users fare
+        alike, and less otherwise. Its end terminates.
+    Observation: HetNet's, then the share of the episode played and each L(1 + T_k). A local row
+        ends on that share, its own L(1 + T), and each of its neighbours'.
+    Memory: T, (copies, K).
+    Oracle and solvers: they maximise Σ_k SE_k/(1 + T_k), block by block.
+    """
+
+    terminates = True
+
+    def observe(self, channels: HetNetChannels, block: Cells) -> Array:
+        # A local row ends on the neighbours' numbers, which `observe_memory` replaces.
+        if self.scenario.observation != "local":
+            return join(super().observe(channels, block), channels.time)
+        rows, neighbours = views.local_rows(block, channels.cells_before())
+        time = np.broadcast_to(channels.time[..., None, None], (*rows.shape[:-1], 1))
+        return join(np.concatenate([rows, time, neighbours], axis=-1))
+
+    def initial_memory(self, copies: int) -> Array:
+        return np.zeros((copies, self.scenario.cells))
+
+    def observe_memory(self, observation: Array, block: Cells, memory: Array) -> Any:
+        xp = namespace(memory)
+        totals = xp.astype(xp.log10(1 + memory) / 2, observation.dtype)
+        if self.scenario.observation != "local":
+            return xp.concat([observation, totals], axis=1)
+        rows = observation.reshape(*memory.shape, -1)
+        known, numbers = rows[..., : -2 * views.NEIGHBOURS], rows[..., -2 * views.NEIGHBOURS :]
+        places = xp.astype(numbers + 1, xp.int64).reshape(len(rows), -1)
+        theirs = xp.take_along_axis(xp.concat([0 * totals[:, :1], totals], axis=1), places, axis=1)
+        whole = xp.concat([known, totals[..., None], theirs.reshape(numbers.shape)], axis=-1)
+        return whole.reshape(len(rows), -1)
+
+    def play(self, block: Cells, decision: Decision, memory: Array) -> Outcome:
+        _, rho, sinr, share, fell_back, extras, _ = super().play(block, decision, memory)
+        se = extras["se"]
+        return Outcome(_rise(memory, se), rho, sinr, share, fell_back, extras, memory + se)
+
+    def declare(self) -> Parts:
+        parts = super().declare()
+        if (units := parts.units) and not units.local:
+            own, pair, _ = units.observations
+            time = max(own.max(), pair.max()) + 1
+            own = np.column_stack([own, time + 1 + np.arange(len(own))])
+            units = units._replace(observations=Places(own, pair, np.array([time])))
+        assert parts.central_view
+        features = parts.central_view
+
+        def central_view(now: Moment) -> Array:
+            parts = features(now), now.channels.time[:, None], np.log10(1 + now.memory) / 2
+            return np.hstack(parts, dtype=np.float32)
+
+        return replace(parts, units=units, central_view=central_view)
+
+    def state(self, now: Moment) -> dict[str, Array]:
+        return super().state(now) | {"total_se": now.memory}
+
+    def _weights(self, now: Moment) -> Array:
+        return np.asarray(1 / (1 + now.memory))
+
+
+def _rise(totals: Array, se: Array) -> Any:
+    """In U, in a form in which nothing cancels."""
+    if compiled.takes(se):
+        _rises.run(totals, se, rise := np.empty(len(se)))
+        return rise
+    xp, cells = namespace(se), se.shape[-1]
+    so_far, growth = (xp.log1p(x).sum(-1) / cells for x in (totals, se / (1 + totals)))
+    return cells * xp.exp(so_far) * xp.expm1(growth)
+
+
+@compiled.kernel()
+def _rises(totals: Array, se: Array, rise: Array) -> None:
+    for copy in range(len(se)):
+        so_far, growth, cells = 0.0, 0.0, se.shape[1]
+        for k in range(cells):
+            so_far += np.log1p(totals[copy, k])
+            growth += np.log1p(se[copy, k] / (1 + totals[copy, k]))
+        rise[copy] = cells * np.exp(so_far / cells) * np.expm1(growth / cells)
