@@ -65,7 +65,7 @@ def test_a_policy_samples_as_its_model_does(algo, tmp_path):
 
 
 def test_a_policy_stored_without_its_noise_says_so():
-    policy = dis_agents.load(Path(__file__).parent.parent / "released" / "stored" / "ppo")
+    policy = dis_agents.load(Path(__file__).parent.parent / "released/42289b9/stored/ppo")
     observation = gym.make(policy.env_id, **policy.settings).reset(seed=0)[0]
     with pytest.warns(UserWarning, match="deterministic=False has no effect"):
         action, _ = policy.predict(observation, deterministic=False)

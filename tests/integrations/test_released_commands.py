@@ -11,11 +11,18 @@ from released import replay
 # A tuned or retrained agent moves these figures. All others depend on the seed alone.
 OF_THE_AGENT = ("agent", "The best fixed ρ", "Gain over", "JointPower")
 WRITES = {
-    "benchmark-2.sh": ["benchmark/report.html", "benchmark/runs/JointPower-v0-ppo-seed2.npz"],
-    "channels-4.sh": ["results.csv"],
-    "paper-1.sh": ["figures/fig5.png", "figures/fig12.csv", "figures/deployment-map.pdf"],
-    "readme-2.sh": ["runs/DelayedCSI-v0-sac-seed0/result.json"],
-    "training-1.sh": ["runs/mine/model.zip", "runs/mine/policy.npz", "score.json"],
+    "42289b9/programs/benchmark-2.sh": [
+        "benchmark/report.html",
+        "benchmark/runs/JointPower-v0-ppo-seed2.npz",
+    ],
+    "42289b9/programs/channels-4.sh": ["results.csv"],
+    "42289b9/programs/paper-1.sh": [
+        "figures/fig5.png",
+        "figures/fig12.csv",
+        "figures/deployment-map.pdf",
+    ],
+    "42289b9/programs/readme-2.sh": ["runs/DelayedCSI-v0-sac-seed0/result.json"],
+    "42289b9/programs/training-1.sh": ["runs/mine/model.zip", "runs/mine/policy.npz", "score.json"],
 }
 
 
@@ -36,7 +43,7 @@ def test_it_prints_the_same_figures(name):
             label = line[: line.index("  ", 2)] if "  " in line[2:] else ""
             assert pytest.approx(figures, abs=1.5e-3) in rows(now, label), line
     assert len(rows(now, "agent")) == len(rows(then, "agent"))
-    if "pretrained" in (replay.PROGRAMS / name).read_text("utf-8"):
+    if "pretrained" in (replay.FROZEN / name).read_text("utf-8"):
         gap_closed, released = (rows(printed, "agent")[0][2] for printed in (now, then))
         assert gap_closed > released - 0.005
     for file in WRITES.get(name, []):
@@ -45,7 +52,7 @@ def test_it_prints_the_same_figures(name):
 
 def test_the_config_file_trains():
     replay.write_channel_files()
-    shutil.copy(replay.PROGRAMS / "training-2.toml", "config.toml")
+    shutil.copy(replay.FROZEN / "42289b9/programs/training-2.toml", "config.toml")
     shortened = replay.SHORTENED["train"].split()
     replay.dis_env_command("train", "--config", "config.toml", "--out", "run", *shortened)
     config = tomllib.loads(Path("run/config.toml").read_text("utf-8"))

@@ -1,4 +1,4 @@
-"""Runs the frozen programs, for the tests and for `record.py` alike."""
+"""Runs the frozen programs, for the tests and for each release's `record.py` alike."""
 
 import contextlib
 import io
@@ -12,9 +12,12 @@ import gymnasium as gym
 import numpy as np
 import scipy.io
 
-PROGRAMS, STORED = Path(__file__).parent / "programs", Path(__file__).parent / "stored"
-PYTHON = sorted(path.name for path in PROGRAMS.glob("*.py.txt"))
-SHELL = sorted(path.name for path in PROGRAMS.glob("*.sh"))
+FROZEN = Path(__file__).parent
+# A program's name is its path from here, such as "c19b958/programs/readme-4.py.txt".
+PYTHON, SHELL = (
+    sorted(path.relative_to(FROZEN).as_posix() for path in FROZEN.glob(f"*/programs/*.{suffix}"))
+    for suffix in ("py.txt", "sh")
+)
 
 # Added to the commands that would take minutes. Nothing is ever taken away.
 SHORTENED = {
@@ -39,7 +42,7 @@ def run_python(name):
     """What a program prints. The ids that it registers are forgotten afterwards."""
     from dis_env.tasks import TASKS
 
-    code = compile((PROGRAMS / name).read_text("utf-8"), name, "exec")
+    code = compile((FROZEN / name).read_text("utf-8"), name, "exec")
     with (
         mock.patch.dict(TASKS),
         mock.patch.dict(gym.registry),
@@ -53,7 +56,7 @@ def run_shell(name):
     """What a block's `dis-env` commands print, in a folder with the files that they name."""
     write_channel_files()
     printed = ""
-    for line in (PROGRAMS / name).read_text("utf-8").splitlines():
+    for line in (FROZEN / name).read_text("utf-8").splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "dis-env":
             printed += dis_env_command(*arguments, *SHORTENED.get(arguments[0], "").split())
@@ -81,7 +84,7 @@ def play(env):
 
 
 def printed_by_the_release(name):
-    return (PROGRAMS / f"{name}.out").read_text("utf-8")
+    return (FROZEN / f"{name}.out").read_text("utf-8")
 
 
 def numbers(text):

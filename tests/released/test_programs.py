@@ -7,7 +7,8 @@ import pytest
 
 from released.replay import PYTHON, numbers, printed_by_the_release, run_python
 
-SHIPPED_AGENT, BENCHMARK = "readme-3.py.txt", "benchmark-3.py.txt"
+SHIPPED_AGENT = "42289b9/programs/readme-3.py.txt"
+BENCHMARK = "42289b9/programs/benchmark-3.py.txt"
 
 
 @pytest.fixture(autouse=True)

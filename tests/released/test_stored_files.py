@@ -11,8 +11,9 @@ from gymnasium.envs.registration import EnvSpec
 
 import dis_agents
 import dis_env
-from released.replay import STORED, dis_env_command, play
+from released.replay import FROZEN, dis_env_command, play
 
+STORED = FROZEN / "42289b9" / "stored"
 SPECS = json.loads((STORED / "specs.json").read_text())
 each_algo = pytest.mark.parametrize("algo", ["ppo", "sac"])
 
