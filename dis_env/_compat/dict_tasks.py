@@ -104,6 +104,8 @@ class Adapter(equal_power.EqualPower):
     def __init__(self, task: EqualPower) -> None:
         self._task, self.scenario, self.source = task, task.scenario, task.source
         vars(self)["terminates"] = task.terminates
+        if not self._overrides("play"):
+            vars(self)["measure"] = equal_power.EqualPower.measure
 
     def draw(self, sampler: Sampler) -> Any:
         quantiles = np.column_stack(episode_quantiles(sampler))

@@ -78,6 +78,20 @@ class Controls(NamedTuple):
         return Decision(rho, np.full((len(rho), self.powers), self.nominal_power))
 
 
+class Measure(NamedTuple):
+    """What a task's reward measures, for tables and axes."""
+
+    name: str = "reward"
+    """The figure's name, such as "SE" or "delay"."""
+    unit: str = ""
+    """The figure's unit, such as "bit/s/Hz"."""
+    lower_is_better: bool = False
+    """Whether the figure is a cost. The reward is then minus the figure."""
+
+
+SPECTRAL_EFFICIENCY = Measure("SE", "bit/s/Hz")
+
+
 class Outcome(NamedTuple):
     """What a decision comes to on a block. The step's `info` is `rho` to `extras`."""
 

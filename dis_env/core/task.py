@@ -14,7 +14,7 @@ from dis_env.channels.sampler import Sampler
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.quantiles import episode_quantiles
-from dis_env.core.records import Channels, Controls, Decision, Outcome
+from dis_env.core.records import Channels, Controls, Decision, Measure, Outcome
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario
 
@@ -45,6 +45,18 @@ class Task(ABC):
     """The values of the `observation` setting that `observe` heeds."""
     terminates: ClassVar[bool] = False
     """Whether the horizon is part of the problem, or merely truncates it."""
+    measure: ClassVar[Measure] = Measure()
+    """What the reward measures. A subclass that changes the reward must set it anew."""
+    _reward_methods: ClassVar[tuple[str, ...]] = ("play",)
+
+    def __init_subclass__(cls) -> None:
+        if "measure" not in vars(cls) and vars(cls).keys() & cls._reward_methods:
+            cls.measure = Measure()
+
+    @classmethod
+    def kin(cls) -> type["Task"]:
+        """The class whose baselines, units and tuned hyperparameters hold for this one."""
+        return cls
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario: Any = scenario

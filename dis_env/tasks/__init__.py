@@ -5,7 +5,7 @@ from dis_env.channels.sampler import Sampler
 from dis_env.core.features import join, log_scale
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Map, Oracle, Parts, Picture, Places, Units, Users
-from dis_env.core.records import Channels, Controls, Decision, Outcome
+from dis_env.core.records import Channels, Controls, Decision, Measure, Outcome
 from dis_env.core.records import map_record as map_record
 from dis_env.core.registry import DEFAULT_ENV_ID as DEFAULT_ENV_ID
 from dis_env.core.registry import TASKS as TASKS
@@ -33,6 +33,7 @@ __all__ = [
     "FairHetNet",
     "HetNet",
     "Map",
+    "Measure",
     "Moment",
     "Oracle",
     "Outcome",

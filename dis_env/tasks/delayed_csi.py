@@ -15,7 +15,7 @@ from dis_env.core.features import join, log_scale
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle, Parts, Picture
 from dis_env.core.quantiles import episode_quantiles
-from dis_env.core.records import Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.phy.modes import project
 from dis_env.phy.outdated import Outdated, residual, steer_on_outdated
@@ -60,6 +60,7 @@ class DelayedCSI(Task):
     scenario_type = DelayedScenario
     scenario: DelayedScenario
     observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
 
     def draw(self, sampler: Sampler) -> DelayedChannels:
         known, own = super().draw(sampler), episode_quantiles(sampler).own

@@ -5,7 +5,7 @@ from typing import Any
 from dis_env._utils.arrays import Array
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle, Parts, Picture
-from dis_env.core.records import Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.tasks import streams
@@ -22,6 +22,7 @@ class EqualPower(Task):
     """
 
     observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
 
     def prepare(self, channels: Any) -> Any:
         modes = streams.modes_of(channels, self.scenario)

@@ -9,7 +9,7 @@ from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, divide
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
-from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
 from dis_env.phy.steering import steer
 from dis_env.solvers.allocation import MAX_EXACT_STREAMS, best_shares, water_filling
 from dis_env.tasks.equal_power import EqualPower
@@ -22,6 +22,8 @@ class JointPower(EqualPower):
     Observation: as at equal power.
     Oracle: the global optimum for up to 8 streams, and a search beyond.
     """
+
+    measure = SPECTRAL_EFFICIENCY
 
     @cached_property
     def controls(self) -> Controls:

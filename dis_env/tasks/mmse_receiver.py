@@ -8,7 +8,7 @@ from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
-from dis_env.core.records import Channels, Decision, Outcome, map_record
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Channels, Decision, Outcome, map_record
 from dis_env.core.task import Task
 from dis_env.phy.mmse import Reception, reception, steer_for_mmse
 from dis_env.solvers.mmse import best_mmse_rho
@@ -24,6 +24,7 @@ class MMSEReceiver(Task):
     """
 
     observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
 
     def prepare(self, channels: Channels) -> Reception:
         modes, powers = streams.modes_of(channels, self.scenario), streams.powers_of(channels)

@@ -16,7 +16,7 @@ from dis_env.core.features import join, log_scale, raw_entries, stream_features
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
 from dis_env.core.quantiles import episode_quantiles
-from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.phy.link import Link
 from dis_env.phy.modes import data_precoders, project
@@ -75,6 +75,7 @@ class Network(Task):
     scenario_type = NetworkScenario
     scenario: NetworkScenario
     observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
 
     def __init__(self, scenario: NetworkScenario) -> None:
         super().__init__(scenario)

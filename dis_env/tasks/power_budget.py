@@ -14,7 +14,7 @@ from dis_env.channels.sampler import Sampler
 from dis_env.core.features import FEATURE_BOUND, join, log_scale
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
-from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.scenario import Scenario, setting
@@ -60,6 +60,7 @@ class PowerBudget(Task):
     scenario_type = BudgetScenario
     scenario: BudgetScenario
     observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
     terminates = True
 
     @cached_property

@@ -10,7 +10,7 @@ from dis_env._utils.arrays import Array, namespace
 from dis_env.core.features import join
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts, Places
-from dis_env.core.records import Decision, Outcome
+from dis_env.core.records import Decision, Measure, Outcome
 from dis_env.phy.hetnet import Cells
 from dis_env.tasks.networks import views
 from dis_env.tasks.networks.hetnet import HetNet, HetNetChannels
@@ -28,6 +28,7 @@ class FairHetNet(HetNet):
     """
 
     terminates = True
+    measure = Measure("fair SE", "bit/s/Hz")
 
     def observe(self, channels: HetNetChannels, block: Cells) -> Array:
         # A local row ends on the neighbours' numbers, which `observe_memory` replaces.

@@ -15,7 +15,7 @@ from dis_env.channels.source import WARNING
 from dis_env.core.features import join, log_scale, raw_entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Map, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
-from dis_env.core.records import Controls, Decision, Outcome
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
 from dis_env.core.spaces import observation_size
 from dis_env.core.task import Task
 from dis_env.phy.hetnet import Cells, cells_of, transmit
@@ -72,6 +72,7 @@ class HetNet(Task):
     scenario: HetNetScenario
     defaults = MappingProxyType({"antennas": 2, "block_correlation": 0.9})
     observations = OBSERVATIONS
+    measure = SPECTRAL_EFFICIENCY
 
     @cached_property
     def controls(self) -> Controls:
