@@ -51,7 +51,7 @@ def _tree(path: Path, head: bytes, opened: ExitStack) -> Any:
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _archive(opened.enter_context(zipfile.ZipFile(path)))
     if head.startswith(b"\x80") and tensors.LEGACY_MAGIC in head[:32]:
-        return tensors.legacy_tree(path)
+        return tensors.legacy_tree(path.read_bytes())
     if (v5 := head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")) or _is_matlab_v4(head):
         from dis_env.io import matlab
 

@@ -11,7 +11,7 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
-MAX_ENTRIES = 2**28
+MAX_ENTRIES, MAX_CELLS = 2**28, 2**20
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
