@@ -75,12 +75,13 @@ def write_channel_files():
         scipy.io.savemat(file, links)
 
 
-def play(env):
-    """The first observation and the rewards of a few blocks."""
+def play(env, stride=None):
+    """The start of the first observation and a few rewards; with `stride`, a later one too."""
     observation, _ = env.reset(seed=0)
     action = np.full(env.action_space.shape, -0.5, np.float32)
-    rewards = [env.step(action)[1] for _ in range(3)]
-    return np.ravel(observation)[:4].tolist() + np.ravel(rewards).tolist()
+    steps = [env.step(action) for _ in range(3)]
+    later = steps[-1][0][::stride].tolist() if stride else []
+    return np.ravel(observation)[:4].tolist() + np.ravel([s[1] for s in steps]).tolist() + later
 
 
 def printed_by_the_release(name):

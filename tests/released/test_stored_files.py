@@ -15,6 +15,8 @@ from released.replay import FROZEN, dis_env_command, play
 
 STORED = FROZEN / "42289b9" / "stored"
 SPECS = json.loads((STORED / "specs.json").read_text())
+SIZE_FREE = FROZEN / "c19b958" / "stored"
+NETWORK_SPECS = json.loads((SIZE_FREE / "specs.json").read_text())
 each_algo = pytest.mark.parametrize("algo", ["ppo", "sac"])
 
 
@@ -67,6 +69,33 @@ def test_an_unfinished_run_ends_where_the_unbroken_one_did(algo, tmp_path):
     observations, _ = gym.make_vec(released.env_id, 16).reset(seed=0)
     actions = dis_agents.load(folder)(observations)
     np.testing.assert_allclose(actions, released(observations), atol=1e-4)
+
+
+@pytest.mark.parametrize("algo", ["gradient", "ppo"])
+def test_a_size_free_run_scores_as_it_did(algo, tmp_path):
+    folder = shutil.copytree(SIZE_FREE / algo, tmp_path / algo)
+    then, run = read_json(folder / "result.json"), dis_agents.train(out=folder, resume=True)
+    for name in ("se", "fixed_se", "sum_se", "jain_index"):
+        assert getattr(run.score, name) == pytest.approx(then[name], abs=1e-4)
+    assert run.score.oracle_se > then["oracle_se"] - 1e-6
+    assert dis_agents.load(folder, cells=6).fitted[1]["cells"] == 6
+
+
+def test_a_benchmark_of_a_network_keeps_its_runs(tmp_path):
+    folder = shutil.copytree(SIZE_FREE / "benchmark", tmp_path / "benchmark")
+    run = folder / "runs" / "HetNet-v0-gradient-seed0.json"
+    written = run.read_bytes()
+    dis_agents.add_to_benchmark(folder, "mine", lambda seen: seen[:, :6], "DIS/HetNet-v0")
+    assert run.read_bytes() == written and not (folder / "superseded").exists()
+    now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
+    for row in read_csv(SIZE_FREE / "benchmark" / "summary.csv"):
+        assert row.items() <= now[row["policy"]].items()
+
+
+@pytest.mark.parametrize("name", NETWORK_SPECS)
+def test_a_network_plays_what_it_did(name):
+    env = gym.make(EnvSpec.from_json(NETWORK_SPECS[name]["spec"]))
+    assert play(env, 7) == pytest.approx(NETWORK_SPECS[name]["played"], rel=1e-5, abs=1e-6)
 
 
 def test_a_benchmark_keeps_its_runs_and_reports_the_same(tmp_path):

@@ -1,6 +1,6 @@
 """How `programs/` and `stored/` were written. It needs the release, which README.md here names.
 
-PYTHONPATH=RELEASE:RELEASE/agents:tests python tests/released/record.py
+PYTHONPATH=RELEASE:RELEASE/agents:tests python tests/released/42289b9/record.py
 """
 
 import contextlib
@@ -17,9 +17,10 @@ from dis_agents.training import loop
 
 import dis_agents
 import dis_env
-from released.replay import PROGRAMS, STORED, dis_env_command, play, run_python, run_shell
+from released.replay import dis_env_command, play, run_python, run_shell
 
 RELEASE = Path(dis_env.__file__).parent.parent
+PROGRAMS, STORED = (Path(__file__).parent / name for name in ("programs", "stored"))
 SUFFIXES = {"python": "py.txt", "sh": "sh", "toml": "toml"}
 TINY = "--horizon 5 --episodes 8 --steps 128 --hyperparameters validation_episodes=8 batch_size=16"
 TINY += " actor_layers=4,4 critic_layers=4 learning_rate=0.02"
@@ -40,7 +41,7 @@ def freeze_programs():
             file.write_text(code, "utf-8")
             if language != "toml":
                 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                    printed = (run_python if language == "python" else run_shell)(file.name)
+                    printed = (run_python if language == "python" else run_shell)(file)
                 file.with_name(f"{file.name}.out").write_text(printed, "utf-8")
 
 
