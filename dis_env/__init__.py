@@ -11,7 +11,7 @@ from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError
 from dis_env.evaluation.checking import check_task
 from dis_env.evaluation.score import Score
-from dis_env.evaluation.scoring import evaluate
+from dis_env.evaluation.scoring import Evaluator, evaluate
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario, setting
 from dis_env.solvers.allocation import optimal_allocation
@@ -31,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ENV_IDS",
     "ChannelWarning",
+    "Evaluator",
     "InputError",
     "Link",
     "Scenario",
@@ -65,8 +66,9 @@ def parallel_env(
     Args:
         env_id: An environment that has a local observation.
         reward: "team" gives every agent the environment's reward, and "own" its own cell's SE.
-        render_mode: "rgb_array" or "human".
-        settings: The environment's. `observation` is "local", and `max_cycles` means `horizon`.
+        render_mode: The mode of rendering: "rgb_array" or "human".
+        settings: The environment's settings. `observation` is "local", and `max_cycles` means
+            `horizon`.
     """
     try:
         from dis_env.envs.parallel import ParallelSteeringEnv

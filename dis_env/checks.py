@@ -14,7 +14,7 @@ from dis_env._utils.arrays import Array
 Range = float | tuple[float, float]
 
 _LINEAR_POWERS = ("power_ratio", "_power")
-"""How the name of a power ends that is not in dB."""
+"""The endings of the name of a power that is not in dB."""
 
 
 class InputError(ValueError):
@@ -41,12 +41,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
-    """One of some words.
+    """Check that a value is one of some words.
 
     Args:
-        name: The setting's, for the message.
-        value: What was given.
-        options: The words.
+        name: The setting's name, for the message.
+        value: The value that was given.
+        options: The words that are allowed.
     """
     options = list(options)
     if not isinstance(value, str) or value not in options:
@@ -55,11 +55,11 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
 
 
 def flag(name: str, value: object) -> bool:
-    """True or False.
+    """Check that a value is True or False.
 
     Args:
-        name: The setting's, for the message.
-        value: What was given.
+        name: The setting's name, for the message.
+        value: The value that was given.
     """
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be true or false, not {show(value)}.")
@@ -71,13 +71,13 @@ def _is_number(value: object) -> bool:
 
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
-    """A whole number.
+    """Check that a value is a whole number.
 
     Args:
-        name: The setting's, for the message.
-        value: What was given.
-        low: The least that is allowed.
-        high: The most.
+        name: The setting's name, for the message.
+        value: The value that was given.
+        low: The lowest value that is allowed.
+        high: The highest value that is allowed.
     """
     if not (_is_number(value) and low <= value <= high and value == int(value)):
         raise InputError(
@@ -91,7 +91,7 @@ def seed(value: Any) -> int:
 
 
 def _unit_hint(name: str, values: Sequence[Any], low: float, high: float) -> str:
-    """For a refused power: its unit, and what to write if `values` were meant in the other one."""
+    """A hint for a refused power: its unit, and what to write if the other one was meant."""
     if name.endswith(_LINEAR_POWERS):
         unit, mistaken = "linear, not dB", " dB"
     elif name.endswith("_db"):
@@ -111,13 +111,13 @@ def _unit_hint(name: str, values: Sequence[Any], low: float, high: float) -> str
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
-    """A real number.
+    """Check that a value is a real number.
 
     Args:
-        name: The setting's, for the message.
-        value: What was given.
-        low: The least that is allowed.
-        high: The most.
+        name: The setting's name, for the message.
+        value: The value that was given.
+        low: The lowest value that is allowed.
+        high: The highest value that is allowed.
     """
     return _numbers(name, [value], low, high)[0]
 
@@ -136,10 +136,10 @@ def number_or_range(name: str, value: Any, low: float, high: float) -> Range:
     """A number, or a (low, high) pair. A pair of equal numbers becomes that number.
 
     Args:
-        name: The setting's, for the message.
-        value: What was given.
-        low: The least that is allowed.
-        high: The most.
+        name: The setting's name, for the message.
+        value: The value that was given.
+        low: The lowest value that is allowed.
+        high: The highest value that is allowed.
     """
     if isinstance(value, np.ndarray):
         value = value.tolist()
@@ -166,7 +166,7 @@ def split_words(text: str) -> list[str]:
 
 
 def unbracketed(text: str) -> str:
-    """Without brackets around the whole, as a list has them. Those of an index stay."""
+    """The text without brackets around the whole, as a list has them. Those of an index stay."""
     text = text.strip()
     listed = text[:1] + text[-1:] in ("()", "[]") and re.search(r"[^\d\s:,.\[\]()-]", text)
     return text[1:-1].strip() if listed else text

@@ -32,11 +32,11 @@ def setting(
     """Declare a field of a `Scenario`.
 
     Args:
-        default: Its value unless one is given.
-        doc: The help of its flag.
+        default: The setting's value unless one is given.
+        doc: The help text of the setting's flag.
         check: `check(name, value, *allowed)` returns the value or raises `InputError`, as
             `number`, `integer`, `number_or_range`, `choice` and `flag` in `dis_env.checks` do.
-        allowed: Such as the lowest and the highest value.
+        allowed: The further arguments of `check`, such as the lowest and the highest value.
         resizes: Whether it changes what the entries of an observation or action are.
         replaces: Settings whose defaults or stored values give way when this one is given.
     """
@@ -81,7 +81,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Geometry(Settings):
-    """Where the user stands. A range of distances is drawn uniformly over the ring's area."""
+    """The user's distances and the powers. A range of distances is uniform over the ring's area."""
 
     pico_distance_m: Range = setting(
         (10.0, 300.0), "From the pico station to its user.", checks.number_or_range, 10, 300
@@ -95,7 +95,7 @@ class Geometry(Settings):
 
 
 class Antennas(NamedTuple):
-    """N_T0, N_T1, N_R0 and N_R1."""
+    """The antenna counts N_T0, N_T1, N_R0 and N_R1."""
 
     pico: int
     macro: int
@@ -120,7 +120,7 @@ class Antennas(NamedTuple):
 
     @property
     def shapes(self) -> tuple[tuple[int, int], ...]:
-        """Those of h0, h1 and h10."""
+        """The shapes of h0, h1 and h10."""
         return (
             (self.pico_user, self.pico),
             (self.macro_user, self.macro),
@@ -152,7 +152,7 @@ def _geometry(name: str, value: Any) -> Geometry:
 
 
 def _channels(name: str, value: Any) -> Any:
-    """Paths become strings. What the value holds is checked when it is opened."""
+    """The value with a path as a string. What it holds is checked when it is opened."""
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

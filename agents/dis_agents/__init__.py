@@ -30,9 +30,9 @@ def make_vec_env(
 
     Args:
         env_id: The environment.
-        n_envs: How many copies.
+        n_envs: The number of copies.
         seed: Copy i takes the seed `seed + i`.
-        settings: The environment's, and `threads`, as for `gymnasium.make_vec`.
+        settings: The environment's settings, and `threads`, as for `gymnasium.make_vec`.
     """
     from dis_agents.trainers.vec_env import BatchedVecEnv
 

@@ -1,6 +1,6 @@
 """Subclasses of `dis_env.envs.equal_power.EqualPower`, which work on dicts and flat actions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
@@ -16,7 +16,7 @@ from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle as DeclaredOracle
 from dis_env.core.parts import Parts, Rule
 from dis_env.core.quantiles import Quantiles, episode_quantiles
-from dis_env.core.records import Channels, Decision, Outcome
+from dis_env.core.records import Channels, Decision, Outcome, with_fields
 from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.scenario import Scenario
@@ -35,6 +35,10 @@ _sampler: ContextVar[Sampler] = ContextVar("sampler")
 class Oracle(NamedTuple):
     kind: str
     version: int
+
+
+class _Time(NamedTuple):
+    time: Array
 
 
 class Blocks(Info):
@@ -115,10 +119,10 @@ class Adapter(equal_power.EqualPower):
         finally:
             _sampler.reset(token)
         time = np.broadcast_to(sampler.time + np.arange(sampler.count), drawn["h0"].shape[:2])
-        return _Record.of(drawn | {"time": time})
+        return with_fields(_Time(time), drawn)
 
     def prepare(self, channels: Any) -> Any:
-        return _Record.of(vars(channels) | super().prepare(channels)._asdict())
+        return with_fields(channels, super().prepare(channels)._asdict())
 
     def initial_memory(self, copies: int) -> Array:
         return self._task.initial_memory(copies)
@@ -150,22 +154,3 @@ class Adapter(equal_power.EqualPower):
             return self.controls.split(levels(Blocks(now.block, now.memory)))
 
         return rule
-
-
-class _Record:
-    """A stand-in for a `NamedTuple` whose field names are known only once they are drawn."""
-
-    @classmethod
-    def of(cls, arrays: Info) -> "_Record":
-        vars(record := cls()).update(arrays)
-        return record
-
-    @property
-    def _fields(self) -> tuple[str, ...]:
-        return tuple(vars(self))
-
-    def _make(self, arrays: Iterable[Array]) -> "_Record":
-        return self.of(dict(zip(self._fields, arrays, strict=True)))
-
-    def __iter__(self) -> Any:
-        return iter(vars(self).values())

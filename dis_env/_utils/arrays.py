@@ -16,7 +16,7 @@ def namespace(array: Any) -> Any:
     """The array API of NumPy, torch or JAX, whichever this array is from.
 
     Args:
-        array: Any array of theirs.
+        array: An array of any of the three libraries.
     """
     if isinstance(array, (np.ndarray, np.generic)):
         return np

@@ -20,6 +20,13 @@ def takes(array: object) -> bool:
     return ENABLED and type(array) is np.ndarray
 
 
+def stacked(array: Any, axes: int) -> Any:
+    """An array with one batch axis before its last `axes`, in the one layout that is compiled."""
+    stack = np.ascontiguousarray(array).reshape(-1, *array.shape[-axes:])
+    stack.flags.writeable = False
+    return stack
+
+
 class Kernel:
     """A function for Numba. Kernels may call the functions in `helpers`, but not each other.
 
@@ -74,13 +81,13 @@ class Kernel:
 def kernel(
     *helpers: Callable[..., Any], allocates: bool = False
 ) -> Callable[[Callable[..., Any]], Kernel]:
-    """`allocates` is for one that makes, reshapes or returns arrays, or does arithmetic on them."""
+    """Make a function a kernel. One that makes, reshapes or returns arrays needs `allocates`."""
     return lambda function: Kernel(function, helpers, allocates)
 
 
 @functools.cache
 def _listen_for_compiling() -> None:
-    """So that a terminal is told, once in a process, why it waits."""
+    """Tell a terminal, once in a process, that it is waiting for the compiler."""
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]

@@ -11,13 +11,13 @@ _LINE = "{desc}{percentage:.0f}%, {n:,} of {total:,}{unit} [{elapsed}<{remaining
 
 
 class Progress:
-    """How far some work has come. Use it in a `with` block.
+    """A display of how far some work has come. Use it in a `with` block.
 
     Args:
-        total: How much there is to do.
-        unit: What is counted, such as "steps".
+        total: The amount of work.
+        unit: The name of what is counted, such as "steps".
         label: A word to put in front.
-        done: How much was done before, as in a resumed run.
+        done: The amount that was done before, as in a resumed run.
         quiet: Show nothing.
         delay: Seconds before anything shows, so that quick work stays silent.
         in_log: Whether to write lines where standard error is no terminal.

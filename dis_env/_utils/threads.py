@@ -16,7 +16,7 @@ _threads = ContextVar("threads", default=1)
 
 
 def cores() -> int:
-    """Those that this process may use."""
+    """The number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -28,7 +28,7 @@ def check_threads(value: Any) -> int:
 
 @contextmanager
 def using(threads: int | None) -> Iterator[None]:
-    """Within this, `in_order` takes so many threads. None leaves their number as it is."""
+    """Let `in_order` take so many threads within this block. None leaves their number as it is."""
     token = _threads.set(_threads.get() if threads is None else check_threads(threads))
     try:
         yield
@@ -37,7 +37,7 @@ def using(threads: int | None) -> Iterator[None]:
 
 
 def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """As `map`, with the next few results already under way. This thread alone takes `items`."""
+    """A `map` with the next few results already under way. This thread alone takes `items`."""
     threads = min(_threads.get(), len(items)) if isinstance(items, range) else _threads.get()
     return map(function, items) if threads <= 1 else _pooled(function, items, threads)
 

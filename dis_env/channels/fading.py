@@ -18,7 +18,7 @@ def rayleigh(rngs: Generators, blocks: int, antennas: Antennas) -> Matrices:
 
 
 class Fading(ChannelSource):
-    """H = √(K/(K + 1))·a_r a_tᴴ + √(1/(K + 1))·R^½ G R^½, whose entries have a mean power of 1."""
+    """Drawn fading of unit mean power, H = √(K/(K + 1))·a_r a_tᴴ + √(1/(K + 1))·R^½ G R^½."""
 
     def __init__(
         self,
@@ -44,7 +44,7 @@ class Fading(ChannelSource):
         return self._shaped(sampler, white, f"{name} {role} links") if count else white
 
     def _shaped(self, sampler: Sampler, h: Array, name: str) -> Array:
-        """From white matrices, (copies, blocks, ..., rx, tx), which it may overwrite."""
+        """Shape white matrices, (copies, blocks, ..., rx, tx), which may be overwritten."""
         name = sampler.distinct(name)
         if self._r:
             key = f"scattering of {name}"
@@ -63,7 +63,7 @@ class Fading(ChannelSource):
 
 
 def correlate_blocks(white: Array, r: float, before: Array | None) -> Array:
-    """G_t = r·G_t−1 + √(1 − r²)·E_t along axis 1, from G_0 = E_0 if nothing came `before`.
+    """Apply G_t = r·G_t−1 + √(1 − r²)·E_t along axis 1, from G_0 = E_0 if nothing came `before`.
 
     It may overwrite `white`, which is E.
     """
@@ -90,14 +90,14 @@ def _recursion(parts: Array, r: float, fresh: float) -> None:
 
 @functools.lru_cache(maxsize=16)
 def _root(c: float, size: int) -> Array:
-    """R^½, for R_ij = c^|i − j|."""
+    """The square root of the matrix R_ij = c^|i − j|."""
     places = np.arange(size)
     values, vectors = np.linalg.eigh(c ** np.abs(places[:, None] - places))
     return np.asarray((vectors * np.sqrt(values.clip(0))) @ vectors.T, complex)
 
 
 def _line_of_sight(sampler: Sampler, *shape: int) -> Array:
-    """a_r a_tᴴ of half-wavelength linear arrays, at uniform angles and phase, (copies, *shape)."""
+    """The matrix a_r a_tᴴ of half-wavelength linear arrays at uniform angles, (copies, *shape)."""
     *links, rx, tx = shape
     arrival, departure, phase = 2 * np.pi * sampler.uniform(3, *links, 1, 1).swapaxes(0, 1)
     receive = np.exp(1j * (phase + np.pi * np.sin(arrival) * np.arange(rx)[:, None]))

@@ -26,7 +26,7 @@ def complex_normal(rngs: Generators, *shape: int) -> Array:
 
 
 def complex_normals(rngs: Generators, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
-    """Several such arrays. Each has a random stream of its own, so a shorter one is a prefix."""
+    """Several arrays of CN(0, 1) entries. Each has its own stream, so a shorter one is a prefix."""
     words = np.array([rng.bit_generator.random_raw(4 * len(shapes)) for rng in rngs])
     streams = zip(words.reshape(len(rngs), -1, 4).swapaxes(0, 1), shapes, strict=True)
     return [
@@ -36,7 +36,7 @@ def complex_normals(rngs: Generators, shapes: Sequence[tuple[int, ...]]) -> list
 
 
 def normals(states: Array, count: int, deviation: float) -> Array:
-    """(len(states), count), each row from its own four uint64 words."""
+    """Standard normals, (len(states), count), each row from its own four uint64 words."""
     out = np.empty((len(states), count))
     if compiled.ENABLED:
         _ziggurat.run(np.ascontiguousarray(states), _layers(), *_quick(deviation), deviation, out)
@@ -50,7 +50,7 @@ def normals(states: Array, count: int, deviation: float) -> Array:
 
 @functools.cache
 def _layers() -> Array:
-    """Rows: each layer's width, the part of it that is under the curve, and its lower height."""
+    """The ziggurat's rows: each layer's width, its part under the curve, and its lower height."""
     height = math.exp(-(_EDGE**2) / 2)
     area = _EDGE * height + math.sqrt(math.pi / 2) * math.erfc(_EDGE / math.sqrt(2))
     widths = [_EDGE]
@@ -64,7 +64,7 @@ def _layers() -> Array:
 
 @functools.cache
 def _quick(deviation: float) -> tuple[Array, Array]:
-    """By sign and layer: what a mantissa is scaled by, and below what it is under the curve."""
+    """The scale of a mantissa, and its bound for lying under the curve, by sign and layer."""
     whole, under, _ = _layers()
     widths = whole * 2.0**-52 * deviation
     return np.r_[widths, -widths], np.tile(under / whole * 2.0**52, 2).astype(np.int64)

@@ -10,7 +10,7 @@ from dis_env.io.selection import Selection
 
 
 def without_data(reading: Reading) -> Reading:
-    """The same, but holding on to no file or array, so that it can be kept and pickled."""
+    """A copy that holds on to no file or array, so that it can be kept and pickled."""
     variable = replace(reading.selection.variable, read=_unread)
     return replace(reading, selection=replace(reading.selection, variable=variable))
 
@@ -28,7 +28,7 @@ def entry_name(selection: Selection, place: tuple[int, ...]) -> str:
 
 
 def index_columns(reading: Reading, blocks: Array) -> dict[str, Array]:
-    """Where these blocks are stored, unless a block's number says that already.
+    """The indices at which these blocks are stored, unless a block's number says that already.
 
     For a MATLAB file they are `cell`, `dim1`, `dim2`, … from 1; else `axis0`, `axis1`, … from 0.
     """

@@ -9,12 +9,12 @@ from dis_env.scenario import Geometry, Scenario
 
 
 def pico_path_loss_db(distance_m: ArrayLike) -> Array:
-    """L0 = 38 + 30 log10(η0)."""
+    """The pico station's path loss, L0 = 38 + 30 log10(η0)."""
     return np.asarray(38 + 30 * np.log10(distance_m))
 
 
 def macro_path_loss_db(distance_m: ArrayLike) -> Array:
-    """L10 = 128.1 + 37.6 log10(η10 / 1000)."""
+    """The macro station's path loss, L10 = 128.1 + 37.6 log10(η10 / 1000)."""
     return np.asarray(128.1 + 37.6 * np.log10(np.asarray(distance_m) / 1000))
 
 
@@ -28,10 +28,10 @@ def operating_point(
     """`inr_db` and `power_ratio` for a user at these distances from the two stations.
 
     Args:
-        pico_distance_m: From the pico station to its user: a number or an array.
-        macro_distance_m: From the macro station to that user, likewise.
+        pico_distance_m: The distance from the pico station to its user: a number or an array.
+        macro_distance_m: The distance from the macro station to that user, likewise.
         pico_power_dbm: The pico station's transmit power.
-        macro_power_dbm: The macro station's.
+        macro_power_dbm: The macro station's power.
         noise_dbm: The noise power at the user.
 
     Returns:

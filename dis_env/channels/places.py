@@ -23,18 +23,18 @@ _FARTHEST_M = 1e5
 
 
 class Layout(NamedTuple):
-    """Each is (..., cells, 2)."""
+    """The places of the stations and the users, each (..., cells, 2)."""
 
     stations: Array
     users: Array
 
     def pico_loss_db(self) -> Array:
-        """To user k from station j, (..., k, j)."""
+        """The path loss to user k from station j, (..., k, j)."""
         x, y = (self.users[..., :, None, i] - self.stations[..., None, :, i] for i in (0, 1))
         return pico_path_loss_db(np.sqrt(x * x + y * y).clip(_NEAREST_PICO_M))
 
     def macro_loss_db(self) -> Array:
-        """To each user, (..., k)."""
+        """The path loss to each user, (..., k)."""
         return macro_path_loss_db(np.linalg.norm(self.users, axis=-1).clip(_NEAREST_MACRO_M))
 
 
@@ -55,7 +55,8 @@ def draw_layout(
 
 
 def check_layout(name: str, value: Any) -> dict[str, list[list[float]]] | None:
-    """From a mapping or a file, as plain lists, so that a stored config holds the places."""
+    """A layout from a mapping or a file, as plain lists, so that a stored config holds the
+    places."""
     if isinstance(value, str) and value.lower() == "none":
         return None
     try:

@@ -103,7 +103,7 @@ class Recorded(ChannelSource):
 
 
 def _part(recording: Recording, split: str) -> range:
-    """Contiguous and disjoint, so that neighbouring blocks do not leak between the splits."""
+    """A split's blocks. They are contiguous, so that neighbours do not leak between the splits."""
     total = len(recording)
     if split == "all" or total < 3:
         return range(total)

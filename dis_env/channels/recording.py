@@ -39,17 +39,17 @@ class Request(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Recording:
     arrays: dict[str, Array]
-    """By role, each (blocks, rx, tx)."""
+    """The matrices by role, each (blocks, rx, tx)."""
     names: dict[str, str]
     mean_powers: dict[str, float]
     reading: Reading
-    """That of h0, or of the pool."""
+    """The reading of h0, or of the pool."""
     kept: Array | None
     """Each block's number as stored, if any were dropped."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     digest: str
-    """Of the arrays."""
+    """The hash of the arrays."""
     file_sha256: str | None
 
     def __len__(self) -> int:
@@ -57,7 +57,7 @@ class Recording:
 
     @property
     def group_starts(self) -> Sequence[int]:
-        """Where each run of blocks, such as a packet, starts. No split cuts through one."""
+        """The start of each run of blocks, such as a packet. No split cuts through one."""
         length = self.reading.shape[0] // self.reading.groups
         if self.kept is None:
             return range(0, len(self), length)
@@ -74,7 +74,7 @@ _in_use: weakref.WeakValueDictionary[Any, Recording] = weakref.WeakValueDictiona
 
 
 def read_recording(channels: Any, *request: Any) -> Recording:
-    """From a path or from arrays, with the fields of a `Request`."""
+    """Read a recording from a path or from arrays, with the fields of a `Request`."""
     if not isinstance(channels, str):
         recording = _from_tree(_python_tree(channels), Request(*request), None)
         key = recording.digest, recording.notes, recording.warnings
@@ -199,7 +199,7 @@ def _check_entries(reading: Reading, picked: Array, allow_nan: bool) -> None:
 def _without(
     drop: list[str], arrays: dict[str, Array], names: Mapping[str, str], notes: list[str]
 ) -> tuple[dict[str, Array], Array | None]:
-    """What is left, and the numbers of those blocks if any went. It adds to the notes."""
+    """The arrays that are left, and those blocks' numbers if any went. It adds to the notes."""
     gone = np.zeros(len(next(iter(arrays.values()))), bool)
     for kind, words, find in (
         ("nan", "NaN or infinity", lambda array: ~np.isfinite(array).all(axis=(1, 2))),
@@ -228,7 +228,8 @@ def _mean_power(array: Array) -> float:
 
 
 def antennas_of(shapes: Mapping[str, tuple[int, ...]], macro_user: int | None) -> Antennas:
-    """Without h1, the macro's user has `macro_user` antennas, or else as many as the macro."""
+    """The antenna counts. Without h1, the macro's user has `macro_user`, or as many as the
+    macro."""
     if POOL in shapes:
         return Antennas.of(*[shapes[POOL]] * 3)
     macro = shapes["h10"][-1]

@@ -18,19 +18,19 @@ class Sampler:
     rngs: Generators
     """Each copy's own generator. A row that comes from no other is the same in any batch."""
     count: int
-    """How many blocks are wanted."""
+    """The number of blocks that are wanted."""
     time: int = 0
-    """How many blocks of these episodes have been drawn before."""
+    """The number of blocks of these episodes that have been drawn before."""
     carried: dict[str, Array] = field(default_factory=dict)
     """Arrays put here are here again at these episodes' next draw. It starts empty."""
     asked: Counter[tuple[str, int]] = field(default_factory=Counter, repr=False)
-    """How often `distinct` has been given each name, at each time."""
+    """The number of times that `distinct` has been given each name, at each time."""
 
     def uniform(self, *shape: int) -> Array:
         """Uniform numbers from 0 to 1, with a row for each copy.
 
         Args:
-            shape: That of a row.
+            shape: The shape of a row.
         """
         values = np.empty((len(self.rngs), math.prod(shape)))
         for rng, row in zip(self.rngs, values, strict=True):
@@ -41,7 +41,7 @@ class Sampler:
         """Independent CN(0, 1) numbers, with a row for each copy.
 
         Args:
-            shape: That of a row.
+            shape: The shape of a row.
         """
         return complex_normal(self.rngs, *shape)
 
@@ -49,16 +49,16 @@ class Sampler:
         """A key for `carried`, so that two links drawn under one name never share their state.
 
         Args:
-            name: Of what is drawn.
+            name: The name of what is drawn.
         """
         self.asked[name, self.time] += 1
         return f"{name} #{self.asked[name, self.time]}"
 
     def lasting(self, name: str, make: Callable[[], Array]) -> Array:
-        """What `make` gave at the start of these episodes.
+        """The array that `make` gave at the start of these episodes.
 
         Args:
-            name: Under which it is kept.
+            name: The name under which the array is kept.
             make: A function of nothing, which returns (copies, ...).
         """
         if name not in self.carried:

@@ -106,7 +106,7 @@ def _zeros(array: Array, name: str, droppable: list[int]) -> Iterator[str]:
 
 
 def _has_phase(array: Array) -> bool:
-    """False if all the entries lie on one line through zero, as real ones do."""
+    """Whether the entries leave one line through zero, which real ones never do."""
     for values in (array[:_SAMPLE], array):
         if largest := values.flat[np.abs(values).argmax()]:
             turned = values * (np.conj(largest) / abs(largest))

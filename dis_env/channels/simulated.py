@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 class Simulated(ChannelSource):
-    """Its channels are used as they come: a few draws cannot tell their mean power."""
+    """A user's simulator. Its channels are not scaled, as a few draws cannot tell their power."""
 
     def __init__(self, function: Callable[..., Any], macro_user: int | None) -> None:
         _check_signature(function)
@@ -32,8 +32,7 @@ class Simulated(ChannelSource):
         self.antennas = antennas_of(self._shapes, macro_user)
         self.repeatable = all(np.array_equal(probe[role], again.get(role, 0)) for role in probe)
         digest = hashlib.sha256(b"".join(array.tobytes() for array in probe.values())).hexdigest()
-        identity = hash(function) if isinstance(function, Hashable) else id(function)
-        self.fingerprint = identity, digest, self.antennas
+        self.fingerprint = digest, self.antennas
         self.notes = () if "h1" in probe else (DRAWN_BEAMS,)
         self.notes += tuple(
             f"{role} from draw has a mean power near {power:.2g}, and is used as it is. The model "

@@ -10,12 +10,12 @@ from dis_env.channels.sampler import Sampler
 from dis_env.scenario import Antennas
 
 WARNING = "warning: "
-"""How a note starts that doubts the data or its reading."""
+"""The start of a note that doubts the data or its reading."""
 DRAWN_BEAMS = "There is no h1, so the macro's beams are drawn at random."
 
 
 class Matrices(NamedTuple):
-    """Each is (copies, blocks, rx, tx)."""
+    """A link's three matrices, each (copies, blocks, rx, tx)."""
 
     h0: Array
     h1: Array
@@ -25,13 +25,13 @@ class Matrices(NamedTuple):
 class ChannelSource(ABC):
     antennas: Antennas
     fingerprint: Hashable
-    """Equal for two sources only if the same generators draw the same channels from them."""
+    """A key that two sources share only if the same generators draw the same channels from them."""
     independent: bool = False
     """Whether blocks are known to be independent of each other."""
     repeatable: bool = True
     """Whether the generators alone decide what is drawn."""
     blocks: int | None = None
-    """How many a recording has in this split."""
+    """The number of blocks that a recording has in this split."""
     paired: bool = False
     """Whether a recording's h0 and h10 belong together, block by block."""
     file_sha256: str | None = None
@@ -39,16 +39,16 @@ class ChannelSource(ABC):
     macro_gain: float = 1.0
     """The mean powers of h0 and h10 as drawn. What a task draws beside them takes their scale."""
     notes: tuple[str, ...] = ()
-    """What a user should be told about how the channels were read."""
+    """The notes for a user on how the channels were read."""
 
     @abstractmethod
     def draw(self, sampler: Sampler, start: Array, name: str = "") -> Matrices:
         """The next blocks of one link.
 
         Args:
-            sampler: Which blocks, and their randomness.
-            start: Where each copy's episode starts in a recording, as a fraction of its length.
-            name: It tells apart the links of a task that draws several.
+            sampler: The blocks that are wanted, and their randomness.
+            start: Each copy's starting point in a recording, as a fraction of its length.
+            name: A name that tells apart the links of a task that draws several.
         """
 
     @abstractmethod
@@ -58,14 +58,15 @@ class ChannelSource(ABC):
         """The next blocks of many independent links, (copies, blocks, count, rx, tx).
 
         Args:
-            sampler: Which blocks, and their randomness.
-            role: Which matrix they are like: "h0", "h1" or "h10".
-            count: How many links.
-            name: It tells apart the sets of links of a task that draws several.
-            starts: In a recording, as fractions of its length, (copies, count); random if None.
+            sampler: The blocks that are wanted, and their randomness.
+            role: The matrix that they are like: "h0", "h1" or "h10".
+            count: The number of links.
+            name: A name that tells apart the sets of links of a task that draws several.
+            starts: Their starting points in a recording, as fractions, (copies, count); random if
+                None.
         """
 
     def shape_of(self, role: str) -> tuple[int, int]:
-        """(rx, tx)."""
+        """The shape (rx, tx) of a role's matrices."""
         roles = Matrices._fields
         return self.antennas.shapes[roles.index(checks.choice("role", role, roles))]

@@ -15,7 +15,7 @@ def log_scale(powers: Array) -> Array:
     """Powers in units of 20 dB, clipped to ±200 dB, as float32.
 
     Args:
-        powers: Linear, of any shape.
+        powers: The linear powers, of any shape.
     """
     return _log_in_place(np.minimum(np.maximum(powers, _SMALLEST), _LARGEST).astype(np.float32))
 

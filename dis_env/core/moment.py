@@ -51,11 +51,11 @@ class Row:
 
 
 class Moment:
-    """What oracles, baselines and pictures are given. It is valid until the next step.
+    """The argument of oracles, baselines and pictures. It is valid until the next step.
 
     Attributes:
-        block: What `Task.prepare` gave, with a row for each copy.
-        memory: What earlier actions have changed, with a row for each copy.
+        block: The block that `Task.prepare` gave, with a row for each copy.
+        memory: The state that earlier actions have changed, with a row for each copy.
         time: Blocks played so far in the episode: one int while all the copies are in step.
     """
 
@@ -70,7 +70,7 @@ class Moment:
 
     @property
     def channels(self) -> Any:
-        """What `Task.draw` gave, with a row for each copy."""
+        """The channels that `Task.draw` gave, with a row for each copy."""
         return map_record(lambda array: array[self._row.index], self._row.ahead.channels)
 
     @property
@@ -80,7 +80,8 @@ class Moment:
 
     @property
     def seen(self) -> Array:
-        """What `Task.observe` gave, with a row for each copy: the observation less the memory."""
+        """The observation that `Task.observe` gave, without the memory, with a row for each
+        copy."""
         return self._row.observation
 
     def observe(self) -> Array:
@@ -88,10 +89,10 @@ class Moment:
         return self.task.observe_memory(self._row.observation.copy(), self.block, self.memory)
 
     def play(self, decision: Decision) -> Outcome:
-        """What this decision would come to. Nothing changes.
+        """The outcome that this decision would have. Nothing changes.
 
         Args:
-            decision: With a row for each copy.
+            decision: The decision, with a row for each copy.
         """
         return self.task.play(self.block, decision, self.memory)
 
@@ -99,7 +100,7 @@ class Moment:
         """One ρ everywhere, at nominal power.
 
         Args:
-            rho: From 0 to 1.
+            rho: The steering factor, from 0 to 1.
         """
         controls = self.task.controls
         return controls.nominal(np.full((len(self), *controls.rho), float(rho)))
@@ -108,7 +109,7 @@ class Moment:
         """The same blocks, with another memory.
 
         Args:
-            memory: With a row for each copy.
+            memory: The memory, with a row for each copy.
         """
         return Moment(self.task, self._row, self.time, memory)
 

@@ -11,9 +11,9 @@ from dis_env.core.records import Decision, Outcome
 Rule = Callable[[Moment], Decision]
 """A built-in policy."""
 Bound = Callable[[Iterable[Moment]], Array]
-"""What no policy can play: from the moments of whole episodes to each episode's mean reward."""
+"""An upper bound on each episode's mean reward, computed from all of its blocks."""
 RhoScheme = Callable[[Array, Array], Array]
-"""From S (..., M) and a (..., M, N) to ρ (..., M, N)."""
+"""A function from S (..., M) and a (..., M, N) to ρ (..., M, N)."""
 BEST_KNOWN = "best known"
 
 
@@ -23,9 +23,9 @@ class Oracle(NamedTuple):
     decide: Rule
     """A function from a `Moment` to a `Decision`."""
     kind: str = BEST_KNOWN
-    """How it is found, such as "exact". Any kind but "best known" claims that none does better."""
+    """The oracle's method, such as "exact". Any but "best known" claims that none does better."""
     version: int = 1
-    """It rises whenever the answers change."""
+    """A number that rises whenever the oracle's answers change."""
     is_paper: bool = False
     """Whether it is the paper's method, which tables then show once."""
 
@@ -35,37 +35,39 @@ def oracle_label(kind: str) -> str:
 
 
 class Places(NamedTuple):
-    """Which entries of an observation, or of an action, belong to what."""
+    """The indices of the entries of an observation, or of an action, sorted by their owner."""
 
     unit: Array
-    """Each unit's own, (units, any number)."""
+    """Each unit's own entries, (units, any number)."""
     pair: Array
-    """Those of each unit with each partner, (units, partners, any number); −1 if there is none."""
+    """The entries of each unit with each partner, (units, partners, any number), or −1."""
     common: Array
-    """Those of all the units, (any number,)."""
+    """The entries that belong to all the units, (any number,)."""
 
 
 class Units(NamedTuple):
     """The interchangeable things that a task is made of. Policies share weights among them."""
 
     name: str
-    """"stream" or "cell"."""
+    """The noun for a unit: "stream" or "cell"."""
     partner: str
-    """What a unit is paired with: "interference", or "cell"."""
+    """The noun for what a unit is paired with: "interference" or "cell"."""
     observations: Places
-    """Where their entries lie in an observation."""
+    """The places of the units' entries in an observation."""
     actions: Places
-    """And in an action."""
+    """The places of the units' entries in an action."""
     local: bool = False
     """Whether a unit's own observations are all that it may know, as an agent of its own."""
     affords: str | None = None
-    """Given where each unit's observations start with L(S), L(A), L(S/A) at nominal power. It says
-    how a power sets S, so that a policy can keep ρ affordable: "scaled" by the unit's or the common
-    power, by its "share" of their sum, or "in turn", where A depends on the earlier units too."""
+    """This is given where a unit's observations start with L(S), L(A), L(S/A) at nominal power. It
+    says how a power sets S, so that a policy can keep ρ affordable: "scaled" by the unit's or the
+    common power, by its "share" of their sum, or "in turn", where A depends on the earlier units
+    too."""
 
 
 class Users(NamedTuple):
-    """For a task with several users, each of whom has a station. Both give (copies, users)."""
+    """The users of a task that has several, each with a station. Both functions give (copies,
+    users)."""
 
     se: Callable[[Outcome], Array]
     """Each user's SE in bit/s/Hz."""
@@ -79,47 +81,47 @@ class Map(NamedTuple):
     """A frame's map of one copy. Places are in metres, with the macro station at the origin."""
 
     stations: Array
-    """(cells, 2)."""
+    """The stations' places, (cells, 2)."""
     users: Array
-    """(cells, 2)."""
+    """The users' places, (cells, 2)."""
 
 
 class Bars(NamedTuple):
     """A frame's bar chart of one copy, with values from 0 to 1."""
 
     values: Array
-    """(bars,)."""
+    """The heights of the bars, (bars,)."""
     label: str
-    """Of their axis."""
+    """The label of the y axis."""
     names: Sequence[str] = ()
-    """Of the bars, unless there is one for each stream or cell."""
+    """The names of the bars, unless there is one bar for each stream or cell."""
     chosen: int | None = None
-    """How many of them the decision sets, and so show the oracle's too; all if None."""
+    """The number of bars that the decision sets, which show the oracle's too; all if None."""
 
 
 class Picture(NamedTuple):
-    """What a frame shows beside the reward against ρ."""
+    """The panels that a frame shows beside the reward against ρ."""
 
     interference: Callable[[Moment, Decision], tuple[Array, Array]] | None = None
     """The power that each stream or cell hears, before and after its steering."""
     bars: Callable[[Moment, Outcome], Bars] | None = None
     """The third panel, if there is one."""
     noun: str = "stream"
-    """"stream" or "cell"."""
+    """The noun for a unit: "stream" or "cell"."""
     shown: int = 0
     """The stream or cell that is drawn."""
     map: Callable[[Moment], Map] | None = None
-    """If given, with `Parts.users`, the frame is this map and nothing else."""
+    """The places for a map. With `Parts.users`, the frame is then this map and nothing else."""
 
 
 @dataclass(frozen=True)
 class Parts:
-    """What `Task.declare` returns. A task with none is still played, trained and scored."""
+    """The result of `Task.declare`. A task with no parts is still played, trained and scored."""
 
     oracle: Oracle | None = None
-    """Without one, scores have no regret or gap closed."""
+    """The oracle. Without one, scores have no regret or gap closed."""
     baselines: Mapping[str, Rule] = field(default_factory=dict)
-    """Its own, beside "paper", "fixed", "ois" and "mf"."""
+    """The task's own baselines, beside "paper", "fixed", "ois" and "mf"."""
     bounds: Mapping[str, Bound] = field(default_factory=dict)
     """Upper bounds: each gives the episodes' mean rewards, (copies,), from all their moments."""
     scheme_rho: Callable[[RhoScheme, Moment], Array] | None = None
@@ -129,13 +131,13 @@ class Parts:
     unsteered: str = "mf"
     """The baseline that tables show for ρ = 0."""
     units: Units | None = None
-    """What a policy may share its weights among."""
+    """The units among which a policy may share its weights."""
     users: Users | None = None
-    """With these, a score has each user's figures."""
+    """The users. With these, a score has each user's figures."""
     central_view: Callable[[Moment], Array] | None = None
-    """Where the units are local, what a central critic may see: (copies, size), float32."""
+    """A central critic's view where the units are local: (copies, size), float32."""
     picture: Picture = field(default_factory=Picture)
-    """What a frame shows."""
+    """The contents of a frame."""
     nominal_memory: Callable[[Moment], Array] | None = None
     """The memory had every earlier action been at nominal power. If None, the initial one."""
     overspending: Callable[[Moment, Outcome], Array] | None = None

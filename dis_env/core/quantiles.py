@@ -10,11 +10,11 @@ from dis_env.scenario import Scenario
 
 class Quantiles(NamedTuple):
     operating_point: Array
-    """(copies, 2)."""
+    """The quantiles of γ̄ and ξ, (copies, 2)."""
     own: Array
-    """For a task's own use, (copies,)."""
+    """A quantile for a task's own use, (copies,)."""
     starts: Array
-    """Where each link starts in a recording, (copies, links)."""
+    """Each link's starting point in a recording, (copies, links)."""
 
     def powers(self, scenario: Scenario, blocks: int) -> list[Array]:
         """γ̄ in dB and ξ, each (copies, blocks)."""

@@ -1,6 +1,8 @@
 """The named records that pass between a task and the loop. Each array has a row for each copy."""
 
+import functools
 import math
+from collections import namedtuple
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
@@ -8,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from dis_env._utils.arrays import Array
+from dis_env.checks import InputError
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 """A `NamedTuple` of arrays."""
@@ -19,15 +22,44 @@ def map_record(function: Callable[[Array], Any], record: Record) -> Record:
     return result
 
 
+def with_fields(record: Record, fields: Mapping[str, Array]) -> Record:
+    """A record of the same kind, with these fields after its own."""
+    if not fields:
+        return record
+    base, added = getattr(record, "_base", type(record)), (*added_to(record), *fields)
+    result: Record = _extended(base, added, (*record, *fields.values()))
+    return result
+
+
+def added_to(record: Any) -> dict[str, Array]:
+    """The fields that `with_fields` has added to a record."""
+    return {name: getattr(record, name) for name in getattr(record, "_added", ())}
+
+
+def _extended(base: Any, added: tuple[str, ...], arrays: tuple[Array, ...]) -> Any:
+    return _extended_type(base, added)(*arrays)
+
+
+@functools.cache
+def _extended_type(base: Any, added: tuple[str, ...]) -> Any:
+    try:
+        wider = namedtuple(base.__name__, (*base._fields, *added))  # type: ignore[misc]
+    except ValueError as error:
+        raise InputError(f"{base.__name__} cannot take {added}; rename that. {error}.") from None
+    members = {"__slots__": (), "_base": base, "_added": added}
+    members["__reduce__"] = lambda record: (_extended, (base, added, tuple(record)))
+    return type(base.__name__, (wider, base), members)
+
+
 class Channels(NamedTuple):
-    """What is drawn for the paper's link. Its arrays are those of `Link`."""
+    """The arrays that are drawn for the paper's link, as `Link` has them."""
 
     h0: Array
-    """Pico station to pico user, (copies, blocks, rx, tx)."""
+    """The channel from the pico station to pico user, (copies, blocks, rx, tx)."""
     h1: Array
-    """Macro station to macro user, likewise."""
+    """The channel from the macro station to macro user, likewise."""
     h10: Array
-    """Macro station to pico user, likewise."""
+    """The channel from the macro station to pico user, likewise."""
     inr_db: Array
     """γ̄ in dB, (copies, blocks)."""
     power_ratio: Array
@@ -44,12 +76,12 @@ class Decision(NamedTuple):
 
 
 class Controls(NamedTuple):
-    """What an action holds: the steering factors row by row, and then any powers."""
+    """The contents of an action: the steering factors row by row, and then any powers."""
 
     rho: tuple[int, int]
-    """Their shape, such as (M, N)."""
+    """The shape of the steering factors, such as (M, N)."""
     powers: int = 0
-    """How many numbers follow them."""
+    """The number of powers that follow the steering factors."""
     nominal_power: float = 1.0
     """The value of each power at which the station acts as the paper's does."""
 
@@ -62,7 +94,7 @@ class Controls(NamedTuple):
         """The decision that these numbers make.
 
         Args:
-            fractions: From 0 to 1, (copies, size).
+            fractions: The numbers, from 0 to 1, (copies, size).
         """
         (rows, columns), powers, _ = self
         count = rows * columns
@@ -73,13 +105,13 @@ class Controls(NamedTuple):
         """These steering factors, at the paper's powers.
 
         Args:
-            rho: From 0 to 1, (copies, streams or cells, interferences).
+            rho: The steering factors, from 0 to 1, (copies, streams or cells, interferences).
         """
         return Decision(rho, np.full((len(rho), self.powers), self.nominal_power))
 
 
 class Measure(NamedTuple):
-    """What a task's reward measures, for tables and axes."""
+    """The quantity that a task's reward measures, for tables and axes."""
 
     name: str = "reward"
     """The figure's name, such as "SE" or "delay"."""
@@ -88,19 +120,33 @@ class Measure(NamedTuple):
     lower_is_better: bool = False
     """Whether the figure is a cost. The reward is then minus the figure."""
 
+    @property
+    def label(self) -> str:
+        """The text of an axis or a column, such as "SE (bit/s/Hz)"."""
+        remarks = ", ".join(filter(None, [self.unit, "lower is better" * self.lower_is_better]))
+        return f"{self.name} ({remarks})" if remarks else self.name
+
+    def of(self, reward: Any) -> Any:
+        """The figure that a reward stands for.
+
+        Args:
+            reward: A number or an array.
+        """
+        return -reward if self.lower_is_better else reward
+
 
 SPECTRAL_EFFICIENCY = Measure("SE", "bit/s/Hz")
 
 
 class Outcome(NamedTuple):
-    """What a decision comes to on a block. The step's `info` is `rho` to `extras`."""
+    """The result of a decision on a block. The step's `info` is `rho` to `extras`."""
 
     reward: Array
-    """(copies,)."""
+    """The reward, (copies,)."""
     rho: Array
-    """As applied: 0 on a stream that fell back."""
+    """The steering factors as applied, which are 0 on a stream that fell back."""
     sinr: Array
-    """Linear, (copies, streams or cells)."""
+    """The linear SINRs, (copies, streams or cells)."""
     steering_share: Array
     """The fraction of the block's power that went on steering, (copies,)."""
     fell_back: Array

@@ -28,7 +28,7 @@ def register(env_id: str, task: type[Task], **defaults: Any) -> None:
     """Give a task an id, for Gymnasium and for all of dis-env.
 
     Args:
-        env_id: Such as "Mine/BehindAWall-v0".
+        env_id: The new id, such as "Mine/BehindAWall-v0".
         task: A subclass of `Task`.
         defaults: Settings of this id. Unless given they are the task's: by default 2 antennas,
             γ̄ from 0 to 20 dB, and ξ from 0.1 to 10.
@@ -86,8 +86,21 @@ def known_id(env_id: object) -> str:
 
 
 def all_settings() -> dict[str, Field[Any]]:
-    """Those of every id so far, by name."""
+    """The settings of every id so far, by name."""
     return {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
+
+
+def claim_settings(
+    env_id: str, settings: Mapping[str, Any], **keywords: Any
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings, with each keyword that the task has as a setting, and the other keywords.
+
+    A task's own setting wins over a keyword of ours. A keyword that is None was not given.
+    """
+    names = TASKS[known_id(env_id)].task.scenario_type.__dataclass_fields__
+    given = {name: value for name, value in keywords.items() if value is not None}
+    theirs = {name: given.pop(name) for name in list(given) if name in names}
+    return {**settings, **theirs}, given
 
 
 def file_stem(env_id: str) -> str:

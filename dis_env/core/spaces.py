@@ -21,19 +21,22 @@ _sizes: WeakKeyDictionary[Task, int] = WeakKeyDictionary()
 
 
 def observation_size(task: Task) -> int:
-    """From a trial draw, which also shows whether the task's arrays have the right axes."""
     if task not in _sizes:
-        sampler = Sampler(np.random.default_rng(0).spawn(2), 1)
-        _check_record(task, "draw", channels := task.draw(sampler))
-        _check_record(task, "prepare", block := task.prepare(channels))
-        seen = np.asarray(task.observe(channels, block), np.float32)
-        if seen.shape[:-1] != (2, 1):
-            raise _misshapen(task, "observe", "an observation", seen, "(copies, blocks, size)")
-        row = Row(Ahead(channels, block, seen), np.s_[:, 0])
-        first = Moment(task, row, 0, task.initial_memory(2))
-        _check_outcome(task, first.play(first.constant(0.5)))
-        _sizes[task] = first.observe().shape[-1]
+        _sizes[task] = first_moment(task).observe().shape[-1]
     return _sizes[task]
+
+
+def first_moment(task: Task) -> Moment:
+    """A trial block of two copies, which also shows whether a task's arrays have the right axes."""
+    sampler = Sampler(np.random.default_rng(0).spawn(2), 1)
+    _check_record(task, "draw", channels := task.draw(sampler))
+    _check_record(task, "prepare", block := task.prepare(channels))
+    seen = np.asarray(task.observe(channels, block), np.float32)
+    if seen.shape[:-1] != (2, 1):
+        raise _misshapen(task, "observe", "an observation", seen, "(copies, blocks, size)")
+    first = Moment(task, Row(Ahead(channels, block, seen), np.s_[:, 0]), 0, task.initial_memory(2))
+    _check_outcome(task, first.play(first.constant(0.5)))
+    return first
 
 
 def _check_record(task: Task, method: str, record: Any) -> None:

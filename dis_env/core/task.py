@@ -33,7 +33,7 @@ class Task(ABC):
 
     Attributes:
         scenario: The settings, of the class `scenario_type`.
-        source: Where the link's matrices come from.
+        source: The source of the link's matrices.
     """
 
     scenario_type: ClassVar[type[Scenario]] = Scenario
@@ -46,7 +46,8 @@ class Task(ABC):
     terminates: ClassVar[bool] = False
     """Whether the horizon is part of the problem, or merely truncates it."""
     measure: ClassVar[Measure] = Measure()
-    """What the reward measures. A subclass that changes the reward must set it anew."""
+    """The quantity that the reward measures. A subclass that changes the reward must set it
+    anew."""
     _reward_methods: ClassVar[tuple[str, ...]] = ("play",)
 
     def __init_subclass__(cls) -> None:
@@ -54,7 +55,7 @@ class Task(ABC):
             cls.measure = Measure()
 
     @classmethod
-    def kin(cls) -> type["Task"]:
+    def _kin(cls) -> type["Task"]:
         """The class whose baselines, units and tuned hyperparameters hold for this one."""
         return cls
 
@@ -69,7 +70,7 @@ class Task(ABC):
 
     @cached_property
     def controls(self) -> Controls:
-        """What an action holds. By default, the M·N steering factors."""
+        """The contents of an action. By default they are the M·N steering factors."""
         return Controls((self.scenario.streams, self.scenario.interferences))
 
     def draw(self, sampler: Sampler) -> Any:
@@ -90,7 +91,7 @@ class Task(ABC):
         """The block: all that `play` needs of the channels.
 
         Args:
-            channels: What `draw` gave, with the leading axes (copies, blocks).
+            channels: The channels that `draw` gave, with the leading axes (copies, blocks).
 
         Returns:
             A `NamedTuple` of arrays with the same leading axes.
@@ -98,16 +99,16 @@ class Task(ABC):
 
     @abstractmethod
     def observe(self, channels: Any, block: Any) -> Array:
-        """What the agent sees of them, (copies, blocks, size).
+        """The agent's observation of each block, (copies, blocks, size).
 
         Args:
-            channels: What `draw` gave, with the leading axes (copies, blocks).
-            block: What `prepare` made of them.
+            channels: The channels that `draw` gave, with the leading axes (copies, blocks).
+            block: The block that `prepare` made of the channels.
         """
 
     @abstractmethod
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
-        """What a decision comes to, on one block of each copy.
+        """The outcome of a decision, on one block of each copy.
 
         It changes nothing, and uses only what NumPy, torch and JAX share, since
         `reward_function` calls it with the caller's arrays.
@@ -115,14 +116,14 @@ class Task(ABC):
         Args:
             block: One block of what `prepare` gave, with the leading axis (copies,).
             decision: Each copy's action, with numbers from 0 to 1.
-            memory: What earlier actions have changed, (copies, ...).
+            memory: The state that earlier actions have changed, (copies, ...).
         """
 
     def initial_memory(self, copies: int) -> Array:
         """The memory at the start of an episode, (copies, ...). `Outcome.memory` replaces it.
 
         Args:
-            copies: How many.
+            copies: The number of copies.
         """
         return np.zeros(copies)
 
@@ -130,9 +131,9 @@ class Task(ABC):
         """The whole observation: what `observe` gave for one block, and then any of the memory.
 
         Args:
-            observation: What `observe` gave, (copies, size).
+            observation: The observation that `observe` gave, (copies, size).
             block: One block of what `prepare` gave, with the leading axis (copies,).
-            memory: What earlier actions have changed, (copies, ...).
+            memory: The state that earlier actions have changed, (copies, ...).
         """
         return observation
 
@@ -145,7 +146,7 @@ class Task(ABC):
 
     @cached_property
     def parts(self) -> Parts:
-        """What the task has declared."""
+        """The parts that the task has declared."""
         return self.declare() if "declare" in vars(type(self)) else Parts()
 
     def link(self, channels: Any) -> Link:
@@ -159,7 +160,7 @@ class Task(ABC):
         return Link(*matrices, channels.inr_db, channels.power_ratio, *sizes)
 
     def state(self, now: Moment) -> dict[str, Array]:
-        """What decides the best action beyond `link`, by name.
+        """The quantities beyond `link` that decide the best action, by name.
 
         Args:
             now: The block that is about to be played.
@@ -171,18 +172,25 @@ class Task(ABC):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What a user should be told about the channels."""
+        """The notes for a user about the channels."""
         return self.source.notes
 
     @property
     def entries_per_block(self) -> int:
-        """About how many matrix entries a block has, by which the loop plans its memory."""
+        """The rough number of matrix entries in a block, by which the loop plans its memory."""
         return sum(rows * columns for rows, columns in self.source.antennas.shapes)
 
     @property
     def blocks_ahead(self) -> int:
-        """How many the loop draws at once. It decides which random number lands in which block."""
+        """The number of blocks drawn at once. It decides which random number lands in which
+        block."""
         return max(_ENTRIES_AHEAD // self.entries_per_block, 1)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "parts"}
+
+
+def measure_of(task: Any) -> Measure:
+    """What a task's reward measures. A subclass may use the name `measure` for something else."""
+    measure = task.measure
+    return measure if isinstance(measure, Measure) else Measure()

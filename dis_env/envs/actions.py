@@ -47,7 +47,7 @@ def _fraction(value: float) -> float:
 
 @compiled.kernel(_fraction)
 def _convert(action: Array, rho: Array, power: Array) -> bool:
-    """False if there is a NaN."""
+    """Fill `rho` and `power` from an action, and return False if it holds a NaN."""
     index, valid = 0, True
     for copy in range(len(rho)):
         for row in range(rho.shape[1]):
@@ -63,6 +63,6 @@ def _convert(action: Array, rho: Array, power: Array) -> bool:
 
 
 def to_action(decision: Decision) -> Array:
-    """(copies, size)."""
+    """The action that makes a decision, (copies, size)."""
     rho, power = decision
     return np.asarray(2 * np.hstack([np.reshape(rho, (len(rho), -1)), power]) - 1, np.float32)

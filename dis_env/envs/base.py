@@ -52,7 +52,8 @@ class BaseEnv:
 
     @property
     def moment(self) -> Moment:
-        """What the next step acts on, as a task's oracle gets it. It is valid until that step."""
+        """The block that the next step acts on, as an oracle gets it. It is valid until that
+        step."""
         return self._episodes.now
 
     def _oracle_actions(self) -> Array:
@@ -63,7 +64,7 @@ class BaseEnv:
 
     @property
     def channel_notes(self) -> tuple[str, ...]:
-        """How the channels were read."""
+        """The notes on how the channels were read."""
         return self.task.notes
 
     def configure(self, **settings: Any) -> None:
@@ -72,7 +73,7 @@ class BaseEnv:
         A change that would alter the observation or action space is refused.
 
         Args:
-            settings: Such as `inr_db=30`.
+            settings: The settings to change, such as `inr_db=30`.
         """
         kept = overlay(self._settings, settings)
         kept = {name: value for name, value in kept.items() if settings.get(name, 0) is not None}

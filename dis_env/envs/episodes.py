@@ -30,13 +30,13 @@ class Episodes:
 
     def __init__(self, task: Task, copies: int, threads: int | None = None) -> None:
         self.threads = threads
-        """That draw the blocks. None leaves it to `dis_env._utils.threads.using`."""
+        """The number of threads that draw channels. None leaves it to `threads.using`."""
         self.copies = checks.integer("num_envs", copies, 1, MAX_COPIES)
         self._everyone = np.arange(self.copies)
         self._rngs: Generators = {}
         self._now: Moment | None = None
         self.next_task: Task | None = None
-        """What the next episodes will play, if not `task`."""
+        """The task that the next episodes will play, if it is not `task`."""
         self.change_task(task)
 
     def change_task(self, task: Task) -> None:
@@ -72,13 +72,13 @@ class Episodes:
 
     @property
     def now(self) -> Moment:
-        """What the next step acts on. It is valid until that step."""
+        """The block that the next step acts on. It is valid until that step."""
         if self._now is None:
             raise ResetNeeded("No episode has started; call reset() first.")
         return self._now
 
     def lasting_moment(self) -> Moment:
-        """The same, valid until the step after that. It is a copy only if it must be."""
+        """The current moment, valid for one step longer. It is a copy only if it must be."""
         now = self.now
         if isinstance(now.time, int) and (now.time + 1) % self._prefetcher.depth:
             return now

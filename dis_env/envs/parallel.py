@@ -172,7 +172,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         return self._by_agent(infos)
 
     def state(self) -> Array:
-        """What a central critic may see of the block that the next step acts on."""
+        """A central critic's view of the block that the next step acts on."""
         if (view := self.task.parts.central_view) is None:
             raise NotImplementedError(f"{self._env_id} declares no central_view, so has no state.")
         return np.array(view(self.moment)[0], np.float32)

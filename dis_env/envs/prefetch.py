@@ -31,7 +31,8 @@ def bytes_per_copy(task: Task) -> int:
 
 
 class Prefetcher:
-    """Its `rows` hold block t at the place t % `depth`. A draw is due every `run` blocks."""
+    """A store of blocks. Block t is in `rows` at t % `depth`, and a draw is due every `run`
+    blocks."""
 
     def __init__(self, task: Task, copies: int) -> None:
         self._task, self._copies = task, copies
@@ -61,7 +62,7 @@ class Prefetcher:
             list(in_order(fill, part))
 
     def abandon(self, rngs: Generators, played: int) -> None:
-        """Before a reset, at this block of the episode."""
+        """Give up the episode before a reset, when so many of its blocks have been played."""
 
     def _sampler(self, rngs: list[Any], columns: slice | Array, time: int) -> Sampler:
         carried = {name: rows[columns] for name, rows in self._carried.items()} if time else {}
@@ -87,7 +88,7 @@ class Prefetcher:
 
 
 class SinglePrefetcher(Prefetcher):
-    """For one copy, whose draws are too small to repay NumPy's overhead.
+    """A prefetcher for one copy, whose draws are too small to repay NumPy's overhead.
 
     Once episodes are seen to outlast a draw, it makes several and prepares them together. A reset
     takes back those that were not due yet, so the copy plays what it would among many.

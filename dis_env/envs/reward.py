@@ -11,7 +11,7 @@ from dis_env.envs.actions import misshapen, to_fractions
 
 
 class RewardFunction:
-    """From actions to the rewards that they earn on some blocks, which it keeps.
+    """A function from actions to the rewards that they earn on some blocks, which it keeps.
 
     NumPy arrays give float64, as a step does. Those of torch or JAX give their own type, on their
     own device, with gradients; the work is in double precision wherever that is to be had.

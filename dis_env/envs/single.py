@@ -21,8 +21,8 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
 
     Args:
         env_id: The environment.
-        render_mode: "rgb_array" or "human".
-        settings: Those of a `Scenario`.
+        render_mode: The mode of rendering: "rgb_array" or "human".
+        settings: The settings of a `Scenario`.
     """
 
     metadata: dict[str, Any] = RENDERING
@@ -41,8 +41,8 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         """Start an episode, and return the observation, (size,), and an empty `info`.
 
         Args:
-            seed: It restarts the channels' random stream.
-            options: Those that name settings change them, as `configure` does.
+            seed: The seed that restarts the channels' random stream.
+            options: Options that name settings change them, as `configure` does.
         """
         seed = None if seed is None else checks.seed(seed)
         if settings := settings_in(options):
@@ -60,7 +60,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         """Play one block. The reward is in bit/s/Hz.
 
         Args:
-            action: From −1 to 1, (size,).
+            action: The action, from −1 to 1, (size,).
         """
         episodes, viewer = self._episodes, self._viewer
         task, time = episodes.task, episodes.now.time
@@ -81,7 +81,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         return observation, outcome.reward.item(), terminated, ended and not terminated, info
 
     def reward_function(self) -> RewardFunction:
-        """From an action to the reward that the next step would give. It outlasts that step."""
+        """A function from an action to the next step's reward. It outlasts that step."""
         if self.moment.time == self.scenario.horizon:
             raise _ended(self.moment.time)
         return RewardFunction(self.moment, batched=False)
@@ -102,7 +102,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
 
     @property
     def state(self) -> dict[str, Array]:
-        """What the task's oracle needs beyond `link`."""
+        """The quantities that the task's oracle needs beyond `link`."""
         state = self.task.state(self.moment)
         return {name: values[0].copy() for name, values in state.items()}
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 
 
 def check_limit(limit: int | None, horizon: int) -> bool:
-    """Whether it warned."""
+    """Warn if a limit on the steps is beyond the horizon, and return whether it is."""
     if limit is None or limit <= horizon:
         return False
     warnings.warn(

@@ -29,12 +29,12 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     Args:
         env_id: The environment.
-        num_envs: How many copies.
-        autoreset_mode: Any of Gymnasium's three.
-        max_episode_steps: It can only shorten the `horizon`.
-        render_mode: "rgb_array" or "human".
-        threads: How many draw the blocks and run the oracle. They change no result.
-        settings: Those of a `Scenario`.
+        num_envs: The number of copies.
+        autoreset_mode: Any of Gymnasium's three modes.
+        max_episode_steps: A limit that can only shorten the `horizon`.
+        render_mode: The mode of rendering: "rgb_array" or "human".
+        threads: The number of threads that draw blocks and run the oracle. They change no result.
+        settings: The settings of a `Scenario`.
     """
 
     metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -75,7 +75,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """Start new episodes, and return the observations, (num_envs, size), and an empty `info`.
 
         Args:
-            seed: That of the first copy, or one for each.
+            seed: The seed of the first copy, or one seed for each.
             options: Settings to change, as `configure` does; or "reset_mask", (num_envs,) of bool,
                 for the copies to reset.
         """
@@ -101,7 +101,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """Change every copy's settings from its next episode on, as a single environment does.
 
         Args:
-            settings: Such as `inr_db=30`.
+            settings: The settings to change, such as `inr_db=30`.
         """
         if not self._episodes.in_step:
             raise InputError(
@@ -114,7 +114,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """Play a block on every copy. Rewards are in bit/s/Hz, (num_envs,).
 
         Args:
-            actions: From −1 to 1, (num_envs, size).
+            actions: The actions, from −1 to 1, (num_envs, size).
         """
         decision = self._decision(actions)
         if not self._viewer:
@@ -185,7 +185,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     @property
     def state(self) -> dict[str, Array]:
-        """What the task's oracle needs beyond `link`."""
+        """The quantities that the task's oracle needs beyond `link`."""
         state = self.task.state(self.moment)
         return {name: values.copy() for name, values in state.items()}
 
@@ -194,7 +194,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self._oracle_actions()
 
     def reward_function(self) -> RewardFunction:
-        """From actions to the rewards that the next step would give. It outlasts that step.
+        """A function from actions to the next step's rewards. It outlasts that step.
 
         A copy whose episode has ended earns 0, since that step only resets it.
         """
@@ -204,19 +204,19 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """The rewards and `info` that these actions would get in the next step, untaken.
 
         Args:
-            actions: From −1 to 1, (num_envs, size).
+            actions: The actions, from −1 to 1, (num_envs, size).
         """
         outcome = self.moment.play(self._decision(actions))
         return outcome.reward, outcome.info
 
     def fixed_rho_reward(self, rho: float) -> Array:
-        """What one ρ at nominal power would earn in the next step.
+        """The reward that one ρ at nominal power would earn in the next step.
 
         No action changes it, so subtracting it from the reward cuts the variance of a policy
         gradient and leaves the best policy as it is.
 
         Args:
-            rho: From 0 to 1.
+            rho: The steering factor, from 0 to 1.
 
         Returns:
             In bit/s/Hz, (num_envs,).

@@ -1,19 +1,19 @@
 """Baselines and scoring, for any policy. The names here are for `dis_agents`, and may change."""
 
 from dis_env.evaluation.adapters.agent import Agent as Agent
-from dis_env.evaluation.adapters.agent import map_arrays as map_arrays
+from dis_env.evaluation.adapters.torch_modules import map_arrays as map_arrays
 from dis_env.evaluation.adapters.training_setup import fitted as fitted
 from dis_env.evaluation.adapters.wrapped import single_env as single_env
 from dis_env.evaluation.baselines import baseline_names as baseline_names
 from dis_env.evaluation.baselines import headline_names as headline_names
 from dis_env.evaluation.baselines import label as label
 from dis_env.evaluation.baselines import rules as rules
+from dis_env.evaluation.playing import Record as Record
 from dis_env.evaluation.score import NO_ORACLE as NO_ORACLE
 from dis_env.evaluation.score import USER_FIGURES as USER_FIGURES
 from dis_env.evaluation.score import interval as interval
-from dis_env.evaluation.scoring import open_trial as open_trial
 from dis_env.evaluation.solving import solve_blocks as solve_blocks
-from dis_env.evaluation.trial import Record as Record
 from dis_env.evaluation.trial import Trial as Trial
 from dis_env.evaluation.trial import agent_rule as agent_rule
+from dis_env.evaluation.trial import open_trial as open_trial
 from dis_env.solvers.allocation import MAX_EXACT_STREAMS as MAX_EXACT_STREAMS

@@ -31,7 +31,7 @@ def rules(task: Task) -> dict[str, Rule]:
 
 
 def _scheme(scheme: RhoScheme, now: Moment) -> Decision:
-    """At nominal power, on what the agent knows."""
+    """The decision of one of the paper's schemes at nominal power, on what the agent knows."""
     controls = now.task.controls
     if 0 in controls.rho:
         return now.constant(0)
@@ -51,7 +51,7 @@ def _scheme(scheme: RhoScheme, now: Moment) -> Decision:
 
 
 def references(task: Task) -> dict[str, Bound]:
-    """What no action can express, measured on the same blocks."""
+    """The bounds and schemes that no action can express, measured on the same blocks."""
     schemes = OTHER_SCHEMES if task.parts.link_is_all else ()
     return {**task.parts.bounds, **{name: partial(_scheme_se, task, name) for name in schemes}}
 

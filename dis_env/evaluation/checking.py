@@ -19,8 +19,7 @@ from dis_env.core.records import Decision
 from dis_env.core.registry import known_id
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.baselines import check_link, headline_names, rules
-from dis_env.evaluation.scoring import open_trial
-from dis_env.evaluation.trial import surely_below
+from dis_env.evaluation.trial import open_trial, surely_below
 
 _COPIES = 5
 Settings = dict[str, Any]
@@ -40,7 +39,7 @@ def check_task(env_id: str, **settings: Any) -> None:
 
     Args:
         env_id: One that is registered, or `module:ID`.
-        settings: The environment's, as for `gymnasium.make`.
+        settings: The environment's settings, as for `gymnasium.make`.
     """
     env_id = known_id(env_id)
     for check in (_steps, _copies, _gymnasium, _units, _oracle, _link, _gradient):
@@ -87,7 +86,7 @@ def _steps(env_id: str, settings: Settings) -> None:
 
 
 def _copies(env_id: str, settings: Settings) -> None:
-    """Past the end of the first episode, and so across every draw ahead."""
+    """Compare a copy alone and in a batch, past the first episode's end and every draw ahead."""
     envs = _started(env_id, settings)
     alone = SteeringVectorEnv(env_id, 1, **settings)
     alone.reset(seed=_COPIES - 1)
@@ -144,14 +143,15 @@ def _oracle(env_id: str, settings: Settings) -> None:
         for change in (-0.005, 0.005):
             nudged = trial.follow(partial(_nudged, oracle.decide, change))
             _require(
-                not surely_below(trial.record("oracle"), nudged),
+                not surely_below(trial.record("oracle").se, nudged.se),
                 f"steering a little {'more' if change > 0 else 'less'} beats its {oracle.kind} "
                 "oracle; if you have changed the reward, drop declare, or give your own oracle",
             )
 
 
 def _nudged(rule: Rule, change: float, now: Moment) -> Decision:
-    """Least near ρ = 1, where the reward bends most."""
+    """A rule's decision with ρ changed a little, and least near ρ = 1, where the reward bends
+    most."""
     rho, power = rule(now)
     return Decision(rho + change * rho * (1 - rho), power)
 
@@ -178,7 +178,7 @@ def _gradient(env_id: str, settings: Settings) -> None:
         _require(np.isclose(rewards.detach(), reward(actions)), "torch gives other rewards")
         _require(np.isfinite(tensor.grad.numpy()), "the reward's gradient is not finite")
     _require(_is_slope(reward, inside, tensor.grad.numpy()), "the gradient is not the reward's")
-    if not tensor.grad.any():
+    if not tensor.grad.any() and envs.moment.play(envs.moment.constant(0)).memory is None:
         warnings.warn(
             f"The reward of {env_id} has no gradient in the action, as with a threshold; train it "
             "with ppo or sac.",

@@ -10,7 +10,7 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
 SMALLEST_GAP = 1e-3
-"""Below this distance in bit/s/Hz from the best fixed ρ to the oracle, no gap is defined."""
+"""The least distance in reward from the best fixed ρ to the oracle for which a gap is defined."""
 NO_ORACLE = "none"
 """The `oracle_kind` of a task that declares none."""
 USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
@@ -22,7 +22,7 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True)
 class Score:
-    """How a policy fares beside the oracle and the best fixed ρ, all on the same blocks.
+    """The figures of a policy beside the oracle and the best fixed ρ, all on the same blocks.
 
     SEs are means over blocks, in bit/s/Hz. Intervals are 95%, from a paired bootstrap over
     episodes. What is undefined is NaN, as is all that needs the oracle on a task with none.
@@ -31,38 +31,38 @@ class Score:
     se: float
     """The policy's mean reward."""
     oracle_se: float
-    """The oracle's."""
+    """The oracle's mean reward."""
     fixed_se: float
-    """That of the best fixed ρ."""
+    """The mean reward of the best fixed ρ."""
     fixed_rho: float
     """The best of 0, 0.05, …, 1, applied everywhere at equal, nominal power."""
     regret: float
-    """oracle_se − se."""
+    """The shortfall from the oracle, oracle_se − se."""
     regret_ci: Interval
-    """Its interval."""
+    """The interval of `regret`."""
     gap_closed: float
-    """(se − fixed_se) / (oracle_se − fixed_se)."""
+    """The share of the gap that the policy closes, (se − fixed_se) / (oracle_se − fixed_se)."""
     gap_closed_ci: Interval
-    """Its interval."""
+    """The interval of `gap_closed`. With very few episodes it can be NaN although that is not."""
     rho_error: float
     """The mean of |ρ chosen − the oracle's ρ|, over the streams that the oracle uses."""
     fallback_rate: float
     """The fraction of streams, over all blocks, whose steering was unaffordable."""
     oracle_kind: str
-    """Such as "exact", "best known" or "none"."""
+    """The oracle's method, such as "exact", "best known" or "none"."""
     oracle_version: int
-    """It rises whenever the oracle's answers change."""
+    """A number that rises whenever the oracle's answers change."""
     env_id: str
     """The environment."""
     split: str
-    """Such as "test"."""
+    """The split of the channels, such as "test"."""
     episodes: int
-    """How many were played."""
+    """The number of episodes that were played."""
     seed: int
-    """That of the first episode."""
+    """The seed of the first episode."""
     episode_se: Array = field(repr=False, compare=False)
     """Each episode's mean SE."""
-    _episodes_key: str = field(repr=False, compare=False)
+    _episodes_key: tuple[str, Array] = field(repr=False, compare=False)
     user_se: Array | None = field(default=None, repr=False, compare=False)
     """Each user's mean SE, (episodes, users). None unless the task has several users."""
     sum_se: float = math.nan
@@ -70,21 +70,37 @@ class Score:
     user_se_p5: float = math.nan
     """The 5th percentile of `user_se`, over all episodes and users."""
     jain_index: float = math.nan
-    """(Σx)² / (K·Σx²) of the K users' mean SEs: 1 if all fare alike, and 1/K if one has it all.
+    """Jain's index (Σx)² / (K·Σx²) of the K users' mean SEs: 1 if all fare alike, and at least 1/K.
     It is the mean over the episodes in which any user earns anything."""
     mean_power: float = math.nan
     """The mean fraction of its power that a station used."""
+    reward: float = math.nan
+    """The policy's mean reward. It equals `se`, whose name suits only a reward that is an SE."""
+    reward_ci: Interval = (math.nan, math.nan)
+    """The interval of `reward`."""
+    reward_name: str = "SE"
+    """What the reward measures, such as "SE" or "delay"."""
+    reward_unit: str = "bit/s/Hz"
+    """The unit of the reward, the regret and any gain."""
+    lower_is_better: bool = False
+    """Whether `reward_name` is a cost, of which the reward is the negative."""
+    metrics: dict[str, float] = field(default_factory=dict, compare=False)
+    """The mean of each of the task's own entries of `info`, over blocks and users."""
+    settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """The settings that were played, as `gymnasium.make` takes them."""
 
     def gain_over(self, other: "Score") -> tuple[float, Interval]:
-        """This SE minus that of another policy on the same episodes, with its paired interval.
+        """This reward minus that of another policy on the same episodes, with its paired interval.
 
         Args:
-            other: From the same id, settings, episodes and seed.
+            other: A score from the same id, settings, episodes and seed.
 
         Returns:
             The gain in bit/s/Hz, and the ends of its 95% interval.
         """
-        if self._episodes_key != other._episodes_key:
+        (key, fixed), (other_key, other_fixed) = self._episodes_key, other._episodes_key
+        # A task's code or constants may have changed under the same id and settings.
+        if key != other_key or not np.allclose(fixed, other_fixed):
             raise InputError(
                 "The two scores are from different episodes; evaluate both policies with the "
                 "same id, settings, episodes and seed."
@@ -100,6 +116,8 @@ class Score:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
     if isinstance(value, tuple):
         return [_plain(part) for part in value]
     return None if isinstance(value, float) and math.isnan(value) else value
@@ -143,7 +161,7 @@ def user_figures(user_se: Array | None, mean_power: float) -> dict[str, Any]:
 def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]:
     """The fields of a `Score` that follow from each episode's mean SE under the three."""
     se, oracle_se, fixed_se = float(policy.mean()), float(oracle.mean()), float(fixed.mean())
-    gains, gaps = bootstrap_means(policy - fixed, oracle - fixed)
+    gains, gaps, rewards = bootstrap_means(policy - fixed, oracle - fixed, policy)
     gap_closed, gap_closed_ci = math.nan, (math.nan, math.nan)
     if oracle_se - fixed_se >= SMALLEST_GAP:
         gap_closed = (se - fixed_se) / (oracle_se - fixed_se)
@@ -151,6 +169,8 @@ def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]
             gap_closed_ci = interval(gains / gaps)
     return {
         "se": se,
+        "reward": se,
+        "reward_ci": interval(rewards),
         "oracle_se": oracle_se,
         "fixed_se": fixed_se,
         "regret": oracle_se - se,

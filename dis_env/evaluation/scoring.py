@@ -1,36 +1,85 @@
-"""`evaluate`, and the memory of baselines that makes a second call cheap."""
+"""`Evaluator`, which scores many policies on the same episodes, and `evaluate`, which scores
+one."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from dis_env import checks
-from dis_env._utils.threads import using
-from dis_env.core.registry import DEFAULT_ENV_ID, known_id, make_task
+from dis_env._utils.threads import check_threads, using
+from dis_env.core.registry import DEFAULT_ENV_ID, claim_settings
 from dis_env.core.spaces import announce
 from dis_env.evaluation.adapters.training_setup import fitted
 from dis_env.evaluation.score import Score
-from dis_env.evaluation.trial import Record, Trial
-
-_REMEMBERED_BYTES = 2**28
-_REMEMBERED_TRIALS = 256
-_remembered: dict[str, dict[str, Record]] = {}  # by trial, the most recently used last
+from dis_env.evaluation.trial import open_trial
 
 
-def open_trial(env_id: str, episodes: int, seed: int, settings: Mapping[str, Any]) -> Trial:
-    """A trial, on the test split by default, with the baselines already played on it."""
-    settings = {**settings, "split": settings.get("split") or "test"}
-    trial = Trial(known_id(env_id), make_task(env_id, settings), episodes, seed)
-    trial.records = _remembered.pop(trial.key, {})
-    while len(_remembered) >= _REMEMBERED_TRIALS or _remembered_bytes() > _REMEMBERED_BYTES:
-        del _remembered[next(iter(_remembered))]
-    _remembered[trial.key] = trial.records
-    return trial
+class Evaluator:
+    """A fixed set of episodes. It keeps the baselines' results, so each is played only once.
 
+    Args:
+        env_id: The environment.
+        episodes: The number of episodes. Episode i is the first of an environment seeded
+            `seed + i`.
+        seed: The seed that fixes the channels.
+        oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
+        quiet: Whether to show no progress. Otherwise a terminal gets a bar after a few seconds.
+        threads: The number of threads that draw the blocks and search. They change no result,
+            and a policy is called on your own thread alone.
+        settings: The environment's settings. `split` is "test" unless given.
+    """
 
-def _remembered_bytes() -> int:
-    records = [record for trial in _remembered.values() for record in trial.values()]
-    arrays = (array for one in records for array in (one.se, one.rho, one.user_se))
-    return sum(array.nbytes for array in arrays if array is not None)
+    def __init__(
+        self,
+        env_id: str = DEFAULT_ENV_ID,
+        episodes: int = 1000,
+        seed: int = 0,
+        *,
+        oracle: bool | None = None,
+        quiet: bool = False,
+        threads: int = 1,
+        **settings: Any,
+    ) -> None:
+        self._settings, ours = claim_settings(env_id, settings, oracle=oracle)
+        self._trial = open_trial(env_id, episodes, seed, self._settings, **ours)
+        self._trial.quiet, self._trial.in_log = checks.flag("quiet", quiet), False
+        self._threads = check_threads(threads)
+        announce(self._trial.task)
+
+    def score(
+        self,
+        policy: Any,
+        *,
+        wrapper: Any = None,
+        vec_normalize: Any = None,
+        deterministic: bool = True,
+        local: bool | None = None,
+        policy_kind: str | None = None,
+    ) -> Score:
+        """Score a policy against the oracle and the best fixed ρ, all on the same blocks.
+
+        Args:
+            policy: A function from a batch of observations to a batch of actions; a model with
+                Stable-Baselines3's `predict`; a `torch.nn.Module`; or a baseline's name: "oracle",
+                "paper", "fixed", "ois", "mf", or one of the task's own.
+            wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
+                trained under, or a list of them, innermost first. The score is of the true reward,
+                whatever they do to it.
+            vec_normalize: The `VecNormalize` that a loaded model trained under, or the file that it
+                saved. That file is a pickle, which can run any code: give only your own. A live
+                model's is applied unasked, and False says that there is none.
+            deterministic: False samples a model's actions, repeatably for a given `seed`.
+            local: With `observation="local"`, whether the policy maps one cell's rows to that
+                cell's actions. If None, its spaces or its first answer tell.
+            policy_kind: How the policy is called: "predict", "module" or "function". If None, it is
+                the first of these that fits.
+        """
+        with using(self._threads):
+            options = wrapper, vec_normalize, deterministic, local, policy_kind
+            return self._trial.score(self._fitted(policy, *options))
+
+    def _fitted(self, policy: Any, *options: Any) -> Any:
+        if hasattr(policy, "fitted_to"):
+            policy = policy.fitted_to(self._trial.env_id, **self._settings)
+        return fitted(policy, self._trial.env_id, self._trial.task, *options)
 
 
 def evaluate(
@@ -42,37 +91,33 @@ def evaluate(
     wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
+    local: bool | None = None,
+    policy_kind: str | None = None,
+    oracle: bool | None = None,
     quiet: bool = False,
     threads: int = 1,
     **settings: Any,
 ) -> Score:
-    """Score a policy against the oracle and the best fixed ρ, all on the same blocks.
+    """Score a policy against the oracle and the best fixed ρ, with an `Evaluator` used once.
 
     Args:
-        policy: A function from a batch of observations to a batch of actions; a model with
-            Stable-Baselines3's `predict`; a `torch.nn.Module`; or a baseline's name: "oracle",
-            "paper", "fixed", "ois", "mf", or one of the task's own. With `observation="local"`, it
-            may map one cell's rows to that cell's actions instead, and is then played in each.
+        policy: A function of a batch of observations, an SB3 model, a torch module, or a
+            baseline's name such as "paper".
         env_id: The environment.
-        episodes: How many. Episode i is the first one of an environment seeded `seed + i`.
-        seed: It fixes the channels.
-        wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
-            trained under, or a list of them, innermost first. The score is of the true SE,
-            whatever they do to the reward.
-        vec_normalize: The `VecNormalize` that a loaded model trained under, or the file that it
-            saved. That file is a pickle, which can run any code: give only your own. A live
-            model's is applied unasked, and False says that there is none.
+        episodes: The number of episodes, as for `Evaluator`.
+        seed: The seed that fixes the channels.
+        wrapper: The Gymnasium wrappers that the policy trained under, as for `Evaluator.score`.
+        vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions, repeatably for a given `seed`.
-        quiet: Show no progress. Otherwise a terminal gets a bar after a few seconds.
-        threads: How many draw the blocks and search. They change no result, and the policy is
-            called on your own thread alone.
-        settings: The environment's. `split` is "test" unless given.
+        local: Whether the policy takes one cell's rows. If None, that is found out.
+        policy_kind: How the policy is called: "predict", "module" or "function".
+        oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
+        quiet: Whether to show no progress.
+        threads: The number of threads that draw the blocks and search. They change no result.
+        settings: The environment's settings. `split` is "test" unless given.
     """
-    trial = open_trial(env_id, episodes, seed, settings)
-    announce(trial.task)
-    if hasattr(policy, "fitted_to"):
-        policy = policy.fitted_to(env_id, **settings)
-    agent = fitted(policy, trial.env_id, trial.task, wrapper, vec_normalize, deterministic)
-    quiet = checks.flag("quiet", quiet)
-    with using(threads), trial.showing_progress([agent], quiet, in_log=False):
-        return trial.score(agent)
+    settings, ours = claim_settings(env_id, settings, local=local, policy_kind=policy_kind)
+    options: dict[str, Any] = {"oracle": oracle, "quiet": quiet, "threads": threads}
+    return Evaluator(env_id, episodes, seed, **options, **settings).score(
+        policy, wrapper=wrapper, vec_normalize=vec_normalize, deterministic=deterministic, **ours
+    )

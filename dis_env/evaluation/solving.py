@@ -18,7 +18,7 @@ from dis_env.solvers.schemes import SCHEMES, apply_scheme
 from dis_env.solvers.steering import optimal_steering
 
 MAX_SOLVED_FACTORS = 16
-"""Beyond this the search of dis-mmse would take far longer than all the rest."""
+"""The most steering factors for dis-mmse, whose search would otherwise outlast all the rest."""
 _ENTRIES_AT_ONCE = 2**15
 
 

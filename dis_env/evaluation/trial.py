@@ -3,13 +3,12 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, SupportsFloat
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from dis_env import checks
@@ -18,40 +17,35 @@ from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Rule
-from dis_env.core.registry import TASKS
-from dis_env.core.task import Task
+from dis_env.core.registry import known_id, make_task
+from dis_env.core.task import Task, measure_of
 from dis_env.envs.actions import to_decision
 from dis_env.envs.episodes import Episodes
 from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.wrapped import play_wrapped
 from dis_env.evaluation.baselines import FIXED_RHOS, baseline_names, references, rules
+from dis_env.evaluation.playing import NewRule, Player, Record, ScoredPlayer, play_together
 from dis_env.evaluation.score import NO_ORACLE, Score, paired_figures, user_figures
 
 MAX_DECISIONS = 5 * 10**8
 _BATCH_BYTES = 2**28
 _SILENT_SECONDS = 3.0
-_serials: dict[type[Task], int] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Record:
-    """What a policy did on a trial's episodes."""
-
-    se: Array
-    """Each episode's mean."""
-    rho: Array | None = None
-    """As chosen, (episodes, horizon, steering factors)."""
-    used: Array | None = None
-    """Whether the stream of each ρ carried any data, in the same shape."""
-    fallback_rate: float = math.nan
-    user_se: Array | None = None
-    """Each user's mean, (episodes, users), where the task declares users."""
-    mean_power: float = math.nan
+def open_trial(
+    env_id: str, episodes: int, seed: int, settings: Mapping[str, Any], oracle: bool = True
+) -> "Trial":
+    """A new trial, on the test split by default. Without `oracle` the task is taken to have
+    none."""
+    task = make_task(env_id, {**settings, "split": settings.get("split") or "test"})
+    if not checks.flag("oracle", oracle):
+        task.parts = replace(task.parts, oracle=None)
+    return Trial(known_id(env_id), task, episodes, seed)
 
 
 class Trial:
-    """Episode i is the first one of an environment seeded `seed + i`.
+    """A set of episodes, of which the i-th is the first of an environment seeded `seed + i`.
 
     The oracle and each baseline are played once, however many policies are scored.
     """
@@ -74,38 +68,27 @@ class Trial:
             )
         settings = task.scenario.to_mapping() | {"channels": task.source.fingerprint}
         del settings["observation"]  # it changes neither the episodes nor the baselines
-        identity = repr((env_id, _serial(TASKS[env_id].task), settings, self.episodes, self.seed))
+        identity = repr((env_id, settings, self.episodes, self.seed))
         self.key = hashlib.sha256(identity.encode()).hexdigest()
         self.records: dict[str, Record] = {}
-        self._progress = Progress(0, "blocks", quiet=True)
-
-    @contextmanager
-    def showing_progress(
-        self, policies: Sequence[Any], quiet: bool = False, in_log: bool = True
-    ) -> Iterator[None]:
-        """Count the blocks that scoring these policies takes, once it has run for a while."""
-        names = {policy for policy in policies if isinstance(policy, str)} | {"fixed"}
-        names |= {"oracle"} if self.task.parts.oracle else set()
-        unplayed = names - set(self.records)
-        passes = len(unplayed) + sum(not isinstance(one, str | Record) for one in policies)
-        passes += "fixed" in unplayed and self.steers  # the search for its ρ
-        passes += sum(isinstance(one, Agent) and one.wrap is not None for one in policies)
-        blocks, silent = passes * self.episodes * self.task.scenario.horizon, self._progress
-        options: dict[str, Any] = {"quiet": quiet, "in_log": in_log, "delay": _SILENT_SECONDS}
-        try:
-            with Progress(blocks, "blocks", label="Scoring", **options) as self._progress:
-                yield
-        finally:
-            self._progress = silent
+        self.quiet, self.in_log = True, True
+        """Whether playing shows no progress, and whether it shows any outside a terminal."""
+        self._fixed: tuple[float, Array] | None = None
 
     def score(self, policy: Any) -> Score:
-        record = self.record(policy)
-        declared = self.task.parts.oracle
+        (record,), declared = self.play([policy], scoring=True), self.task.parts.oracle
         oracle = self.record("oracle") if declared else Record(np.full(self.episodes, np.nan))
-        score = Score(
-            **paired_figures(record.se, oracle.se, self.record("fixed").se),
+        (fixed_rho, fixed), measure = self.fixed, measure_of(self.task)
+        if declared and declared.kind != BEST_KNOWN and surely_below(oracle.se, fixed):
+            warnings.warn(
+                f"A fixed ρ beats the {declared.kind} oracle of {self.env_id}, so the regret and "
+                "the gap closed mean nothing; declare an oracle for its own reward, or none.",
+                stacklevel=2,
+            )
+        return Score(
+            **paired_figures(record.se, oracle.se, fixed),
             **user_figures(record.user_se, record.mean_power),
-            fixed_rho=self.fixed_rho,
+            fixed_rho=fixed_rho,
             rho_error=_rho_error(record, oracle),
             fallback_rate=record.fallback_rate,
             oracle_kind=self.oracle_kind,
@@ -115,30 +98,72 @@ class Trial:
             episodes=self.episodes,
             seed=self.seed,
             episode_se=record.se.copy(),
-            _episodes_key=self.key,
+            _episodes_key=(self.key, fixed),
+            reward_name=measure.name,
+            reward_unit=measure.unit,
+            lower_is_better=measure.lower_is_better,
+            settings=self.task.scenario.to_mapping(),
+            metrics=dict(record.metrics),
         )
-        if declared and declared.kind != BEST_KNOWN and surely_below(oracle, self.record("fixed")):
-            warnings.warn(
-                f"A fixed ρ beats the {declared.kind} oracle of {self.env_id}, so the regret and "
-                "the gap closed mean nothing; declare an oracle for its own reward, or none.",
-                stacklevel=2,
-            )
-        return score
 
     def record(self, policy: Any) -> Record:
-        """Play a baseline's name, an `Agent`, or a policy that needs nothing more."""
-        if isinstance(policy, Record):
-            return policy
-        if not isinstance(policy, str):
-            self._progress.status("agent")
-            return self._play_agent(policy if isinstance(policy, Agent) else Agent(policy))
-        if policy not in self.records:
-            self._progress.status(policy)
-            self.records[policy] = self._baseline(policy)
-        return self.records[policy]
+        return self.play([policy])[0]
+
+    def play(self, policies: Sequence[Any], scoring: bool = False) -> list[Record]:
+        """Play baselines' names, `Agent`s or plain policies, all on one draw of the blocks.
+
+        With `scoring`, that draw also serves the oracle and the search for the best fixed ρ.
+        """
+        names = [one for one in policies if isinstance(one, str)]
+        for name in names:
+            self.check_baseline(name)
+        names += ["oracle"] if scoring and self.task.parts.oracle else []
+        names = [name for name in dict.fromkeys(names) if name not in self.records]
+        bounds, searching = references(self.task), not self._fixed and (scoring or "fixed" in names)
+        agents = {
+            index: one if isinstance(one, Agent) else Agent(one)
+            for index, one in enumerate(policies)
+            if not isinstance(one, str | Record)
+        }
+        passes = int(bool(agents or searching or set(names) - {"fixed", *bounds}))
+        passes += sum(name in ("fixed", *bounds) for name in names)
+        passes += sum(agent.wrap is not None for agent in agents.values())
+        with self.progress(passes) as progress, ExitStack() as stack:
+            for agent in agents.values():
+                stack.enter_context(agent.playing(self.seed))
+            together: dict[Any, NewRule] = {i: self.rule_of(a, progress) for i, a in agents.items()}
+            together |= {n: self.rule_of(n, progress) for n in names if n not in ("fixed", *bounds)}
+            played = self._together(together, searching, progress)
+            if "fixed" in names:
+                played |= self._together(
+                    {"fixed": self.rule_of("fixed", progress)}, False, progress
+                )
+            for name in bounds.keys() & names:
+                means = [bounds[name](moments) for _, moments in self.batches(progress)]
+                played[name] = Record(np.concatenate(means))
+        self.records |= {name: played[name] for name in names}
+        return [
+            self.records[one] if isinstance(one, str) else played.get(index, one)
+            for index, one in enumerate(policies)
+        ]
 
     def follow(self, rule: Rule) -> Record:
-        return self._play(lambda rows: rule)
+        return self._together({0: lambda rows: rule}, False, self.progress(0))[0]
+
+    def progress(self, passes: int) -> Progress:
+        """A count of the blocks in so many passes, which shows once it has run for a while."""
+        blocks = passes * self.episodes * self.task.scenario.horizon
+        shown: dict[str, Any] = {"quiet": self.quiet, "in_log": self.in_log}
+        return Progress(blocks, "blocks", label="Scoring", delay=_SILENT_SECONDS, **shown)
+
+    @property
+    def fixed(self) -> tuple[float, Array]:
+        """The best fixed ρ, and each episode's mean reward under it."""
+        if self._fixed is None:
+            with self.progress(1) as progress:
+                self._together({}, True, progress)
+        assert self._fixed
+        return self._fixed
 
     @property
     def steers(self) -> bool:
@@ -149,33 +174,58 @@ class Trial:
     def oracle_kind(self) -> str:
         return oracle.kind if (oracle := self.task.parts.oracle) else NO_ORACLE
 
-    @property
-    def fixed_rho(self) -> float:
-        rho = self.record("fixed").rho
-        assert rho is not None
-        return float(FIXED_RHOS[np.abs(FIXED_RHOS - rho.flat[0]).argmin()]) if rho.size else 0.0
-
     @cached_property
     def operating_points(self) -> tuple[Array, Array]:
         """γ̄ in dB and ξ, at the start of each episode."""
-        links = (batch.now.link for batch in self._batches())
+        links = (next(moments).link for _, moments in self.batches(self.progress(0)))
         points = [np.broadcast_arrays(link.inr_db, link.power_ratio) for link in links]
         inr_db, power_ratio = np.concatenate(points, axis=1).reshape(2, -1)
         return inr_db, power_ratio
 
-    def _baseline(self, name: str) -> Record:
+    def check_baseline(self, name: str) -> None:
         if name == "oracle" and not self.task.parts.oracle:
-            raise InputError(f"{self.env_id} has no oracle; compare with 'paper' or 'fixed'.")
+            raise InputError(f"{self.env_id} has no oracle here; compare with 'paper' or 'fixed'.")
         checks.choice(f"{self.env_id} baseline", name, baseline_names(self.task))
-        if not self.records:
+
+    def rule_of(self, policy: Agent | str, progress: Progress) -> NewRule:
+        """How a baseline or an agent decides. One with wrappers is first played through them."""
+        if isinstance(policy, str):
+            rule = _constant(self.fixed[0]) if policy == "fixed" else rules(self.task)[policy]
+            return lambda rows: rule
+        if policy.wrap is None:
+            return lambda rows: agent_rule(self.task, policy)
+        seeds = range(self.seed, self.seed + self.episodes)
+        return play_wrapped(self.env_id, self.task, policy, seeds, progress)
+
+    def batches(self, progress: Progress) -> Iterator[tuple[slice, Iterator[Moment]]]:
+        """As many episodes as fit in memory at a time, with the moments of all their blocks."""
+
+        def walk(batch: Episodes) -> Iterator[Moment]:
+            for _ in range(self.task.scenario.horizon):
+                yield batch.now
+                batch.skip()
+                progress.advance(batch.copies)
+
+        size = min(max(_BATCH_BYTES // bytes_per_copy(self.task), 1), 1024)
+        for first in range(0, self.episodes, size):
+            batch = Episodes(self.task, min(size, self.episodes - first))
+            batch.reset(range(self.seed + first, self.seed + first + batch.copies))
+            yield slice(first, first + batch.copies), walk(batch)
+
+    def _together(
+        self, policies: Mapping[Any, NewRule], searching: bool, progress: Progress
+    ) -> dict[Any, Record]:
+        rhos = FIXED_RHOS[: None if self.steers else 1] if searching else FIXED_RHOS[:0]
+        fixed = [Player(self.task, self.episodes, partial(_constant, rho)) for rho in rhos]
+        players = {key: ScoredPlayer(self.task, self.episodes, r) for key, r in policies.items()}
+        if searching:
             self._check_repeatable()
-        if name == "fixed":
-            batches = self._batches() if self.steers else ()
-            rho = FIXED_RHOS[sum(map(self._fixed_totals, batches), FIXED_RHOS * 0).argmax()]
-            return self.follow(lambda now: now.constant(rho))
-        if bound := references(self.task).get(name):
-            return Record(np.concatenate([bound(self._walk(batch)) for batch in self._batches()]))
-        return self.follow(rules(self.task)[name])
+        for rows, moments in self.batches(progress) if players or fixed else ():
+            play_together([*players.values(), *fixed], rows, moments)
+        if searching:
+            best = int(np.argmax([player.totals.sum() for player in fixed]))
+            self._fixed = float(rhos[best]), fixed[best].record().se
+        return {key: player.record() for key, player in players.items()}
 
     def _check_repeatable(self) -> None:
         first, again = (Episodes(self.task, 1) for _ in range(2))
@@ -188,96 +238,15 @@ class Trial:
                 "compared; in its draw, take all randomness from the sampler."
             )
 
-    def _fixed_totals(self, batch: Episodes) -> Array:
-        """What each fixed ρ earns on these episodes. Each has a memory of its own."""
-        totals, memories = np.zeros(len(FIXED_RHOS)), [batch.now.memory] * len(FIXED_RHOS)
-        decisions = [batch.now.constant(rho) for rho in FIXED_RHOS]
-        for now in self._walk(batch):
-            for index, decision in enumerate(decisions):
-                outcome = self.task.play(now.block, decision, memories[index])
-                totals[index] += outcome.reward.sum()
-                if outcome.memory is not None:
-                    memories[index] = outcome.memory
-        return totals
 
-    def _play_agent(self, agent: Agent) -> Record:
-        with agent.playing(self.seed):
-            if (wrap := agent.wrap) is None:
-                return self._play(lambda rows: agent_rule(self.task, agent))
-            seeds = range(self.seed, self.seed + self.episodes)
-            counted = replace(agent, wrap=lambda env: wrap(self._counting(env)))
-            fractions, se = play_wrapped(self.env_id, self.task, counted, seeds)
-        split = self.task.controls.split
-        record = self._play(lambda rows: lambda now: split(fractions[rows, now.time]))
-        if not np.allclose(record.se, se, rtol=1e-9):
-            raise InputError(
-                "The wrapper changed the blocks that were played, so the baselines' would not "
-                "compare; let it pass reset's seed on, and leave the settings alone."
-            )
-        return record
-
-    def _counting(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
-        def count(reward: SupportsFloat) -> SupportsFloat:
-            self._progress.advance()
-            return reward
-
-        return gym.wrappers.TransformReward(env, count)
-
-    def _batches(self) -> Iterator[Episodes]:
-        size = min(max(_BATCH_BYTES // bytes_per_copy(self.task), 1), 1024)
-        for first in range(0, self.episodes, size):
-            batch = Episodes(self.task, min(size, self.episodes - first))
-            batch.reset(range(self.seed + first, self.seed + first + batch.copies))
-            yield batch
-
-    def _walk(self, batch: Episodes) -> Iterator[Moment]:
-        for _ in range(self.task.scenario.horizon):
-            yield batch.now
-            batch.skip()
-            self._progress.advance(batch.copies)
-
-    def _play(self, new_rule: Callable[[slice], Rule]) -> Record:
-        horizon, shape = self.task.scenario.horizon, self.task.controls.rho
-        se = np.zeros(self.episodes)
-        rho = np.empty((self.episodes, horizon, *shape), np.float32)
-        used = np.empty(rho.shape, bool)
-        fallbacks, power, first = 0.0, 0.0, 0
-        users, user_sums = self.task.parts.users, []
-        for batch in self._batches():
-            rule = new_rule(rows := slice(first, first + batch.copies))
-            user_sum = np.zeros(())
-            for time in range(horizon):
-                rho[rows, time] = (decision := rule(batch.now)).rho
-                outcome = batch.step(decision)
-                se[rows] += outcome.reward
-                used[rows, time] = outcome.sinr[..., None] > 0
-                fallbacks += outcome.fell_back.mean(axis=-1).sum()
-                if users:
-                    user_sum = user_sum + users.se(outcome)
-                    power += users.power(outcome).mean(axis=-1, dtype=float).sum()
-                self._progress.advance(batch.copies)
-            user_sums.append(user_sum)
-            first += batch.copies
-        flat = (self.episodes, horizon, math.prod(shape))
-        blocks = self.episodes * horizon
-        return Record(
-            se=se / horizon,
-            rho=rho.reshape(flat),
-            used=used.reshape(flat),
-            fallback_rate=float(fallbacks / blocks),
-            user_se=np.concatenate(user_sums) / horizon if users else None,
-            mean_power=float(power / blocks) if users else math.nan,
-        )
+def _constant(rho: float, rows: slice | None = None) -> Rule:
+    return lambda now: now.constant(rho)
 
 
-def surely_below(one: Record, other: Record) -> bool:
-    gain = other.se - one.se
+def surely_below(one: Array, other: Array) -> bool:
+    """Whether one policy's episodes earn less than another's, beyond any doubt from chance."""
+    gain = other - one
     return len(gain) >= 8 and bool(gain.mean() > 5 * gain.std() / math.sqrt(len(gain)) + 1e-6)
-
-
-def _serial(task: type[Task]) -> int:
-    """It tells a class from one that a notebook's cell defines again under the same name."""
-    return _serials.setdefault(task, len(_serials))
 
 
 def agent_rule(task: Task, agent: Agent) -> Rule:

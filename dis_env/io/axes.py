@@ -18,9 +18,9 @@ class Axis(NamedTuple):
     name: str
     length: int
     stored: int
-    """Which axis of the array this is, or is a factor of."""
+    """The axis of the array that this one is, or is a factor of."""
     stride: int = 1
-    """Its step along that axis."""
+    """The step of this axis along the stored one."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,13 @@ class Reading:
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """(blocks, rx, tx)."""
+        """The shape (blocks, rx, tx) of the matrices."""
         blocks = self.selection.size // self.length(*_WITHIN_A_BLOCK)
         return blocks, self.length("rx"), self.length("tx")
 
     @property
     def matrices(self) -> tuple[Axis, ...]:
-        """Equal for two readings that give the same matrices, in whatever order."""
+        """A key that is equal for two readings that give the same matrices, in whatever order."""
         return tuple(a for a in self.axes if a.name in _WITHIN_A_BLOCK and a.length > 1)
 
     @property
@@ -68,7 +68,8 @@ class Reading:
         return max(self.selection.variable.cells, 1), *(self.axes[i].length for i in self._outer)
 
     def arrange(self, picked: Array) -> Array:
-        """What `selection.pick` gave, as (blocks, rx, tx, paths, real and imaginary parts or 1)."""
+        """The result of `selection.pick` as (blocks, rx, tx, paths, real and imaginary parts or
+        1)."""
         inner = [i for n in _WITHIN_A_BLOCK for i, axis in enumerate(self.axes) if axis.name == n]
         array = picked.reshape(len(picked), *(axis.length for axis in self.axes))
         array = array.transpose(0, *(i + 1 for i in self._outer + inner))
@@ -85,7 +86,8 @@ class Reading:
         return np.array(paths[..., 0], np.complex64 if single else np.complex128, order="C")
 
     def indices(self, blocks: Array) -> tuple[Array, dict[int, Array]]:
-        """Where these blocks start: the cell, and the index on each axis that varies, from 0."""
+        """The start of each of these blocks: the cell, and the index on each axis that varies, from
+        0."""
         cells, *places = np.unravel_index(blocks, self._outer_shape)
         offsets: dict[int, Array] = {}
         for i, place in zip(self._outer, places, strict=True):
@@ -119,7 +121,7 @@ def read_as(selection: Selection, text: str) -> Reading:
 
 
 def _expanded(selection: Selection, text: str) -> list[str]:
-    """With a layout's name replaced by its axes. A `block` beside it comes before its own."""
+    """The names with a layout's replaced by its axes. A `block` beside it comes before its own."""
     words = []
     for word in (asked := text.split(",")):
         axes = layout_axes(word, selection) if word in LAYOUTS else [word]
@@ -129,7 +131,7 @@ def _expanded(selection: Selection, text: str) -> list[str]:
 
 
 def _factors(selection: Selection, word: str, stored: int, length: int) -> list[Axis]:
-    """`rx=2*tx` is two axes that were stored as one, the slower first."""
+    """The axes that a word names. `rx=2*tx` is two that were stored as one, the slower first."""
     factors = [factor.partition("=") for factor in word.split("*")]
     known = math.prod(int(size) for _, _, size in factors if size)
     if length % known or (all(size for _, _, size in factors) and length != known):

@@ -32,7 +32,7 @@ _NAMED_AS_A_CHANNEL = re.compile(r"/(h[\d_][^/]*|h|[^/]*(csi|chan|coeff|cfr)[^/]
 @dataclass(frozen=True)
 class Choice:
     selections: dict[str, Selection]
-    """By role, which is one of `LINKS` or else `POOL`."""
+    """The selections by role, which is one of `LINKS` or else `POOL`."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -72,7 +72,7 @@ def _tree(path: Path, head: bytes, opened: ExitStack) -> Any:
 
 
 def _is_matlab_v4(head: bytes) -> bool:
-    """It has no signature, but starts with five small integers and a name."""
+    """Whether a file starts with five small integers and a name, as MATLAB's version 4 does."""
     for order, machine in (("<", 0), (">", 1000)):
         kind, rows, columns, imaginary, length = struct.unpack_from(f"{order}5i", head.ljust(20))
         if (

@@ -88,7 +88,7 @@ def _given(selections: Selections, role: str, asked: str) -> Reading:
 
 
 def _doubt(role: str, selection: Selection) -> str | None:
-    """Why an array may be something other than a stack of complex matrices."""
+    """The reason why an array may be something other than a stack of complex matrices."""
     shape, variable = selection.free_shape, selection.variable
     name = "H" if selection.name == NAMELESS else selection.name
     if len(shape) < 2 or (len(shape) == 2 and max(shape) > 16 and not variable.cells):
@@ -105,7 +105,7 @@ def _doubt(role: str, selection: Selection) -> str | None:
 
 
 def _usual(selections: Selections) -> Readings:
-    """Blocks first as in Python, or last as in MATLAB, if one of the two makes far more sense."""
+    """The reading with blocks first (Python) or last (MATLAB), if one makes far more sense."""
     first, last = (
         {role: _conventional(selection, lead) for role, selection in selections.items()}
         for lead in (True, False)
@@ -139,7 +139,7 @@ def _inner(reading: Reading) -> list[int]:
 
 
 def _misses_the_antennas(reading: Reading) -> bool:
-    """Nobody keeps 1 × 1 channels on seven axes, with others where Sionna has its antennas."""
+    """Whether a reading gives 1 × 1 channels on seven axes, and ignores Sionna's antennas."""
     if not is_from_sionna(reading.selection) or reading.shape[1:] != (1, 1):
         return False
     return read_as(reading.selection, "sionna-ofdm").shape[1:] != (1, 1)
@@ -170,7 +170,7 @@ def _rivals(role: str, reading: Reading) -> Iterator[str]:
 
 
 def _may_be_path_gains(role: str, selection: Selection) -> bool:
-    """With one receive antenna they have three axes, as any stack of matrices does."""
+    """Whether an array may be path gains, which have three axes with one receive antenna."""
     stored = selection.variable.shape
     if "matlab-comm" not in fitting_layouts(selection):
         return False

@@ -18,7 +18,7 @@ from dis_env.io.variables import Variable, flatten
 
 
 def inspect_file(path: Path) -> list[str]:
-    """Lines: each array with the readings that it allows, and then what is read unasked."""
+    """The lines that list each array with its possible readings, and then what is read unasked."""
     try:
         if not path.expanduser().is_file():
             raise InputError("there is no such file; give the path of a channel file.")

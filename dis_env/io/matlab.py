@@ -31,7 +31,7 @@ class _Header(NamedTuple):
     flags: int
     """The class is the lowest byte."""
     size: int
-    """In bytes, unpacked."""
+    """The unpacked size in bytes."""
 
 
 def matlab_tree(path: Path) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def _variable(path: Path, header: _Header) -> Any:
 
 
 def _headers(path: Path) -> Iterator[_Header]:
-    """SciPy's own listing fails on objects, and does not tell which arrays are complex."""
+    """The arrays' headers. SciPy's listing fails on objects, and does not tell what is complex."""
     end = path.stat().st_size
     with path.open("rb") as file:
         order = "<" if file.read(128)[-2:] == b"IM" else ">"

@@ -22,7 +22,7 @@ class Selection:
     """An index removes no axis, so that `axes` describes the array as it is stored."""
 
     name: str
-    """Of the stored array."""
+    """The name of the stored array."""
     variable: Variable
     index: Index
     subscript: str = ""
@@ -43,7 +43,7 @@ class Selection:
 
     @property
     def free_shape(self) -> tuple[int, ...]:
-        """Without the axes that the index fixes, as NumPy would show it."""
+        """The shape without the axes that the index fixes, as NumPy would show it."""
         return tuple(len(i) for i in self.index if isinstance(i, range))
 
     @property
@@ -51,7 +51,7 @@ class Selection:
         return math.prod(self.shape) * max(self.variable.cells, 1)
 
     def pick(self, stored: Array) -> Array:
-        """From what `variable.read` gave: (cells or 1, *shape)."""
+        """The selected part of what `variable.read` gave, as (cells or 1, *shape)."""
         slices = (slice(r.start, None if r.stop < 0 else r.stop, r.step) for r in self.runs)
         return stored.reshape(max(self.variable.cells, 1), *self.variable.shape)[:, *slices]
 
@@ -112,7 +112,8 @@ def pick_cells(tree: Any, steps: list[Step], used: set[int], path: str = "", at:
 
 
 def parse_index(name: str, subscript: str, shape: tuple[int, ...], matlab: bool) -> Index:
-    """`matlab` allows for the last axes of length 1, which MATLAB does not store."""
+    """The index that subscripts spell. `matlab` allows for last axes of length 1, which it
+    drops."""
     numpy, items = subscript[0] == "[", [item.strip() for item in subscript[1:-1].split(",")]
     if numpy and len(items) > 1 and not items[-1]:
         items.pop()

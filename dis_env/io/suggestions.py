@@ -14,19 +14,19 @@ _MOST_OFFERED = 6
 
 
 def conventional(count: int, blocks_first: bool) -> Names:
-    """As in Python, or as in MATLAB."""
+    """The names of the axes as in Python, or as in MATLAB."""
     outer = ("block", *["extra"] * count)[: count - 2]
     return (*outer, "rx", "tx") if blocks_first else ("rx", "tx", *outer[::-1])
 
 
 def as_stored(selection: Selection, names: Names) -> str:
-    """From names for the axes that the index leaves, a value of `axes`."""
+    """A value of `axes`, from names for the axes that the index leaves."""
     free = iter(names)
     return ",".join(next(free) if isinstance(i, range) else "extra" for i in selection.index)
 
 
 def with_subcarriers(shape: Shape, names: Names) -> Iterator[Names]:
-    """The same, but with subcarriers where these names see an unusual number of antennas."""
+    """These names, but with subcarriers where they see an unusual number of antennas."""
     ends = [i for i, name in enumerate(names) if name in ("rx", "tx")]
     for wide, other in (ends[::-1], ends):
         if shape[wide] > 8 and shape[wide] != 16:
@@ -66,7 +66,8 @@ def _plain(shape: Shape, matlab: bool) -> Iterator[Names]:
 
 
 def _of_a_table(shape: Shape) -> Iterator[Names]:
-    """Rows or columns are blocks, and each may be a matrix that was flattened."""
+    """The readings of a table, whose rows or columns are blocks, each perhaps a flattened
+    matrix."""
     rows, columns = shape
     if max(shape) <= 16:
         yield "rx", "tx"
@@ -81,7 +82,7 @@ def _of_a_table(shape: Shape) -> Iterator[Names]:
 
 
 def is_from_sionna(selection: Selection) -> bool:
-    """No other tool writes seven axes."""
+    """Whether an array has seven axes, which no other tool than Sionna writes."""
     return len(selection.index) == 7
 
 
@@ -122,7 +123,7 @@ def possible(selections: Mapping[str, Selection], role: str, texts: Iterable[str
 
 
 def grouped(readings: Iterable[Reading]) -> list[list[Reading]]:
-    """Those that give the same matrices go together, and the likelier matrices come first."""
+    """The readings grouped by the matrices that they give, the likelier matrices first."""
     groups: dict[object, list[Reading]] = {}
     for reading in readings:
         groups.setdefault(reading.matrices, []).append(reading)
@@ -136,7 +137,7 @@ def grouped(readings: Iterable[Reading]) -> list[list[Reading]]:
 
 
 def offered(readings: Iterable[Reading]) -> str:
-    """Such as `axes='block,rx,tx' (500 blocks of 3 rx × 30 tx) or …`."""
+    """The readings as text, such as `axes='block,rx,tx' (500 blocks of 3 rx × 30 tx) or …`."""
     groups = grouped(readings)
     named = [group for group in groups if any("," not in reading.text for reading in group)]
     return " or ".join(

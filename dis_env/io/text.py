@@ -113,7 +113,7 @@ def _check_headings(headings: list[tuple[int, str]], delimiter: str) -> None:
 
 
 def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    """Commas inside fields are decimal commas, unless the file shows or leaves a doubt."""
+    """A table's rows. Commas inside fields are decimal, unless the file shows or leaves a doubt."""
     doubtful: Row | None = None
     decimal = points = False
     for number, line in lines:

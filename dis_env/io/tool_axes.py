@@ -73,7 +73,7 @@ def layout_axes(name: str, selection: Selection) -> list[str]:
 
 
 def fitting_layouts(selection: Selection) -> list[str]:
-    """Those that are worth offering for an array of this shape."""
+    """The tools' layouts that are worth offering for an array of this shape."""
     shape, names = selection.variable.shape, []
     for name, layout in LAYOUTS.items():
         most = layout.axes.count(",") + 1

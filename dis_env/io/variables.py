@@ -20,15 +20,16 @@ class Variable:
     """An array that has not been read yet."""
 
     shape: tuple[int, ...]
-    """As the language that saved it shows it. For a cell array, that of each cell."""
+    """The shape as the language that saved it shows it. For a cell array, that of each cell."""
     read: Callable[[], Array]
-    """For a cell array, the cells come first, on an axis of their own."""
+    """A function that reads the numbers. A cell array's cells come first, on an axis of their
+    own."""
     dtype: np.dtype[Any]
     matlab: bool = False
     grid: tuple[int, ...] = ()
     """The shape of the cell array, if this is one, and then those of any nested in it."""
     doubt: str | None = None
-    """Why part of the array may be no channel."""
+    """The reason why part of the array may be no channel."""
 
     @property
     def real(self) -> bool:
@@ -91,7 +92,7 @@ def leaf(
 
 
 def flatten(tree: Any) -> Variables:
-    """By path, such as `scene/h0`, with pairs of parts joined and cells stacked."""
+    """The variables by path, such as `scene/h0`, with pairs of parts joined and cells stacked."""
     if isinstance(tree, dict):
         found = {
             f"{key}/{name}".strip("/"): variable

@@ -27,7 +27,7 @@ class Curve:
     def of(
         cls, label: str, x: ArrayLike, samples: Iterable[Array], star: "Curve | None" = None
     ) -> Self:
-        """From the samples at each x, which are reduced one point at a time."""
+        """A curve from the samples at each x, which are reduced one point at a time."""
         mean, error = np.array([(one.mean(), standard_error(one)) for one in samples]).T
         return cls(label, np.asarray(x), mean, error, star)
 
@@ -41,7 +41,7 @@ class Chart:
     x_label: str
     y_label: str
     panels: dict[str, list[Curve]]
-    """By title."""
+    """The curves of each panel, by its title."""
     axes_options: dict[str, Any] = field(default_factory=dict)
 
     def write(self, stem: Path) -> None:

@@ -31,9 +31,9 @@ class Drop:
     """Positions in metres, as complex numbers, with the macro station at 0."""
 
     stations: Array
-    """(picocells,)."""
+    """The stations' positions, (picocells,)."""
     users: Array
-    """(picocells, users)."""
+    """The users' positions, (picocells, users)."""
 
     @property
     def operating_points(self) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ _HORIZON = 100
 
 
 def figure_fading(draws: Draws) -> Chart:
-    """At M = N = 1 and ξ = 1, on two antennas. Errors are over episodes, which are independent."""
+    """The SE under each fading, at M = N = 1, ξ = 1 and two antennas. Errors are over episodes."""
     rayleigh = _gains(draws)
     sight = {f"K = {k} dB": _gains(draws, rician_k_db=k) for k in (0, 10, 20)}
     space = {f"c = {c}": _gains(draws, antenna_correlation=c) for c in (0.5, 0.9, 0.99)}

@@ -47,7 +47,7 @@ def _write_map(stem: Path, seed: int) -> None:
 
 
 def users_cdf(blocks: int, seed: int) -> Chart:
-    """On whole episodes, a tenth of the blocks in all. Errors are over episodes."""
+    """The users' CDF on whole episodes, a tenth of the blocks in all. Errors are over episodes."""
     panels: dict[str, list[Curve]] = {}
     for env_id in (_SUM, _FAIR):
         trial, panels[env_id] = _trial(env_id, blocks // 1000, seed), []
@@ -61,7 +61,7 @@ def users_cdf(blocks: int, seed: int) -> Chart:
 
 
 def se_against_cells(blocks: int, seed: int) -> Chart:
-    """On episodes of one block, since the layout makes most of the variance."""
+    """A cell's SE against K, on episodes of one block, as the layout makes most of the variance."""
     trials = [_trial(_SUM, blocks // (8 * k), seed, cells=k, horizon=1) for k in _CELLS]
     curves = []
     for name in _BASELINES:

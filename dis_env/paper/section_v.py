@@ -28,7 +28,7 @@ class Draws:
     def link(
         self, inr_db: float, streams: int = 1, interferences: int = 1, **antennas: int
     ) -> Link:
-        """At ξ = 1, with two antennas at each end unless stated."""
+        """A link at ξ = 1, with two antennas at each end unless stated."""
         counts = Antennas(2, 2, 2, 2)._replace(**antennas)
         h0, h1, h10 = rayleigh([np.random.default_rng(self.seed)], self.blocks, counts)
         return Link(h0[0], h1[0], h10[0], inr_db, 1, streams, interferences)

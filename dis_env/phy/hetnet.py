@@ -24,7 +24,7 @@ class Cells(NamedTuple):
     """A block, with every station at full power."""
 
     snr: Array
-    """S_k, (..., K)."""
+    """Each user's SNR S_k, (..., K)."""
     interference: Array
     """a_k, the macro's power at user k, (..., K)."""
     paths: Array
@@ -33,14 +33,14 @@ class Cells(NamedTuple):
 
 
 def cells_of(between: Array, h1: Array, h10: Array, pico_gains: Array, macro_gains: Array) -> Cells:
-    """From the fading and the mean powers over the noise.
+    """A block from the fading and the mean powers over the noise.
 
     Args:
-        between: H_kj, (..., K, K, rx, tx).
+        between: The fading H_kj, (..., K, K, rx, tx).
         h1: The macro's own link, (..., 1, rx, tx).
-        h10: From the macro to each user, (..., K, rx, tx).
-        pico_gains: (..., K, K).
-        macro_gains: (..., K).
+        h10: The fading from the macro to each user, (..., K, rx, tx).
+        pico_gains: The mean power at user k of station j, (..., K, K).
+        macro_gains: The macro's mean power at each user, (..., K).
     """
     own = np.arange(h10.shape[-3])
     h0 = between[..., own, own, :, :]
@@ -50,10 +50,7 @@ def cells_of(between: Array, h1: Array, h10: Array, pico_gains: Array, macro_gai
     filters = (modes.filters[..., 0] * turn).conj()
     beams = data_precoders(h0, modes.filters)[..., 0] * turn
     if compiled.ENABLED:
-        parts = ((filters, 2), (between, 4), (beams, 2), (pico_gains, 2))
-        stacks = [np.ascontiguousarray(x).reshape(-1, *x.shape[-axes:]) for x, axes in parts]
-        for stack in stacks:  # one type, so one compilation
-            stack.flags.writeable = False
+        stacks = map(compiled.stacked, (filters, between, beams, pico_gains), (2, 4, 2, 2))
         paths = _paths.run(*stacks).reshape(pico_gains.shape)
     else:
         paths = np.einsum("...kr,...kjrt,...jt->...kj", filters, between, beams) * pico_gains**0.5
@@ -79,25 +76,47 @@ def _paths(filters: Array, between: Array, beams: Array, gains: Array) -> Array:
     return paths
 
 
-def transmit(cells: Cells, rho: Array, fractions: Array) -> Steered:
-    """For ρ and f, each (copies, K). Any array library will do."""
-    snr, interference, paths = cells
-    if compiled.takes(rho) and rho.shape == fractions.shape == snr.shape:
-        result = blank(rho[..., None], snr.shape)
-        _transmit.run(snr, interference, paths, fractions, *result)
-        return result
-    xp = namespace(rho)
-    fell_back = rho**2 * interference > fractions * snr
-    applied = xp.where(fell_back, 0.0, rho)
-    steering = applied * xp.sqrt(divide(interference, snr))
-    data = positive_part(fractions - steering**2)
+class Sent(NamedTuple):
+    """The signals that the stations send. Each array is (copies, K)."""
+
+    steering: Array
+    """The amplitude x_j of the steering, whose square is a fraction of the full power."""
+    data: Array
+    """The fraction d_j of the full power that carries data."""
+    fell_back: Array
+    """Whether the station could not afford the steering that was asked for."""
+
+
+def send(cells: Cells, rho: Array, fractions: Array) -> Sent:
+    """What the stations send for ρ and f, each (copies, K). Any array library will do."""
+    xp, fell_back = namespace(rho), rho**2 * cells.interference > fractions * cells.snr
+    steering = xp.where(fell_back, 0.0, rho) * xp.sqrt(divide(cells.interference, cells.snr))
+    return Sent(steering, positive_part(fractions - steering**2), fell_back)
+
+
+def matched_sinr(cells: Cells, sent: Sent, left: Array | None = None) -> Array:
+    """Each user's SINR. `left` is the macro's amplitude after the cell's own steering, if known."""
+    (snr, interference, paths), (steering, data, _), xp = cells, sent, namespace(sent.data)
+    left = xp.sqrt(interference) - xp.sqrt(snr) * steering if left is None else left
     real, imaginary = xp.real(paths), xp.imag(paths)
-    along = (1 - applied) * xp.sqrt(interference) - (real * steering[:, None]).sum(-1)
+    along = left - (real * steering[:, None]).sum(-1)
     across = (imaginary * steering[:, None]).sum(-1)
     neighbours = ((real**2 + imaginary**2) * data[:, None]).sum(-1)
-    sinr = snr * data / (1 + along**2 + across**2 + neighbours)
-    share = divide((steering**2).sum(-1), fractions.sum(-1))
-    return Steered(efficiency(sinr), applied[..., None], sinr, share, fell_back)
+    sinr: Array = snr * data / (1 + along**2 + across**2 + neighbours)
+    return sinr
+
+
+def steer(cells: Cells, rho: Array, fractions: Array) -> Steered:
+    """`send` and `matched_sinr` in one step, with the sum of Shannon's SEs."""
+    if compiled.takes(rho) and rho.shape == fractions.shape == cells.snr.shape:
+        result = blank(rho[..., None], rho.shape)
+        _transmit.run(*cells, fractions, *result)
+        return result
+    xp, sent = namespace(rho), send(cells, rho, fractions)
+    applied = xp.where(sent.fell_back, 0.0, rho)
+    sinr = matched_sinr(cells, sent, (1 - applied) * xp.sqrt(cells.interference))
+    share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
+    return Steered(efficiency(sinr), applied[..., None], sinr, share, sent.fell_back)
 
 
 @compiled.kernel(allocates=True)

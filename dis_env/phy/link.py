@@ -22,9 +22,9 @@ class Link:
     read-only copies of its inputs.
 
     Args:
-        h0: Pico station to pico user, (..., N_R0, N_T0).
-        h1: Macro station to macro user, (..., N_R1, N_T1).
-        h10: Macro station to pico user, (..., N_R0, N_T1).
+        h0: The channel from the pico station to pico user, (..., N_R0, N_T0).
+        h1: The channel from the macro station to macro user, (..., N_R1, N_T1).
+        h10: The channel from the macro station to pico user, (..., N_R0, N_T1).
         inr_db: γ̄, so that the macro's power is P1 = 10^(γ̄/10).
         power_ratio: ξ, linear, so that the pico's power is P0 = ξ·P1.
         streams: M, at most min(N_T0, N_R0).
@@ -95,32 +95,32 @@ class Link:
 
     @property
     def macro_power(self) -> Array:
-        """P1, (...)."""
+        """The macro's power P1, (...)."""
         return np.broadcast_to(from_db(self.inr_db), self.shape)
 
     @property
     def pico_power(self) -> Array:
-        """P0, (...)."""
+        """The pico station's power P0, (...)."""
         return np.asarray(self.power_ratio * self.macro_power)
 
     @property
     def singular_values(self) -> Array:
-        """λ_m of H0, largest first, (..., M)."""
+        """The singular values λ_m of H0, largest first, (..., M)."""
         return np.broadcast_to(np.sqrt(self.modes.gains), (*self.shape, self.streams))
 
     @property
     def receive_filters(self) -> Array:
-        """u_m as columns, (..., N_R0, M)."""
+        """The receive filters u_m as columns, (..., N_R0, M)."""
         return self._batched(self.modes.filters)
 
     @cached_property
     def precoders(self) -> Array:
-        """v_m as columns, (..., N_T0, M), with H0 v_m = λ_m u_m."""
+        """The pico station's beams v_m as columns, (..., N_T0, M), with H0 v_m = λ_m u_m."""
         return self._batched(data_precoders(self.h0, self.modes.filters))
 
     @property
     def macro_precoders(self) -> Array:
-        """p_n as columns, (..., N_T1, N)."""
+        """The macro's beams p_n as columns, (..., N_T1, N)."""
         return self._batched(self.modes.macro_precoders)
 
     @property
@@ -153,7 +153,7 @@ class Link:
         Where λ_m = 0 nothing can be steered and, as with the paper's pseudo-inverse, this is 0.
 
         Args:
-            rho: From 0 to 1: a scalar, or an array with both last axes, (..., M or 1, N or 1).
+            rho: The steering factors in [0, 1]: a scalar, or (..., M or 1, N or 1).
         """
         return divide(self._rho(rho) ** 2 * self.interference, self.modes.gains[..., None])
 
@@ -169,7 +169,7 @@ class Link:
         """Each stream's linear SINR, (..., M).
 
         Args:
-            rho: From 0 to 1: a scalar, or an array with both last axes, (..., M or 1, N or 1).
+            rho: The steering factors in [0, 1]: a scalar, or (..., M or 1, N or 1).
             shares: Each stream's share of P0, (..., M), summing to 1. Equal by default.
         """
         return self._steer(rho, shares).sinr
@@ -178,7 +178,7 @@ class Link:
         """Whether each stream's steering would cost more than its share of P0, (..., M).
 
         Args:
-            rho: From 0 to 1: a scalar, or an array with both last axes, (..., M or 1, N or 1).
+            rho: The steering factors in [0, 1]: a scalar, or (..., M or 1, N or 1).
             shares: Each stream's share of P0, (..., M), summing to 1. Equal by default.
         """
         return self._steer(rho, shares).fell_back
@@ -187,7 +187,7 @@ class Link:
         """The SE in bit/s/Hz, (...). A stream that cannot afford its ρ is sent unsteered.
 
         Args:
-            rho: In [0, 1]: a scalar, or an array with both last axes, (..., M or 1, N or 1).
+            rho: The steering factors in [0, 1]: a scalar, or (..., M or 1, N or 1).
             shares: Each stream's share of P0, (..., M), summing to 1. Equal by default.
         """
         return self._steer(rho, shares).se

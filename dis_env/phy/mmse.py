@@ -25,17 +25,17 @@ class Reception(NamedTuple):
     """A block, as that receiver meets it."""
 
     snr: Array
-    """S_m at equal power, (..., M)."""
+    """Each stream's SNR S_m at equal power, (..., M)."""
     interference: Array
-    """a_mn = |χ_mn|², (..., M, N)."""
+    """The interference powers a_mn = |χ_mn|², (..., M, N)."""
     leakage: Array
-    """χ, (..., M, N)."""
+    """The macro's amplitudes χ, (..., M, N)."""
     unknown: Array
-    """L, (..., N, N)."""
+    """The matrix L, (..., N, N)."""
 
 
 def reception(modes: Modes, h10: Array, snr: Array, macro_power: Array) -> Reception:
-    """For arrays with the same leading axes."""
+    """The receiver's view of a block, for arrays with the same leading axes."""
     each = (macro_power / modes.leakage.shape[-1])[..., None, None]
     parts = h10, modes.macro_precoders, modes.filters, modes.leakage, np.sqrt(each)
     if compiled.ENABLED:
@@ -87,7 +87,7 @@ def _unknown(h10: Array, precoders: Array, filters: Array, leakage: Array, scale
 
 
 def reception_of(link: Link) -> Reception:
-    """With one leading axis, over all the link's blocks."""
+    """The receiver's view of all the link's blocks, with one leading axis."""
 
     def flat(array: Array, axes: int) -> Array:
         tail = array.shape[array.ndim - axes :]

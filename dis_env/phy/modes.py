@@ -1,6 +1,6 @@
 """Eigenmodes: how the three matrices of a block reduce to gains on parallel streams."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,13 @@ class Modes(NamedTuple):
     """A block's eigenmodes. The phase of each vector is arbitrary."""
 
     gains: Array
-    """λ_m², largest first, (..., M)."""
+    """The modes' gains λ_m², largest first, (..., M)."""
     filters: Array
-    """u_m as columns, (..., N_R0, M)."""
+    """The receive filters u_m as columns, (..., N_R0, M)."""
     macro_precoders: Array
-    """p_n as columns, (..., N_T1, N)."""
+    """The macro's beams p_n as columns, (..., N_T1, N)."""
     leakage: Array
-    """u_mᴴ H10 p_n, (..., M, N)."""
+    """The macro's amplitudes u_mᴴ H10 p_n, (..., M, N)."""
 
 
 def strongest_modes(matrices: Array, count: int, left: bool = False) -> tuple[Array, Array]:
@@ -74,7 +74,7 @@ def _project(filters: Array, channel: Array, precoders: Array, result: Array) ->
 
 @compiled.kernel()
 def _project_two_by_two(filters: Array, channel: Array, precoders: Array, result: Array) -> None:
-    """Loops this short cost more than their arithmetic."""
+    """Project 2 × 2 channels without loops, which would cost more than their arithmetic."""
     for k in range(len(channel)):
         for n in range(precoders.shape[2]):
             x, y = precoders[k, 0, n], precoders[k, 1, n]
@@ -91,11 +91,8 @@ def _spread(matrices: Array, batch: tuple[int, ...]) -> Array:
     return np.broadcast_to(matrices, (*batch, *matrices.shape[-2:]))
 
 
-def _stacked(matrices: Array) -> Array:
-    """One batch axis and one memory layout, so that a kernel is compiled only once."""
-    stack = np.ascontiguousarray(matrices, complex).reshape(-1, *matrices.shape[-2:])
-    stack.flags.writeable = False
-    return stack
+def _stacked(matrices: Array) -> Any:
+    return compiled.stacked(np.asarray(matrices, complex), 2)
 
 
 def decompose(h0: Array, h1: Array, h10: Array, streams: int, interferences: int) -> Modes:
@@ -105,7 +102,7 @@ def decompose(h0: Array, h1: Array, h10: Array, streams: int, interferences: int
 
 
 def data_precoders(h0: Array, filters: Array) -> Array:
-    """v_m as columns, (..., N_T0, M), phased so that H0 v_m = λ_m u_m."""
+    """The pico station's beams v_m as columns, (..., N_T0, M), phased so that H0 v_m = λ_m u_m."""
     if filters.shape[-1] == 1:  # one column needs only scaling
         beam = (h0.conj() * filters).sum(axis=-2)[..., None]
         length = np.sqrt(power_of(beam).sum(axis=-2, keepdims=True))

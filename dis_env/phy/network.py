@@ -20,7 +20,7 @@ from dis_env.phy.steering import Steered, blank, largest_rho, steer
 
 class Cascade(NamedTuple):
     steered: Steered
-    """With a cell in the place of each stream."""
+    """The result of steering, with a cell in the place of each stream."""
     heard: Array
     """The interference at each cell's user before that cell steers, (copies, K)."""
 
@@ -31,10 +31,11 @@ def cascade(
     """Let the cells steer in turn. Any array library will do.
 
     Args:
-        snr: See above.
-        paths: See above.
-        fractions: Of P0, for each cell, (copies, K).
-        choose: From a cell's index, S (copies, 1) and total interference (copies, 1, 1), to its ρ.
+        snr: Each cell's SNR at full power, as in this module's model.
+        paths: The paths between the cells, as in this module's model.
+        fractions: Each cell's fraction of P0, (copies, K).
+        choose: A function from a cell's index, S (copies, 1) and interference (copies, 1, 1) to its
+            ρ.
     """
     xp, cells = namespace(snr), snr.shape[1]
     # Copies come last, where NumPy is quickest. A symbol's power is kept apart from its ω,

@@ -13,11 +13,11 @@ class Outdated(NamedTuple):
 
     snr: Array
     interference: Array
-    """As the station believes it."""
+    """The interference power as the station believes it."""
     stale: Array
     """The amplitudes of that interference, (..., M, N)."""
     true: Array
-    """Those that really arrive."""
+    """The amplitudes that really arrive."""
 
 
 def residual(block: Outdated, rho: Array | float) -> Array:

@@ -13,14 +13,14 @@ from dis_env._utils.arrays import Array, divide, namespace
 
 
 class Steered(NamedTuple):
-    """What steering comes to."""
+    """The result of steering."""
 
     se: Array
-    """In bit/s/Hz, (...)."""
+    """The SE in bit/s/Hz, (...)."""
     rho: Array
-    """As applied, (..., M, N)."""
+    """The steering factors as applied, (..., M, N)."""
     sinr: Array
-    """(..., M)."""
+    """The linear SINRs, (..., M)."""
     steering_share: Array
     """The fraction of the streams' power that went on steering, (...)."""
     fell_back: Array
@@ -28,17 +28,17 @@ class Steered(NamedTuple):
 
 
 def blank(rho: Array, each: tuple[int, ...]) -> Steered:
-    """For a kernel to fill, with a copy of ρ as asked. `each` is (copies, M)."""
+    """An empty result for a kernel to fill, with a copy of ρ as asked. `each` is (copies, M)."""
     copies = each[0]
     arrays = np.empty(copies), rho.copy(), np.empty(each), np.empty(copies), np.empty(each, bool)
     return tuple.__new__(Steered, arrays)  # in a third of the constructor's time
 
 
 def efficiency(sinr: Array) -> Array:
-    """Σ_m log2(1 + SINR_m) in bit/s/Hz, (...).
+    """The sum SE Σ_m log2(1 + SINR_m) in bit/s/Hz, (...).
 
     Args:
-        sinr: Linear, (..., M).
+        sinr: The linear SINRs, (..., M).
     """
     xp = namespace(sinr)
     se: Array = xp.log1p(sinr).sum(-1) / math.log(2)
@@ -53,9 +53,9 @@ def steer(snr: Array, interference: Array, rho: Array, shares: Array | None = No
     A stream that cannot afford its steering is sent unsteered. Any array library will do.
 
     Args:
-        snr: S_m at equal power, (..., M).
-        interference: a_mn, (..., M, N).
-        rho: (..., M, N).
+        snr: Each stream's SNR S_m at equal power, (..., M).
+        interference: The interference powers a_mn, (..., M, N).
+        rho: The steering factors, (..., M, N).
         shares: Each stream's share of the power, (..., M), which scales its S. Equal if None.
     """
     each, pairs = snr.shape, interference.shape

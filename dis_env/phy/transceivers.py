@@ -14,11 +14,11 @@ class Transceiver(NamedTuple):
     """The pico station sends beams·x0 + counter·x1, and its user applies filtersᴴ."""
 
     beams: Array
-    """For the data, with their amplitudes, (..., N_T0, M)."""
+    """The beams of the data, with their amplitudes, (..., N_T0, M)."""
     filters: Array
-    """(..., N_R0, M), at any scale."""
+    """The receive filters, (..., N_R0, M), at any scale."""
     counter: Array | None = None
-    """For the macro's symbols, (..., N_T0, N)."""
+    """The beams that counter the macro's symbols, (..., N_T0, N)."""
 
 
 def received_sinr(link: Link, transceiver: Transceiver) -> Array:

@@ -11,7 +11,7 @@ def _power(z: complex) -> float:
 
 
 def _times(z: complex, x: float) -> complex:
-    """Numba would make x complex first, and multiply twice as much."""
+    """A real number times a complex one. Numba would make x complex, and multiply twice as much."""
     return complex(z.real * x, z.imag * x)
 
 
@@ -19,7 +19,7 @@ def _times(z: complex, x: float) -> complex:
 def two_by_two_modes(
     matrices: Array, floor: float, left: bool, gains: Array, vectors: Array
 ) -> None:
-    """With the arguments of `jacobi.jacobi_modes`."""
+    """Fill the modes of 2 × 2 matrices, with the arguments of `jacobi.jacobi_modes`."""
     count = gains.shape[1]
     for k in range(len(matrices)):
         a, b, c, d = matrices[k, 0, 0], matrices[k, 0, 1], matrices[k, 1, 0], matrices[k, 1, 1]

@@ -8,10 +8,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from dis_env._utils.arrays import Array, power_of
-from dis_env._utils.plotting import COLOURS, SE_LABEL, panels
+from dis_env._utils.plotting import COLOURS, panels
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, oracle_label
 from dis_env.core.records import Decision, Outcome, map_record
+from dis_env.core.task import measure_of
 from dis_env.rendering.map import map_figure
 
 _BLUE, _BLACK, _RED, _GREEN, _PURPLE = COLOURS[:5]
@@ -57,7 +58,9 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
             axes[-1].plot(places, stars, "*", color=_GREEN, markersize=15, label=name)
     for one in axes:
         one.legend(fontsize=8, ncols=2, frameon=False, loc=9, bbox_to_anchor=(0.5, -0.22))
-    state = f"SE {outcome.reward.item():.2f} bit/s/Hz" if played else "not yet played"
+    measure = measure_of(now.task)
+    figure_of_block = f"{measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
+    state = figure_of_block.rstrip() if played else "not yet played"
     link = now.link
     powers = f"γ̄ = {link.inr_db.flat[0]:.1f} dB, ξ = {link.power_ratio.flat[0]:.3g}"
     figure.suptitle(f"Block {now.time + 1}: {state}; {powers}", fontsize=min(11, 8 * len(axes)))
@@ -65,7 +68,8 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
 
 
 def _draw_vectors(axes: Axes, now: Moment, powers: tuple[Array, Array], outcome: Outcome) -> None:
-    """As in the paper's Fig. 2. Several interferences are drawn as one of their total power."""
+    """Draw the signals as in the paper's Fig. 2, several interferences as one of their total
+    power."""
     shown, link = now.task.parts.picture.shown, now.link
     heard, left = (np.sqrt(power[0, shown]) for power in powers)
     desired = np.sqrt(outcome.sinr[0, shown] * (1 + left**2))
@@ -92,14 +96,15 @@ def _draw_curve(axes: Axes, now: Moment, decision: Decision) -> None:
     varied = map_record(lambda array: array[copies], decision)
     varied.rho[:, shown] = _RHOS[:, None]
     outcome = now.take(copies).play(varied)
-    axes.plot(_RHOS, outcome.reward, color=_BLACK, linewidth=1.2)
+    axes.plot(_RHOS, measure_of(now.task).of(outcome.reward), color=_BLACK, linewidth=1.2)
     beyond = _RHOS[outcome.fell_back[:, shown]]
     axes.axvspan(beyond.min(initial=1), 1, color=_RED, alpha=0.15, lw=0, label="unaffordable")
-    axes.set(xlim=(-0.03, 1.03), ylabel=SE_LABEL)
+    axes.set(xlim=(-0.03, 1.03), ylabel=measure_of(now.task).label)
 
 
 def _mark(axes: Axes, now: Moment, decision: Decision, name: str, marker: str, colour: str) -> None:
-    point = decision.rho[0, now.task.parts.picture.shown].mean(), now.play(decision).reward
+    height = measure_of(now.task).of(now.play(decision).reward)
+    point = decision.rho[0, now.task.parts.picture.shown].mean(), height
     axes.plot(*point, marker, color=colour, markersize=15 if marker == "*" else 7, label=name)
 
 

@@ -29,8 +29,8 @@ def optimal_allocation(link: Link, *, threads: int | None = None) -> Steering:
     """The best power shares and ρ. Beyond 8 streams it is a search, and `exact` is False.
 
     Args:
-        link: Any number of blocks.
-        threads: How many search at once; 1. They change no result.
+        link: The link, with any number of blocks.
+        threads: The number of threads that search; 1. They change no result.
     """
     with using(threads):
         shares = best_shares(link.snr() * link.streams, link.interference.sum(axis=-1))
@@ -39,7 +39,7 @@ def optimal_allocation(link: Link, *, threads: int | None = None) -> Steering:
 
 
 def best_shares(gains: Array, interference: Array) -> Array:
-    """From G_m and A_m, both (..., M)."""
+    """The best power shares for G_m and A_m, both (..., M)."""
     streams = gains.shape[-1]
     exact = streams <= MAX_EXACT_STREAMS
     # Streams lead, and blocks come last: NumPy is slow along a short last axis.
@@ -69,7 +69,7 @@ def _enumerate(g: Array, a: Array) -> Array:
 
 
 def _search(g: Array, a: Array) -> Array:
-    """From equal power and from the best lone stream, switch one stream at a time."""
+    """Search from equal power and from the best lone stream, switching one stream at a time."""
     lone = np.eye(len(g), dtype=bool)[..., None]
     equal = np.full(g.shape, 1 / len(g))
     ends = []

@@ -24,14 +24,14 @@ _STREAMS_AT_ONCE = 512
 
 
 def bayes_rho(snr: Array, stale: Array, correlation: Array, variance: Array, count: int) -> Array:
-    """For arrays that broadcast together.
+    """The ρ with the highest expected SE, for arrays that broadcast together.
 
     Args:
-        snr: S.
+        snr: The SNR S.
         stale: A, the stream's total interference by the outdated channel.
-        correlation: r.
+        correlation: The correlation r of the known channel with the true one.
         variance: σ² = (1 − r²)·P1/N, the unknown part of each interference's power.
-        count: N.
+        count: The number of interferences N.
     """
     arrays = np.broadcast_arrays(snr, stale, correlation, variance)
     table = np.reshape(arrays, (4, -1))

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env.phy.hetnet import Cells, transmit
+from dis_env.phy.hetnet import Cells, steer
 from dis_env.solvers.weighted_mmse import ITERATIONS, Problem, Solution, as_action, iterate, solve
 
 _STARTS, _TRIES = 24, 8
@@ -19,9 +19,9 @@ _FAINT = 0.03
 
 
 def search_hetnet(cells: Cells, weights: Array, steering: bool) -> Solution:
-    """Never below `wmmse`, in the weighted sum of the SEs."""
+    """The best known ρ and powers, never below `wmmse` in the weighted sum of the SEs."""
     found, plain = (as_action(cells, one) for one in solve(cells, weights, steering, _search))
-    sums = [(np.log1p(transmit(cells, *one).sinr) * weights).sum(axis=1) for one in (found, plain)]
+    sums = [(np.log1p(steer(cells, *one).sinr) * weights).sum(axis=1) for one in (found, plain)]
     better = (sums[0] >= sums[1])[:, None]
     return Solution(*np.where(better, found, plain))
 
@@ -40,7 +40,7 @@ def _search(problem: Problem) -> Array:
 
 
 def _awake(points: Array) -> Array:
-    """With every cell just audible, so that it can grow."""
+    """These points with every cell just audible, so that it can grow."""
     return np.asarray(np.maximum(points, np.array([0, 1e-3])[:, None, None]))
 
 
@@ -52,7 +52,7 @@ def _best(*results: tuple[Array, Array]) -> tuple[Array, Array]:
 
 @functools.cache
 def _amplitudes(cells: int) -> Array:
-    """What each start keeps of the paper's amplitudes: all at first, then some cells are faint."""
+    """Each start's share of the paper's amplitudes: all at first, then with some cells faint."""
     kept = np.where(np.random.default_rng(0).random((_STARTS, cells)) < 0.55, 1.0, _FAINT)
     kept[0] = 1
     return kept[:, None, :, None]

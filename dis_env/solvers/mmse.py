@@ -29,8 +29,8 @@ def optimal_mmse_steering(link: Link, *, threads: int | None = None) -> Steering
     It is exact for one stream. For more it is the best known, and `exact` is False.
 
     Args:
-        link: Any number of blocks.
-        threads: How many search at once; 1. They change no result.
+        link: The link, with any number of blocks.
+        threads: The number of threads that search; 1. They change no result.
     """
     block = reception_of(link)
     with using(threads):
@@ -44,7 +44,7 @@ def optimal_mmse_steering(link: Link, *, threads: int | None = None) -> Steering
 
 
 def best_mmse_rho(block: Reception) -> Array:
-    """(copies, M, N)."""
+    """The best known steering factors behind the MMSE receiver, (copies, M, N)."""
     streams, count = block.interference.shape[1:]
     if streams == count == 1:  # the paper's problem, with the noise that C leaves
         return _one_factor(block)

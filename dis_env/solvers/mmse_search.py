@@ -203,7 +203,7 @@ def _climb(
 
 @kernel(_rate, _climb, allocates=True)
 def _search(snr: Array, a: Array, paper: Array, paths: Array, starts: Array) -> Array:
-    """`paths` is χ_mn·L_ni, (copies, M, N, N)."""
+    """The search's kernel, in which `paths` is χ_mn·L_ni, (copies, M, N, N)."""
     blocks, streams, count = a.shape
     size = streams * count
     rho, x, real = np.zeros(a.shape), np.empty(size), np.empty((8, size))

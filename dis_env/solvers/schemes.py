@@ -59,7 +59,7 @@ class SchemeResult:
     """One value for each block of the link."""
 
     se: Array
-    """In bit/s/Hz, after any fallback."""
+    """The SE in bit/s/Hz, after any fallback."""
     overhead: Array
     """The power that the scheme asks for beyond the data's, over P0, affordable or not."""
     fell_back: Array
@@ -74,7 +74,7 @@ def apply_scheme(
     Args:
         name: dis, mf, ois, fixed, in, zf, zfbf, mmse, interference-free, dis-or-zf,
             budget-equal, budget-by-strength, dis-mmse, modulo or dirty-paper.
-        link: The blocks.
+        link: The link, with any number of blocks.
         fallback: What takes over where the scheme is unaffordable: "mf", stream by stream (for
             IN, on the whole block), or "zf", on the whole block.
         rho: The steering factor of "fixed", as `Link.spectral_efficiency` takes it.

@@ -15,20 +15,20 @@ class Steering:
     """A choice of steering factors and power shares, and what it earns."""
 
     rho: Array
-    """(..., M, N)."""
+    """The steering factors, (..., M, N)."""
     shares: Array
     """Each stream's share of P0, (..., M)."""
     se: Array
-    """In bit/s/Hz, (...)."""
+    """The SE in bit/s/Hz, (...)."""
     exact: bool = True
-    """False if this is the best that a search found, and not proven optimal."""
+    """Whether the result is proven optimal, and not just the best that a search found."""
 
 
 def optimal_steering(link: Link, shares: ArrayLike | None = None) -> Steering:
     """ρ* for any M and N. It is exact, and always affordable.
 
     Args:
-        link: Any number of blocks.
+        link: The link, with any number of blocks.
         shares: Each stream's share of P0, (..., M), summing to 1. Equal by default.
     """
     snr, total = link.snr(shares), link.interference.sum(axis=-1)

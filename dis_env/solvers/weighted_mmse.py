@@ -33,23 +33,23 @@ class Problem(NamedTuple):
     paths: Array
     """The real part, imaginary part and power of g_kj, with √S_k where j = k, as (j, k, 3)."""
     macro: Array
-    """√a."""
+    """The macro's amplitude √a at each user."""
     reach: Array
-    """The largest x."""
+    """The largest x of each cell."""
     weights: Array
     paper: Array
     """The paper's method as a point: x and y, as (2, K)."""
 
 
 class Solution(NamedTuple):
-    """Each is (copies, K)."""
+    """Each cell's ρ and fraction of the full power, each (copies, K)."""
 
     rho: Array
     fractions: Array
 
 
 def wmmse(cells: Cells, weights: Array, steering: bool, iterations: int = ITERATIONS) -> Solution:
-    """From the paper's method, or without steering from full power. `weights` is (copies, K)."""
+    """Run WMMSE from the paper's method, or from full power. `weights` is (copies, K)."""
     return solve(cells, weights, steering, lambda p: iterate(p, p.paper[:, None], iterations)[0])[0]
 
 
@@ -86,7 +86,7 @@ def as_action(cells: Cells, solution: Solution) -> Solution:
 
 
 def _affordable(cells: Cells, rho: Array, fractions: Array) -> Solution:
-    """With ρ cut to what these powers pay for, where rounding took it beyond."""
+    """The solution with ρ cut to what these powers pay for, where rounding took it beyond."""
     most = largest_rho(fractions * cells.snr, cells.interference)
     return Solution(np.minimum(rho, most), fractions)
 

@@ -25,7 +25,7 @@ class Planner:
         self._tables: dict[tuple[int, ...], ValueTable] = {}
 
     def value(self, inr_db: Array, power_ratio: Array, blocks_left: Array, energy: Array) -> Array:
-        """Of energies (choices, copies), interpolated geometrically on the lattice."""
+        """The value of energies (choices, copies), interpolated geometrically on the lattice."""
         weights = [  # for each axis, each node's weight in each copy
             [np.interp(x, nodes, unit) for unit in np.eye(len(nodes))]
             for x, nodes in zip((inr_db, to_db(power_ratio)), self._lattice, strict=True)

@@ -40,7 +40,7 @@ class DelayedChannels(NamedTuple):
     h0: Array
     h1: Array
     h10: Array
-    """Ĥ10, the outdated one."""
+    """The outdated channel Ĥ10."""
     inr_db: Array
     power_ratio: Array
     true_h10: Array

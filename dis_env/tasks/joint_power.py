@@ -17,7 +17,9 @@ from dis_env.tasks.streams import Streams, best_rho_at, heard_and_left
 
 
 class JointPower(EqualPower):
-    """Action: the M·N steering factors, then M power weights, which are divided by their sum.
+    """Steering and the split of the power among the streams, together.
+
+    Action: the M·N steering factors, then M power weights, which are divided by their sum.
 
     Observation: as at equal power.
     Oracle: the global optimum for up to 8 streams, and a search beyond.
@@ -46,7 +48,7 @@ class JointPower(EqualPower):
 
 
 def _shares(weights: Array) -> Array:
-    """Equal where all the weights are 0."""
+    """The shares that these weights give, which are equal where all the weights are 0."""
     if compiled.takes(weights):
         _normalise.run(weights, shares := np.empty(weights.shape))
         return shares

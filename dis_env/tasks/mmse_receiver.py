@@ -66,7 +66,7 @@ class MMSEReceiver(Task):
 
 
 def _receiver_features(block: Reception, c: Array) -> tuple[Array, Array, Array]:
-    """How the receiver fares with no steering.
+    """The features of how the receiver fares with no steering.
 
     Returns:
         For each stream, L(χ_m·C·χ_mᴴ), the interference that the spare antennas leave, and
@@ -87,7 +87,7 @@ def _receiver_features(block: Reception, c: Array) -> tuple[Array, Array, Array]
 
 
 def _phases(chi: Array, c: Array) -> tuple[Array, Array]:
-    """With the phases turned so that χ's first row and column are real.
+    """The features of the phases, turned so that χ's first row and column are real.
 
     Returns:
         The correlations C_nn'/√(C_nn·C_n'n') for n < n', and the phases of the rest of χ.

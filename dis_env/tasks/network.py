@@ -56,14 +56,16 @@ class NetworkChannels(NamedTuple):
 
 
 class NetworkBlock(NamedTuple):
-    """As `phy.network` describes them."""
+    """A block of the chain, with the arrays that `phy.network` describes."""
 
     snr: Array
     paths: Array
 
 
 class Network(Task):
-    """Action: K steering factors, then K fractions of P0.
+    """A chain of cells, each of which hears the macro and the cells before it.
+
+    Action: K steering factors, then K fractions of P0.
 
     Observation: for each cell `stream_features` at full power with nobody steering, and with all
         steering fully; the power of each path from an earlier sender; and the cosine and sine
@@ -192,7 +194,8 @@ def _cascade(block: NetworkBlock, decision: Decision) -> Cascade:
 
 
 def _scheme_rho(scheme: RhoScheme, now: Moment) -> Array:
-    """Cell by cell at full power, each taking all that it hears as one interference."""
+    """A scheme's ρ, cell by cell at full power, each taking all that it hears as one
+    interference."""
     snr, paths = now.block
     heard = cascade(snr, paths, np.ones_like(snr), lambda _, own, a: scheme(own, a)).heard
     return scheme(snr, heard[..., None])

@@ -37,12 +37,12 @@ class BudgetChannels(NamedTuple):
     inr_db: Array
     power_ratio: Array
     blocks_left: Array
-    """This one included."""
+    """The number of blocks that are left, this one included."""
 
 
 class BudgetBlock(NamedTuple):
     snr: Array
-    """At the power P0."""
+    """Each stream's SNR at the power P0."""
     interference: Array
     blocks_left: Array
 
@@ -155,6 +155,6 @@ def _with_energy(seen: Array, energy: Array, left: Array, horizon: int, whole: A
 
 
 def _overspending(now: Moment, outcome: Outcome) -> Array:
-    """Energy that is left at the end counts as spent."""
+    """The energy used beyond a block's share. Energy that is left at the end counts as spent."""
     last = now.block.blocks_left == 1
     return np.asarray(outcome.extras["power"] - 1 + last * outcome.extras["energy_left"])

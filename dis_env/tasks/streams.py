@@ -20,9 +20,9 @@ class Streams(NamedTuple):
     """A block as parallel streams, in units of the noise."""
 
     snr: Array
-    """S_m at equal power, (..., M)."""
+    """Each stream's SNR S_m at equal power, (..., M)."""
     interference: Array
-    """a_mn, (..., M, N)."""
+    """The interference powers a_mn, (..., M, N)."""
 
 
 class Powers(NamedTuple):
@@ -51,7 +51,7 @@ def streams_of(modes: Modes, powers: Powers) -> Streams:
 
 
 def observe_csi(channels: Any, *matrices: Array) -> Array:
-    """h0, h1, h10 and any further matrices, then P0 and P1."""
+    """The raw observation: h0, h1, h10 and any further matrices, then P0 and P1."""
     entries = map(raw_entries, (channels.h0, channels.h1, channels.h10, *matrices))
     return join(*entries, *map(log_scale, powers_of(channels)))
 
@@ -81,7 +81,7 @@ def rho_bars(now: Moment, outcome: Outcome) -> Bars:
 
 
 def stream_units(task: Task, shared_power: bool = False) -> Units | None:
-    """For an observation that starts with `stream_features`. Raw matrices have no streams."""
+    """The streams as units, for an observation that starts with `stream_features`."""
     if task.scenario.observation != "features":
         return None
     (streams, interferences), size = task.controls.rho, task.controls.size

@@ -60,7 +60,7 @@ def test_the_plain_arrays_act_as_the_saved_model_does(env_id, algo, tmp_path):
     hyper = {"n_envs": 4, "validation_episodes": 2, "batch_size": 16}
     hyper |= {"learning_starts": 8} if algo == "sac" else {"n_steps": 4}
     values = {"env_id": env_id, "algo": algo, "steps": 48, "horizon": 4, "hyperparameters": hyper}
-    learner, _ = learn(RunConfig.from_mapping(values))
+    learner, _ = learn(config := RunConfig.from_mapping(values), config.trials()[0])
     for parameter in learner.model.policy.parameters():  # so that every weight matters
         parameter.data.normal_(0, 0.1)
     learner.model.save(tmp_path / "model.zip")

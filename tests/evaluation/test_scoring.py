@@ -5,7 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env import ENV_IDS, InputError, evaluate
+from dis_env import ENV_IDS, Evaluator, InputError, evaluate
 from dis_env.tasks import EqualPower
 
 ID = "DIS/MultiStream-v0"
@@ -66,7 +66,8 @@ def test_a_vanishing_gap_is_undefined():
 def test_many_policies_share_one_run_of_the_oracle(monkeypatch):
     calls, original = [], EqualPower._best
     monkeypatch.setattr(EqualPower, "_best", lambda *a: calls.append(1) or original(*a))
-    first, second = (evaluate(constant(rho), ID, 4, seed=991, horizon=3) for rho in (0.2, 0.8))
+    evaluator = Evaluator(ID, 4, seed=991, horizon=3)
+    first, second = (evaluator.score(constant(rho)) for rho in (0.2, 0.8))
     assert len(calls) == 3
     assert second.gain_over(first)[0] == pytest.approx(second.se - first.se)
     other = evaluate("mf", ID, 4, seed=991, horizon=3, inr_db=3)

@@ -10,7 +10,7 @@ import pytest
 from gymnasium.wrappers import ClipAction
 
 import dis_env
-from dis_agents.benchmark.measures import measure_baselines
+from dis_agents.benchmark.measures import Trials, measure_baselines
 from dis_agents.benchmark.report import write_report
 from dis_agents.benchmark.store import Store
 from dis_agents.cli import main
@@ -85,7 +85,7 @@ def test_the_command_counts_every_block_unless_quiet(slow, capsys):
     command = ["evaluate", "paper", "--env-id", NETWORK, "--horizon", "3", "--episodes", "2"]
     main([*command, "--seed", "79"])
     printed = capsys.readouterr()
-    assert "100%, 36 of 36 blocks" in printed.err  # five baselines, and the search for a fixed ρ
+    assert "100%, 12 of 12 blocks" in printed.err  # one pass for all, and one for the fixed ρ
     assert "Jain's index" in printed.out
     main([*command, "--seed", "80", "--quiet"])
     assert not capsys.readouterr().err
@@ -98,7 +98,7 @@ def rows_of(path):
 
 def test_the_report_has_the_users_and_the_percentage_of_the_solver(tmp_path):
     env_id, settings, store = "DIS/FairHetNet-v0", SMALL | {"steering": False}, Store(tmp_path)
-    write_json(store.baselines_file(env_id), measure_baselines(env_id, 3, settings))
+    write_json(store.baselines_file(env_id), measure_baselines(env_id, 3, settings, Trials()))
     assert "% of WMMSE" in write_report(store).read_text("utf-8")
     mf, wmmse = (dis_env.evaluate(name, env_id, 3, **settings) for name in ("mf", "wmmse"))
     for name in ("summary.csv", "runs.csv"):

@@ -187,10 +187,10 @@ def test_sampling_follows_the_models_distribution_and_repeats():
 
 
 def test_the_benchmark_takes_the_same_arguments(tmp_path):
-    from dis_agents.benchmark.measures import measure_baselines
+    from dis_agents.benchmark.measures import Trials, measure_baselines
     from dis_agents.runs.folder import write_json
 
-    baselines = measure_baselines(ID, EPISODES, {"horizon": HORIZON}) | {"sha256": None}
+    baselines = measure_baselines(ID, EPISODES, {"horizon": HORIZON}, Trials()) | {"sha256": None}
     write_json(tmp_path / "baselines" / "SingleStream-v0.json", baselines)
 
     def wrap(env):

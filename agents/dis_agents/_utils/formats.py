@@ -12,7 +12,7 @@ from dis_env.tasks import TASKS
 
 FORMAT_VERSION = 1
 FROM_PYTHON = "given from Python"
-"""What is stored for a setting that no file can hold, such as a function."""
+"""The text that is stored for a setting that no file can hold, such as a function."""
 
 
 def check_format(path: Path, version: object, latest: int = FORMAT_VERSION) -> None:
@@ -24,7 +24,7 @@ def check_format(path: Path, version: object, latest: int = FORMAT_VERSION) -> N
 
 
 def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """As JSON would give them back."""
+    """The settings as JSON would give them back."""
     plain = {}
     for name, value in settings.items():
         try:

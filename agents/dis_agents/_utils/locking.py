@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from dis_env import InputError
 
 LOCK_FILE = ".lock"
-"""Left in the folder afterwards. The lock is the operating system's, not this file's presence."""
+"""The lock's file, which stays behind. The lock is the operating system's, not this file."""
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 

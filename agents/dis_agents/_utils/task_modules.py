@@ -14,11 +14,11 @@ def resolve(env_id: object) -> str:
 
 
 def module_of(env_id: str) -> str | None:
-    """None for our own ids, and for a task in a script or a notebook, which cannot be imported."""
+    """The module that registers an id, or None for our own ids and for a task in a script."""
     module = _named.get(env_id, TASKS[env_id].task.__module__)
     return None if module.split(".")[0] in ("dis_env", "__main__") else module
 
 
 def address(env_id: str, module: str | None) -> str:
-    """What `resolve` takes."""
+    """The id with its module, as `resolve` takes it."""
     return f"{module}:{env_id}" if module else env_id

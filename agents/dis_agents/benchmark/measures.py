@@ -27,35 +27,51 @@ _RHO_PAIRS = 300
 _TIMED_BATCH = 256
 
 
-def measure_policy(agent: Agent, test: Trial) -> dict[str, Any]:
-    record = test.record(agent)
+class Trials:
+    """Trials that are kept while a benchmark runs, so that each baseline is played once."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, Trial] = {}
+
+    def __call__(self, *request: Any) -> Trial:
+        trial = open_trial(*request)
+        if any(other.env_id != trial.env_id for other in self._kept.values()):
+            self._kept.clear()
+        return self._kept.setdefault(trial.key + trial.task.scenario.observation, trial)
+
+
+def measure_policy(agent: Agent, test: Trial, trials: Trials) -> dict[str, Any]:
+    (record,) = test.play([agent], scoring=True)
     pairs = np.array(rho_pairs(test, record, _RHO_PAIRS), float)
     with agent.playing(test.seed):
         microseconds = _decision_times(partial(_agent_decision, test, agent))
     return {
         "score": with_gains(test, record),
-        "outside": _outside(test, agent),
+        "outside": _outside(test, agent, trials),
         "microseconds": microseconds,
         "rho_pairs": pairs.round(3).tolist(),
     }
 
 
-def measure_baselines(env_id: str, episodes: int, settings: Mapping[str, Any]) -> dict[str, Any]:
-    test = open_trial(env_id, episodes, 0, {**settings, "split": "test"})
+def measure_baselines(
+    env_id: str, episodes: int, settings: Mapping[str, Any], trials: Trials
+) -> dict[str, Any]:
+    test = trials(env_id, episodes, 0, {**settings, "split": "test"})
     names = dict.fromkeys([*headline_names(test.task), "paper", "fixed"])
+    test.play(list(names), scoring=True)
     oracle = test.task.parts.oracle
     return {
         "env_id": test.env_id,
         "episodes": episodes,
         "settings": dict(settings),
         "scores": {name: with_gains(test, name) for name in names},
-        "outside": _outside(test, "paper"),
+        "outside": _outside(test, "paper", trials),
         "microseconds": _decision_times(partial(_decision, test, oracle.decide)) if oracle else {},
         "paper_is_oracle": bool(oracle and oracle.is_paper),
     }
 
 
-def _outside(test: Trial, policy: Any) -> dict[str, dict[str, Any]]:
+def _outside(test: Trial, policy: Any, trials: Trials) -> dict[str, dict[str, Any]]:
     """Scores on the 10 dB below and above each range. A geometry has no such ranges."""
     scenario, scores = test.task.scenario, {}
     if scenario.inr_db is None or scenario.power_ratio is None:
@@ -68,7 +84,7 @@ def _outside(test: Trial, policy: Any) -> dict[str, dict[str, Any]]:
         ("ξ above", "power_ratio", (most, most * 10), POWER_RATIO_LIMITS),
     ):
         settings = scenario.to_mapping() | {name: np.clip(bounds, *limits)}
-        trial = open_trial(test.env_id, min(_OUTSIDE_EPISODES, test.episodes), 0, settings)
+        trial = trials(test.env_id, min(_OUTSIDE_EPISODES, test.episodes), 0, settings)
         score = trial.score(policy).to_dict()
         scores[side] = {key: score[key] for key in ("se", "regret", "gap_closed")}
     return scores

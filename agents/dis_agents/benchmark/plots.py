@@ -10,7 +10,7 @@ from dis_agents.benchmark.summary import Summary, agent_label
 from dis_agents.benchmark.tables import short
 from dis_agents.runs.plots import draw_cdf, draw_rho
 from dis_agents.trainers import ALGORITHMS
-from dis_env._utils.plotting import SE_LABEL, panels, style
+from dis_env._utils.plotting import panels, style
 
 _STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
 
@@ -22,7 +22,7 @@ def _look(summary: Summary, agent: str, **changes: Any) -> dict[str, Any]:
 
 
 def _text(agent: str) -> str:
-    """Matplotlib reads $ as mathematics, and hides a label that starts with an underscore."""
+    """An agent's label as plain text. Matplotlib reads $ as mathematics, and hides a leading _."""
     return " " + agent_label(agent).replace("$", r"\$")
 
 
@@ -59,9 +59,12 @@ def draw_curves(axes: Axes, summary: Summary, env_id: str, against: str) -> None
             look = _look(summary, agent, marker="", alpha=0.7)
             name = None if index else _text(agent)
             x = np.array(curve[against]) / (1e6 if against == "steps" else 1)
-            axes.plot(x, np.array(curve[measure], float), label=name, **look)
+            y = np.array(curve[measure], float)
+            axes.plot(
+                x, summary.measure(env_id).of(y) if measure == "se" else y, label=name, **look
+            )
     unit = "Million training steps" if against == "steps" else "Seconds of training"
-    axes.set(xlabel=unit, ylabel=f"Validation {SE_LABEL}", xlim=(0, None))
+    axes.set(xlabel=unit, ylabel=f"Validation {summary.measure(env_id).label}", xlim=(0, None))
     if measure == "gap_closed":
         axes.set(ylabel="Validation gap closed", ylim=(0, 1.05))
     if axes.lines:

@@ -37,7 +37,8 @@ small { color: #555; }
 <p>The <b>gap closed</b> is 0 for the best fixed ρ and 1 for the oracle, on the same test blocks.
 Where the oracle is the best known, a policy can exceed 1. A task with no oracle shows the gain
 over the best fixed ρ instead. Brackets hold 95% intervals over
-training seeds. SE, regret and gains are in bit/s/Hz. A dash is a figure that is undefined,
+training seeds. SE is in bit/s/Hz, and regret and gains are in the unit of the reward.
+ A dash is a figure that is undefined,
 and a blank was not run. Only an agent that ran on every task has an interquartile mean.</p>
 <p>Decisions are timed from a block's features, on one thread. Scores outside the training range
 are on the 10 dB below and above that of the settings, with at most 100 episodes each. An agent

@@ -3,24 +3,24 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
-from dis_agents.benchmark.measures import measure_baselines, measure_policy
+from dis_agents.benchmark.measures import Trials, measure_baselines, measure_policy
 from dis_agents.benchmark.store import Entry, Store, as_stored, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import NothingLearnedWarning, RunConfig
 from dis_agents.runs.folder import provenance, write_json
-from dis_agents.runs.training import train
+from dis_agents.runs.training import complete
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env._utils.progress import Progress
-from dis_env.evaluation import Agent, fitted, open_trial
+from dis_env.evaluation import Agent, fitted
 from dis_env.scenario import overlay
 from dis_env.tasks import make_task
 
@@ -69,7 +69,7 @@ def _keep(outcome: Entry | tuple[Entry, Policy], store: Store) -> None:
 
 
 def _identity(config: RunConfig) -> Entry:
-    """What must match for a stored run to stand, but for the seed."""
+    """The fields that a stored run must match in order to stand, all but the seed."""
     recipe = {"steps": config.steps, "hyperparameters": config.hyperparameters.to_mapping()}
     test = {"episodes": config.episodes, "settings": config.settings}
     about = {"env_id": config.env_id, "agent": config.algo}
@@ -94,17 +94,25 @@ def _set_aside_mismatches(configs: Sequence[RunConfig], store: Store) -> None:
             store.set_aside(file)
 
 
-def _baselines(address: str, identity: Entry) -> Entry:
+@cache
+def _workers_trials() -> Trials:
+    """The trials of this worker process, which ends with its benchmark."""
+    return Trials()
+
+
+def _baselines(address: str, identity: Entry, trials: Trials | None = None) -> Entry:
     """A worker has not imported a user's task, so it needs the id as module:ID."""
-    measured = measure_baselines(address, identity["episodes"], identity["settings"])
+    test = identity["episodes"], identity["settings"], trials or _workers_trials()
+    measured = measure_baselines(address, *test)
     return measured | {"sha256": identity["sha256"]}
 
 
 def _train_and_measure(values: dict[str, Any]) -> tuple[Entry, Policy]:
+    config, trials = RunConfig.from_mapping(values), _workers_trials()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NothingLearnedWarning)  # the command has given it
-        run = train(**values, quiet=True)
-    config, curve = RunConfig.from_mapping(values), run.learning_curve
+        run = complete(config, None, "cpu", True, trials)
+    curve = run.learning_curve
     names = ("steps", "seconds", "se", "gap_closed")
     chosen = run.result["training"]["chosen_at_steps"]
     training = {
@@ -113,7 +121,7 @@ def _train_and_measure(values: dict[str, Any]) -> tuple[Entry, Policy]:
         "provenance": provenance(config),
     }
     record = _identity(config) | {"seed": config.seed, "training": training}
-    return record | measure_policy(Agent(run.policy), config.test_trial()), run.policy
+    return record | measure_policy(Agent(run.policy), config.trials(trials)[1], trials), run.policy
 
 
 def add_to_benchmark(
@@ -132,16 +140,16 @@ def add_to_benchmark(
     """Score a policy on a benchmark's episodes, and return the report that now shows it.
 
     Args:
-        folder: What `dis-env benchmark` wrote, or a new folder.
+        folder: The folder that `dis-env benchmark` wrote, or a new one.
         name: The policy's name in the report.
         policy: A function of a batch of observations, an SB3 model or a torch module.
         env_id: The environment.
         seed: Which of your training runs this is. It replaces one of the same name, id and seed.
         wrapper: The Gymnasium wrappers that it trained under, as for `dis_env.evaluate`.
-        vec_normalize: Its `VecNormalize`, or that one's file (a pickle), likewise.
+        vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
-        episodes: How many, where the folder does not have this id yet; 1,000.
-        settings: The environment's, likewise. Where the folder has the id, its own hold.
+        episodes: The number of episodes, where the folder does not have this id yet; 1,000.
+        settings: The environment's settings. Where the folder has the id, the folder's own hold.
     """
     from dis_agents.benchmark.report import write_report
 
@@ -177,14 +185,15 @@ def _measured(store: Store, env_id: str, asked: Entry, policy: Any, *needs: Any)
                 f"{store.path} holds {env_id} with other settings or episodes, and a report "
                 f"compares policies on the same ones; drop {', '.join(asked)}, or use a new folder."
             )
-    test = open_trial(env_id, identity["episodes"], 0, identity["settings"] | {"split": "test"})
+    trials = Trials()
+    test = trials(env_id, identity["episodes"], 0, identity["settings"] | {"split": "test"})
     if hasattr(policy, "fitted_to"):
         policy = policy.fitted_to(env_id, **identity["settings"])
     agent = fitted(policy, env_id, test.task, *needs)
     if isinstance(agent, str):
         raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
     record = {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
-    record |= measure_policy(agent, test)
+    record |= measure_policy(agent, test, trials)
     if stored is None:
-        write_json(store.baselines_file(env_id), _baselines(env_id, identity))
+        write_json(store.baselines_file(env_id), _baselines(env_id, identity, trials))
     return record

@@ -15,7 +15,7 @@ Entry = dict[str, Any]
 
 
 def as_stored(value: Any) -> Any:
-    """With lists for tuples, so that it equals what was read back."""
+    """A value with lists for tuples, so that it equals what was read back."""
     return json.loads(json.dumps(value))
 
 
@@ -36,7 +36,8 @@ class Store:
         return sorted(runs, key=lambda run: ("training" not in run, run["agent"], run["seed"]))
 
     def baselines(self) -> dict[str, Entry]:
-        """By id, in the order of registration. An id need not be registered to be reported."""
+        """The baselines' records by id, in the order of registration. An id need not be
+        registered."""
         found = {one["env_id"]: one for one in map(_read, self.path.glob("baselines/*.json"))}
         return {env_id: found[env_id] for env_id in (*TASKS, *sorted(found)) if env_id in found}
 

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import stats
 
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.runs.results import figure
+from dis_agents.runs.results import figure, measure_in
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
 from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, label
+from dis_env.tasks import Measure
 
 MEASURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
 USER_MEASURES = (*USER_FIGURES, "percent_of_solver")
@@ -19,7 +20,7 @@ _LABELS = {"gradient": "Gradient"}
 
 
 def measure_of(score: Entry, name: str) -> float | None:
-    """Older records lack the gain over the best fixed ρ, and the users' figures."""
+    """One figure of a stored score. A record may lack the users' figures."""
     value: float | None = (
         score["se"] - score["fixed_se"] if name == "gain_over_fixed" else score.get(name)
     )
@@ -33,13 +34,17 @@ class Estimate(NamedTuple):
     low: float = math.nan
     high: float = math.nan
 
+    def shown_as(self, measure: Measure) -> "Estimate":
+        """This estimate of a reward, as the figure that the reward stands for."""
+        return Estimate(-self.mean, -self.high, -self.low) if measure.lower_is_better else self
+
     def text(self, digits: int = 3) -> str:
         mean, low, high = (figure(None if math.isnan(x) else x, digits) for x in self)
         return mean if math.isnan(self.low) else f"{mean} ({low} to {high})"
 
 
 def over_seeds(values: Sequence[float | None]) -> Estimate:
-    """With Student's interval."""
+    """The mean over seeds, with Student's interval."""
     samples = np.array(values, float)
     if len(samples) < 2:
         return Estimate(float(samples.mean()))
@@ -54,7 +59,7 @@ def agent_label(agent: str) -> str:
 class Row(NamedTuple):
     policy: str
     seeds: int
-    """0 for a baseline."""
+    """The number of seeds, which is 0 for a baseline."""
     figures: dict[str, Estimate]
 
 
@@ -71,6 +76,9 @@ class Summary:
 
     def oracle_kind(self, env_id: str) -> str:
         return str(self.baselines[env_id]["scores"]["paper"]["oracle_kind"])
+
+    def measure(self, env_id: str) -> Measure:
+        return measure_in(self.baselines[env_id]["scores"]["paper"])
 
     @property
     def with_oracle(self) -> list[str]:
@@ -91,7 +99,7 @@ class Summary:
         return found
 
     def user_measures(self, env_id: str) -> list[str]:
-        """Those that any of this id's records hold."""
+        """The users' figures that any of this id's records hold."""
         scores = [score for seeds in self.scores(env_id).values() for score in seeds]
         return [name for name in USER_MEASURES if any(name in score for score in scores)]
 
@@ -136,7 +144,7 @@ class Summary:
 
 
 def interquartile_mean(scores: Array) -> Estimate:
-    """Of (runs, tasks), with a bootstrap that resamples the runs within each task."""
+    """The interquartile mean of (runs, tasks), with a bootstrap over each task's runs."""
     runs, tasks = scores.shape
     mean = float(stats.trim_mean(scores.ravel(), 0.25))
     if runs < 2 or math.isnan(mean):

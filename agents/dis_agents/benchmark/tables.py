@@ -10,18 +10,16 @@ from dis_agents.benchmark.summary import (
     over_seeds,
 )
 from dis_env.evaluation import label
-from dis_env.tasks import file_stem
+from dis_env.tasks import SPECTRAL_EFFICIENCY, file_stem
 
 Table = list[list[str]]
 _WITH_ORACLE = {
-    "se": "SE",
     "regret": "Regret",
     "gap_closed": "Gap closed",
     "rho_error": "Error in ρ",
     "gain_over_paper": "Gain over the paper",
 }
 _WITHOUT_ORACLE = {
-    "se": "SE",
     "gain_over_fixed": "Gain over the best fixed ρ",
     "gain_over_paper": "Gain over the paper",
 }
@@ -38,13 +36,13 @@ def short(env_id: str) -> str:
 
 
 def headlines(summary: Summary) -> dict[str, Table]:
-    """By title: one table for the tasks with an oracle, and one for those without."""
+    """The headline tables by title: one for the tasks with an oracle, and one for the rest."""
     found = {}
     if summary.with_oracle:
         found["Gap closed"] = headline(summary)
     if summary.without_oracle:
-        header = ["Task", "SE of that ρ", "Paper's method", *map(agent_label, summary.agents)]
-        found["Gain over the best fixed ρ in bit/s/Hz"] = [header] + [
+        header = ["Task", "Reward of that ρ", "Paper's method", *map(agent_label, summary.agents)]
+        found["Gain over the best fixed ρ"] = [header] + [
             [
                 short(env_id),
                 over_seeds([summary.baselines[env_id]["scores"]["fixed"]["se"]]).text(),
@@ -90,10 +88,13 @@ def headline(summary: Summary) -> Table:
 
 def scores(summary: Summary, env_id: str) -> Table:
     columns = _WITH_ORACLE if env_id in summary.with_oracle else _WITHOUT_ORACLE
-    return [["Policy", "Seeds", *columns.values()]] + [
+    measure = summary.measure(env_id)
+    title = measure.name if measure == SPECTRAL_EFFICIENCY else measure.label
+    return [["Policy", "Seeds", title, *columns.values()]] + [
         [
             row.policy,
             str(row.seeds or ""),
+            row.figures["se"].shown_as(measure).text(),
             *(row.figures[name].text(4 if name == "regret" else 3) for name in columns),
         ]
         for row in summary.rows(env_id)
@@ -117,7 +118,7 @@ def outside(summary: Summary, env_id: str) -> Table:
     records = {"paper's method": [summary.baselines[env_id]]}.items()
     has_oracle = env_id in summary.with_oracle
     digits = {"regret": 4, "gap_closed": 2} if has_oracle else {"se": 3}
-    table = [[f"Outside training: {'regret / gap closed' if has_oracle else 'SE'}", *sides]]
+    table = [[f"Outside training: {'regret / gap closed' if has_oracle else 'reward'}", *sides]]
     for name, runs in [*records, *summary.runs[env_id].items()]:
         cells = [
             " / ".join(

@@ -23,7 +23,7 @@ _RAY_RETRIES = 3
 
 
 def on_processes(jobs: Jobs, workers: int) -> Outcomes:
-    """Workers are reused, since each remembers its oracle scores.
+    """Run the jobs on local workers, which are reused since each keeps its baselines' results.
 
     Each has a pool of its own, because one that is killed breaks its whole pool.
     """

@@ -40,7 +40,7 @@ def settings_among(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_for(policy: Policy, env_id: str, values: dict[str, Any]) -> dict[str, Any]:
-    """Those that it trained on, with the user's on top."""
+    """The settings that a policy trained on, with the user's on top."""
     changes = settings_among(values)
     trained = (policy.settings if env_id == policy.env_id else {}) | {"split": "test"}
     if "channels" in changes:  # how the old file was read says nothing of the new one

@@ -102,6 +102,8 @@ def _kinds(command: Any) -> Iterator[tuple[str, _Kind]]:
     hints = get_type_hints(command)
     for spec in fields(command):
         hint = hints[spec.name]
+        if hint is Any:  # a flag that has yielded to a task's setting
+            continue
         if get_origin(hint) in (Union, UnionType):
             hint = get_args(hint)[0]
         if is_dataclass(hint):

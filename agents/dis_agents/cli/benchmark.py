@@ -23,7 +23,7 @@ class Benchmark:
     algos: tuple[str, ...] = ()
     """Any of ppo, sac and gradient; all three if not given."""
     seeds: int = 5
-    """How many, counted from 0."""
+    """The number of seeds, counted from 0."""
     steps: float | None = None
     """Environment steps of each run; the tuned number if not given."""
     episodes: int | None = None

@@ -26,13 +26,15 @@ class Evaluate:
     env_id: str | None = None
     """The environment, or another id of the run's task; DIS/MultiStream-v0 or the run's."""
     algo: str | None = None
-    """Which shipped agent: ppo, sac or gradient; ppo if not given."""
+    """The algorithm of the shipped agent: ppo, sac or gradient; ppo if not given."""
     episodes: int | None = None
-    """How many; 1,000 if not given."""
+    """The number of episodes; 1,000 if not given."""
     seed: int | None = None
-    """It fixes the channels; 0 if not given."""
+    """The seed that fixes the channels; 0 if not given."""
     baselines: tuple[str, ...] = ()
     """More baselines or schemes to show, on the same blocks."""
+    oracle: bool | None = None
+    """False skips the oracle, which may be slow, and so the regret and the gap closed."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
     out: Path | None = None
@@ -60,18 +62,18 @@ class Evaluate:
         if holds_run(self.agent):
             return self._score_agent(values)
         env_id = known_id(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
-        trial = _trial(env_id, values, settings_among(values))
+        trial = self._trial(env_id, values, settings_among(values))
         if self.agent not in (names := baseline_names(trial.task)):
             unknown = checks.unknown(f"{env_id} baseline", self.agent, [*names, "pretrained"])
             absent = "holds no run" if Path(self.agent).exists() else "does not exist"
             raise InputError(f"The folder {self.agent} {absent}. {unknown}")
         tell(trial.task.notes)
-        return compare(trial, self.agent, self.baselines, self.quiet) | {"baseline": self.agent}
+        return compare(trial, self.agent, self.baselines)[1] | {"baseline": self.agent}
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         settings = settings_for(policy, env_id, values)
-        trial = _trial(env_id, values, settings)
+        trial = self._trial(env_id, values, settings)
         policy = policy.fitted_to(env_id, **settings)
         tell(trial.task.notes)
         if self.agent in baseline_names(trial.task):
@@ -82,9 +84,11 @@ class Evaluate:
             if sha256 not in (None, trial.task.source.file_sha256):
                 changed = settings["channels"]
                 tell([f"warning: {changed} has changed since this run trained on it."])
-        return compare(trial, policy, self.baselines, self.quiet)
+        return compare(trial, policy, self.baselines)[1]
 
-
-def _trial(env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
-    check_given(settings)
-    return open_trial(env_id, values.get("episodes", 1000), values.get("seed", 0), settings)
+    def _trial(self, env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
+        check_given(settings)
+        episodes, seed = values.get("episodes", 1000), values.get("seed", 0)
+        trial = open_trial(env_id, episodes, seed, settings, self.oracle is not False)
+        trial.quiet = self.quiet
+        return trial

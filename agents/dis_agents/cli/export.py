@@ -21,7 +21,7 @@ class Export:
     env_id: str | None = None
     """The environment, or another id of the run's task; DIS/MultiStream-v0 or the run's."""
     algo: str | None = None
-    """Which shipped agent: ppo, sac or gradient; ppo if not given."""
+    """The algorithm of the shipped agent: ppo, sac or gradient; ppo if not given."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
     settings: SettingFlags = field(default_factory=SettingFlags)

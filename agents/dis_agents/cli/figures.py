@@ -14,17 +14,17 @@ class Figures:
     """Draw the paper's figures, a deployment and the HetNet, each as PNG, PDF and CSV."""
 
     out: Path = Path("figures")
-    """The folder for them."""
+    """The folder for the figures."""
     only: tuple[str, ...] = ()
-    """Some of: 5 6 7 8 8a 8b 8c 9 10 11 12 ladder fading deployment hetnet. All if not given."""
+    """The figures to draw, of 5 6 7 8 8a 8b 8c 9 10 11 12 ladder fading deployment hetnet."""
     blocks: int = 100_000
     """Fading blocks for each point. Those of hetnet take a share of this."""
     seed: int = 0
-    """It fixes the draws."""
+    """The seed that fixes the draws."""
     picocells: int = 12
-    """In the deployment."""
+    """The number of picocells in the deployment."""
     users: int = 8
-    """In each picocell."""
+    """The number of users in each picocell."""
     threads: Threads = None
     quiet: Quiet = False
 

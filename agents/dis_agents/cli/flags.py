@@ -15,6 +15,7 @@ from dis_env.tasks import all_settings
 
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
 PAIR_FLAGS = ("geometry", "hyperparameters")
+YIELDING_FLAGS = {"oracle"}
 Threads = Annotated[
     int | None, tyro.conf.arg(help="They change no result; one for each core if not given.")
 ]
@@ -48,7 +49,7 @@ def setting_flags(names: Iterable[str]) -> Any:
 
 @dataclass(frozen=True)
 class SettingFlags:
-    """Stands for every id's settings, which `with_settings` fills in."""
+    """A placeholder for every id's settings, which `with_settings` fills in."""
 
 
 def with_settings(command: Any) -> Any:
@@ -56,11 +57,14 @@ def with_settings(command: Any) -> Any:
     own = {spec.name: spec.type for spec in fields(command)}
     if own.get("settings") is not SettingFlags:
         return command
-    # A flag of the command's own wins. Such a setting can still be given in a config file.
-    flags = setting_flags(name for name in all_settings() if name not in own)
+    # A flag of the command's own wins, unless it is one that yields to a task's setting. A setting
+    # that loses its flag can still be given in a config file.
+    yielded = own.keys() & all_settings().keys() & YIELDING_FLAGS
+    flags = setting_flags(name for name in all_settings() if name not in own.keys() - yielded)
+    hidden = [(name, Annotated[Any, tyro.conf.Suppress], field(default=None)) for name in yielded]
     return make_dataclass(
         command.__name__,
-        [("settings", flags, field(default_factory=flags))],
+        [("settings", flags, field(default_factory=flags)), *hidden],
         bases=(command,),
         frozen=True,
         namespace={"__doc__": command.__doc__},
@@ -68,7 +72,7 @@ def with_settings(command: Any) -> Any:
 
 
 def given(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
-    """What the user asked for: the config file's values, with the flags on top."""
+    """The values that the user asked for: the config file's, with the flags on top."""
     flags = {name: value for name, value in (vars(settings) | others).items() if value is not None}
     for name in PAIR_FLAGS:
         if name in flags:
@@ -77,7 +81,7 @@ def given(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
 
 
 def given_for_scoring(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
-    """The same, but the split and seed in a config for training are not those to score on."""
+    """The values that the user asked for, less the split and seed of a config for training."""
     values = given(config, settings, **others)
     if "algo" in values:
         flags = given(None, settings, **others)

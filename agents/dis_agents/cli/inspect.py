@@ -14,7 +14,7 @@ class Inspect:
     """List the arrays in a file of channels, complex ones first, and the ways to read each."""
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
-    """.npy, .npz, MATLAB, HDF5, torch or CSV."""
+    """The file: .npy, .npz, MATLAB, HDF5, torch or CSV."""
 
     def run(self) -> None:
         print("\n".join(inspect_file(self.file)))

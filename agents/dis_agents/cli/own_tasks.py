@@ -28,7 +28,7 @@ def working_directory_importable() -> Iterator[None]:
 
 
 def import_tasks(command: Any, words: Sequence[str]) -> None:
-    """Those that flags name, and then any other that a config or a run on the line needs."""
+    """Import the tasks that flags name, and any that a config or a run on the line needs."""
     values = values_by_flag(command, words)
     for env_id in (*values.get("env_id", ()), *values.get("env_ids", ())):
         if ":" in env_id:
@@ -39,7 +39,7 @@ def import_tasks(command: Any, words: Sequence[str]) -> None:
 
 
 def _stored_ids(values: dict[str, list[str]], takes_run: bool) -> Iterator[str]:
-    """What cannot be read here is left for the command to refuse."""
+    """The ids in the configs and runs on the line. The command refuses those it cannot read."""
     configs = [Path(word) for word in values.get("config", ())]
     if "resume" in values:
         configs += [RunFolder(Path(word)).config for word in values.get("out", ())]

@@ -40,11 +40,11 @@ class Solve:
     """
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
-    """NumPy, MATLAB, HDF5, torch or CSV; `dis-env inspect FILE` shows what it holds."""
+    """The file: NumPy, MATLAB, HDF5, torch or CSV. `dis-env inspect FILE` shows what it holds."""
     out: Path | None = None
     """A .csv, .npz or .mat file for the results. Without it, only their means are shown."""
     seed: int | None = None
-    """It fixes what is drawn: a pool's links, a missing h1, and powers given as ranges; 0."""
+    """The seed of a pool's links, a missing h1, and powers given as ranges; 0 if not given."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
     threads: Threads = None

@@ -26,7 +26,7 @@ class Train:
     env_id: str | None = None
     """The environment, or MODULE:ID for a task of your own; DIS/MultiStream-v0 if not given."""
     algo: str | None = None
-    """ppo, sac or gradient; ppo if not given."""
+    """The algorithm: ppo, sac or gradient; ppo if not given."""
     steps: float | None = None
     """Environment steps, rounded up to whole rollouts; the tuned number if not given."""
     seed: int | None = None
@@ -43,7 +43,7 @@ class Train:
     hyperparameters: Pairs = None
     """Changes to the tuned values, such as learning_rate=1e-3 actor_layers=128,128."""
     device: str = "cpu"
-    """Where torch computes, such as cuda:0."""
+    """The device on which torch computes, such as cuda:0."""
     resume: tyro.conf.FlagCreatePairsOff[bool] = False
     """Go on from the last checkpoint in the run folder."""
     overwrite: tyro.conf.FlagCreatePairsOff[bool] = False

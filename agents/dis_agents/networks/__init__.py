@@ -5,10 +5,10 @@ from dis_agents.networks.size_free import SizeFree
 from dis_agents.networks.size_free.bodies import grid, message_passing, pooled
 from dis_agents.networks.stream_mlp import StreamMLP
 
-FIRST_ARCHITECTURE = "stream-mlp"
-"""That of every file which names none."""
+STREAM_MLP = "stream-mlp"
+"""The architecture that serves any task, and that of every file which names none."""
 ARCHITECTURES: dict[str, Architecture] = {
-    FIRST_ARCHITECTURE: StreamMLP(),
+    STREAM_MLP: StreamMLP(),
     "pooled": SizeFree(pooled),
     "grid": SizeFree(grid),
     "message-passing": SizeFree(message_passing),

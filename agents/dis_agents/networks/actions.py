@@ -8,7 +8,8 @@ from dis_agents.networks.wiring import Wiring
 
 
 class Actions(nn.Module):
-    """Puts one part of each stream's results in the order of the action, softly bounded."""
+    """A module that puts one part of each stream's results in the action's order, softly
+    bounded."""
 
     order: Tensor
 

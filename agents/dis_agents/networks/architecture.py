@@ -17,21 +17,21 @@ if TYPE_CHECKING:
 Arrays = dict[str, Array]
 """A network as a policy's file holds it."""
 MEAN_LIMIT = 6.0
-"""On an action before its tanh, which float32 could not undo much beyond. Part of the format."""
+"""The bound on an action before its tanh, which float32 can just undo. Files depend on it."""
 
 
 class Architecture(ABC):
-    """Only `network`, `export` and `restore` may import torch."""
+    """A kind of network. Only `network`, `export` and `restore` may import torch."""
 
     format_version: ClassVar[int] = 2
     """The format version of its policies' files. A file of version 1 always holds a stream-mlp."""
 
     @abstractmethod
     def shared_layout(self, task: Task) -> Layout | None:
-        """How it shares weights among the task's units, or None if it cannot."""
+        """The layout in which the task's units share weights, or None if they cannot."""
 
     def refusal(self, task: Task) -> str | None:
-        """Why it cannot serve this task, if it cannot."""
+        """The reason why this architecture cannot serve the task, or None if it can."""
         return None
 
     def wire(self, task: Task, share_weights: bool, initial_rho: float, seed: int) -> Wiring:
@@ -57,14 +57,14 @@ class Architecture(ABC):
 
     @abstractmethod
     def restore(self, network: "nn.Module", wiring: Wiring, arrays: Arrays) -> None:
-        """The reverse. Log deviations that `arrays` lacks stay as they are."""
+        """Load an exported actor. Log deviations that `arrays` lacks stay as they are."""
 
     @abstractmethod
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
-        """From (batch, size), the actions before the tanh; with `noise`, their log deviations."""
+        """The actions before the tanh, or with `noise` their log deviations, for (batch, size)."""
 
     def rows_at_once(self, arrays: Arrays) -> int:
-        """So that a layer's results stay in the cache."""
+        """The number of rows to compute at once, so that a layer's results stay in the cache."""
         return 2**16
 
     def forward(self, arrays: Arrays, observations: Array, noise: bool = False) -> Array:
@@ -86,8 +86,8 @@ class Architecture(ABC):
 
     @abstractmethod
     def wiring(self, arrays: Arrays) -> Wiring:
-        """That of this actor, without `start`."""
+        """The wiring of this actor, without `start`."""
 
     @abstractmethod
     def hyperparameters(self, arrays: Arrays, task: Task) -> dict[str, Any]:
-        """Those with which a new actor for this task has the shape of this one."""
+        """The hyperparameters with which a new actor for this task has the shape of this one."""

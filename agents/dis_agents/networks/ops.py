@@ -9,7 +9,7 @@ from dis_env._utils.arrays import Array
 
 
 class Ops:
-    """In NumPy, on an actor's arrays. The first axis is the batch, and no step mixes its rows."""
+    """A network's steps in NumPy. The first axis is the batch, and no step mixes its rows."""
 
     xp: Any = np
 

@@ -10,14 +10,14 @@ from dis_env.tasks import Task, observation_size
 
 
 class Layout(NamedTuple):
-    """For each use of a network, its places in the observation and in the action."""
+    """The places in the observation and in the action of each use of a network."""
 
     inputs: Array
     outputs: Array
 
     @classmethod
     def whole(cls, task: Task) -> "Layout":
-        """One use, on everything."""
+        """The layout with one use of the network, on everything."""
         return cls(np.arange(observation_size(task))[None], np.arange(task.controls.size)[None])
 
 
@@ -30,15 +30,15 @@ class Wiring(NamedTuple):
     """For each unit, its places in the action."""
     mean: list[float]
     scale: list[float]
-    """With `mean`, what standardises an observation."""
+    """The scale that, with `mean`, standardises an observation."""
     start: list[float]
-    """What an untrained actor gives for each action of a unit, before the tanh."""
+    """The output of an untrained actor for each action of a unit, before the tanh."""
     units: dict[str, Any] | None = None
-    """What a size-free architecture knows of the task."""
+    """The description of the task that a size-free architecture needs."""
 
 
 def measure_wiring(task: Task, layout: Layout, initial_rho: float, seed: int) -> Wiring:
-    """With the spread of the observations on training channels."""
+    """A wiring with the spread of the observations on training channels."""
     inputs, outputs = layout
     episodes = Episodes(task, min(max(2**27 // bytes_per_copy(task), 16), 1024))
     episodes.reset(range(seed, seed + episodes.copies))

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from dis_agents._utils.formats import check_format, check_given, plain_settings, with_defaults
 from dis_agents._utils.task_modules import address
-from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
@@ -27,7 +27,7 @@ from dis_env.tasks import TASKS, known_id, make_task, observation_size
 
 POLICY_FILE = "policy.npz"
 _MAX_LOG_STD = 2.0
-"""Where SB3's SAC clips it."""
+"""The log deviation at which SB3's SAC clips its noise."""
 _MAX_BYTES = 2**30
 
 
@@ -39,9 +39,9 @@ class Policy:
 
     Attributes:
         env_id: The environment that it trained on.
-        algo: "ppo", "sac" or "gradient".
-        settings: Those that it trained on.
-        arrays: Its architecture's, and `log_std` if its exploration noise is a constant.
+        algo: The algorithm: "ppo", "sac" or "gradient".
+        settings: The settings that it trained on.
+        arrays: The architecture's arrays, and `log_std` if the exploration noise is a constant.
         architecture: The name of its network.
         module: The one that registers `env_id`, for a task of your own. It is never imported.
         variants: The changes to `settings` that took turns in its training.
@@ -52,7 +52,7 @@ class Policy:
     algo: str
     settings: dict[str, Any]
     arrays: dict[str, Array] = field(repr=False)
-    architecture: str = FIRST_ARCHITECTURE
+    architecture: str = STREAM_MLP
     module: str | None = None
     variants: tuple[dict[str, Any], ...] = ()
     fitted: tuple[str, dict[str, Any]] | None = None
@@ -71,9 +71,9 @@ class Policy:
         """The actions and None, in the form that Stable-Baselines3's tools call.
 
         Args:
-            observation: (size,) or (batch, size).
-            state: Unused, as the policy has no memory.
-            episode_start: Likewise.
+            observation: The observations, (size,) or (batch, size).
+            state: This is unused, as the policy has no memory.
+            episode_start: This is unused too.
             deterministic: False adds the exploration noise that the agent had when it was saved.
                 That comes from NumPy's global generator, which `evaluate` and SB3 both seed.
         """
@@ -113,7 +113,7 @@ class Policy:
 
         Args:
             env_id: The environment.
-            settings: The environment's, as for `gymnasium.make`.
+            settings: The environment's settings, as for `gymnasium.make`.
         """
         self.fitted_to(env_id, **settings)
 
@@ -124,7 +124,7 @@ class Policy:
 
         Args:
             env_id: The environment.
-            settings: The environment's, as for `gymnasium.make`.
+            settings: The environment's settings, as for `gymnasium.make`.
         """
         task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
         arrays = ARCHITECTURES[self.architecture].resized(self.arrays, task)
@@ -169,7 +169,7 @@ class Policy:
         Args:
             path: An ONNX model such as "agent.onnx", or for MATLAB and Octave a file such as
                 "agent.mat", which gets the function "agent.m" beside it.
-            settings: Changes to those that it is sized for, such as `cells=64`.
+            settings: Changes to the settings that it is sized for, such as `cells=64`.
         """
         env_id, own = self.fitted or (self.env_id, self.settings)
         if settings:
@@ -181,7 +181,7 @@ class Policy:
 
 
 def policy_bytes(policy: Policy) -> bytes:
-    """What its file holds."""
+    """The contents of a policy's file."""
     about = {
         "env_id": address(policy.env_id, policy.module),
         "algo": policy.algo,
@@ -211,7 +211,7 @@ def load(run: str | os.PathLike[str], **settings: Any) -> Policy:
 
     Args:
         run: A run folder, or its `policy.npz`.
-        settings: Changes to those that it trained on, such as `cells=64`, which size it.
+        settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
     """
     path = Path(run).expanduser()
     if path.is_dir():
@@ -247,7 +247,7 @@ def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
     latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
     check_format(path, arrays.pop("format_version").item(), latest)
     about = json.loads(arrays.pop("about").item())
-    if (name := about.get("architecture", FIRST_ARCHITECTURE)) not in ARCHITECTURES:
+    if (name := about.get("architecture", STREAM_MLP)) not in ARCHITECTURES:
         raise InputError(
             f"{path} has the architecture {checks.show(name)}, which this release lacks; "
             "upgrade dis-env."

@@ -1,14 +1,14 @@
 """All that decides a run."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from dis_agents._utils.formats import check_given, plain_settings
 from dis_agents._utils.task_modules import address, module_of, resolve
-from dis_agents.networks import FIRST_ARCHITECTURE
+from dis_agents.networks import STREAM_MLP
 from dis_agents.policy.saved import Policy
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_agents.trainers.trainer import Plan
@@ -29,7 +29,7 @@ class NothingLearnedWarning(UserWarning):
 @dataclass(frozen=True)
 class RunConfig(Plan):
     episodes: int
-    """In the final test."""
+    """The number of episodes in the final test."""
     init_from: str | None = None
     """The run, or the word pretrained, that `initial_policy` came from."""
 
@@ -101,11 +101,11 @@ class RunConfig(Plan):
             if reason := self.architecture.refusal(task):
                 raise InputError(
                     f"architecture={hyper.architecture} cannot serve {self.env_id}: {reason}; use "
-                    f"{FIRST_ARCHITECTURE}, which serves any task."
+                    f"{STREAM_MLP}, which serves any task."
                 )
             if task.scenario.split != self.task.scenario.split:
                 raise InputError("variants cannot change the split that a run trains on.")
-            resizable = hyper.mixes_sizes and hyper.architecture != FIRST_ARCHITECTURE
+            resizable = hyper.mixes_sizes and hyper.architecture != STREAM_MLP
             seen = task.scenario.observation == self.task.scenario.observation
             if not seen or (spaces(task) != spaces(self.task) and not resizable):
                 raise InputError(
@@ -133,18 +133,20 @@ class RunConfig(Plan):
             )
 
     def to_mapping(self) -> dict[str, Any]:
-        """As a file holds it, and as `train` takes it in any process."""
+        """The config as a file holds it, and as `train` takes it in any process."""
         run = {name: value for name in RUN_KEYS if (value := getattr(self, name)) is not None}
         run["env_id"] = address(self.env_id, module_of(self.env_id))
         hyperparameters = {"hyperparameters": self.hyperparameters.to_mapping()}
         return run | plain_settings(self.settings) | hyperparameters
 
-    def validation_trial(self) -> Trial:
-        episodes = self.hyperparameters.validation_episodes
-        return open_trial(self.env_id, episodes, 0, self.settings | {"split": "validation"})
-
-    def test_trial(self) -> Trial:
-        return open_trial(self.env_id, self.episodes, 0, self.settings | {"split": "test"})
+    def trials(self, opener: Callable[..., Trial] = open_trial) -> tuple[Trial, Trial]:
+        """The validation episodes and the test episodes."""
+        counts = {"validation": self.hyperparameters.validation_episodes, "test": self.episodes}
+        validation, test = (
+            opener(self.env_id, count, 0, self.settings | {"split": split})
+            for split, count in counts.items()
+        )
+        return validation, test
 
     @property
     def name(self) -> str:

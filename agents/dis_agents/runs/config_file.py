@@ -16,7 +16,7 @@ from dis_env.scenario import is_rayleigh, overlay
 from dis_env.tasks import TASKS, all_settings
 
 PRETRAINED = "pretrained"
-"""As `init_from`, the shipped agent."""
+"""The value of `init_from` that means the shipped agent."""
 _MAX_BYTES = 2**20
 _TABLES = ("hyperparameters", "geometry", "provenance")
 _VERBATIM = ("channels", "variables", "init_from", "provenance")
@@ -50,7 +50,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def read_unchecked(path: Path) -> dict[str, Any]:
-    """The same with any keys, and importing nothing."""
+    """A config file's values with any keys, read without importing anything."""
     if not path.is_file():
         raise InputError(f"{path} is not a file; give the path of a TOML config file.")
     try:

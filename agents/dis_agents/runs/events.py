@@ -13,7 +13,7 @@ from dis_env._utils.output import writing
 
 
 class EventFile:
-    """Appends numbers to a new file in `folder`."""
+    """A new event file in `folder`, to which numbers are appended."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"

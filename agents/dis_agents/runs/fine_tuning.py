@@ -48,7 +48,7 @@ def new_config(values: Mapping[str, Any]) -> RunConfig:
 
 
 def _source(values: Mapping[str, Any]) -> tuple[str, Policy, dict[str, Any]]:
-    """What to record as `init_from`, its policy, and its hyperparameters if they are known."""
+    """The text to record as `init_from`, its policy, and its hyperparameters if they are known."""
     source = values["init_from"]
     if source == PRETRAINED:
         return (

@@ -52,7 +52,7 @@ class RunFolder:
         self.rho_plot = self.plots / "rho.png"
         self.inr_plot = self.plots / "se_against_inr.png"
         self.result = path / "result.json"
-        """Written last: a run that has it is finished."""
+        """The result, which is written last: a run that has it is finished."""
 
     @property
     def is_finished(self) -> bool:
@@ -120,7 +120,8 @@ class RunFolder:
         return channels == str(self.channels.resolve())
 
     def portable(self, policy: Policy) -> Policy:
-        """Without the path of the folder's own channels, which `open_policy` finds again."""
+        """The policy without the path of the folder's own channels, which `open_policy` finds
+        again."""
         if not self._is_own(policy.settings["channels"]):
             return policy
         return replace(policy, settings=policy.settings | {"channels": FROM_PYTHON})
@@ -133,13 +134,13 @@ class RunFolder:
         return [{name: value_of(text) if text else None for name, text in r.items()} for r in rows]
 
     def _remove_partial_files(self) -> None:
-        """Those of writes that a kill cut short."""
+        """Remove the files of writes that a kill cut short."""
         for folder in (self.path, self.plots):
             for leftover in folder.glob(".*.partial"):
                 leftover.unlink()
 
     def channels_sha256(self) -> str | None:
-        """Of the channel file that the run started on, if it has one."""
+        """The hash of the channel file that the run started on, if it has one."""
         stored = read_unchecked(self.config) if self.config.is_file() else {}
         sha256: str | None = stored.get("provenance", {}).get("channels_sha256")
         return sha256
@@ -226,7 +227,7 @@ def open_policy(run: Path, env_id: str | None = None) -> Policy:
 
 
 def _first_block_sha256(config: RunConfig) -> str:
-    """It tells one function of channels from another. Rounding spares it a processor's last bit."""
+    """A hash that tells one function of channels from another, rounded so that machines agree."""
     episodes = Episodes(config.task, 1)
     episodes.reset([0])
     drawn = (np.asarray(array, np.complex64) for array in episodes.now.channels)
@@ -234,7 +235,7 @@ def _first_block_sha256(config: RunConfig) -> str:
 
 
 def provenance(config: RunConfig, device: str = "cpu") -> dict[str, str]:
-    """What a config does not set, but an exact repeat needs."""
+    """The facts that a config does not set, but an exact repeat needs."""
     facts = {"python": platform.python_version(), "machine": platform.machine(), "device": device}
     simd = np.show_config("dicts").get("SIMD Extensions", {})  # they decide how sums round
     facts["simd"] = " ".join([*simd.get("baseline", ()), *simd.get("found", ())])

@@ -44,7 +44,7 @@ def _named(channels: Any) -> Mapping[Any, Any]:
 
 
 def _flattened(tree: Mapping[Any, Any], group: str = "") -> Iterator[tuple[str, Array]]:
-    """What is not numeric was not read either."""
+    """The numeric arrays of a tree, by path. The others were not read either."""
     for name, value in tree.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{group}{name}/")

@@ -22,6 +22,7 @@ from dis_env import InputError
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.progress import Progress
 from dis_env.evaluation import Trial
+from dis_env.tasks import measure_of
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "fallback_rate")
 
@@ -38,14 +39,18 @@ class History:
 
 
 def learn(
-    config: RunConfig, folder: RunFolder | None = None, device: str = "cpu", quiet: bool = True
+    config: RunConfig,
+    validation: Trial,
+    folder: RunFolder | None = None,
+    device: str = "cpu",
+    quiet: bool = True,
 ) -> tuple[Trainer, History]:
     """Train, from the folder's checkpoint if it has one, and keep the best validated weights."""
     with _one_quick_thread():
         trainer, history = new_trainer(config, device), History()
         if folder and folder.checkpoint.exists():
             history = _restore(folder, trainer)
-        validation, log = config.validation_trial(), _event_log(folder)
+        log = _event_log(folder)
         if config.initial_policy and not history.curve:  # so that it can only get better
             _validate(trainer, validation, history, 0.0)
         total, label = trainer.total_steps, config.algo.upper()
@@ -66,14 +71,15 @@ def learn(
 
 def _status(point: dict[str, Any], trial: Trial) -> str:
     if trial.task.parts.oracle is None:
-        gain = point["se"] - trial.record("fixed").se.mean()
-        return f"validation: SE {figure(point['se'])}, gain over the best fixed ρ {figure(gain)}"
+        gain, measure = figure(point["se"] - trial.fixed[1].mean()), measure_of(trial.task)
+        level = f"{measure.name} {figure(measure.of(point['se']))}"
+        return f"validation: {level}, gain over the best fixed ρ {gain}"
     gap, regret = figure(point["gap_closed"]), figure(point["regret"], 4)
     return f"validation: gap closed {gap}, regret {regret}"
 
 
 def _in_notebook() -> bool:
-    """There is no terminal for a bar there, and a log's line every half minute is too few."""
+    """Whether this is a notebook, which has no terminal for a bar and needs frequent lines."""
     return "ipykernel" in sys.modules and not sys.stderr.isatty()
 
 
@@ -120,7 +126,7 @@ def _event_log(folder: RunFolder | None) -> Callable[[dict[str, Any], int], None
 
 @contextmanager
 def _one_quick_thread() -> Iterator[None]:
-    """These networks are too small for threads, and one thread gives the same sums everywhere."""
+    """Compute on one thread, which suits small networks and gives the same sums everywhere."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)

@@ -13,8 +13,9 @@ from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, 
 from dis_env.checks import ends
 from dis_env.evaluation import Record, Trial, headline_names, label, open_trial
 from dis_env.scenario import INR_DB_LIMITS, overlay
+from dis_env.tasks import Measure, measure_of
 
-_GAIN_LABEL = "Gain over the best fixed ρ (bit/s/Hz)"
+_GAIN = "Gain over the best fixed ρ"
 _SWEEP_POINTS = 5
 _SWEEP_EPISODES = 40
 
@@ -24,20 +25,21 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     figure, (se_axes, other_axes) = panels(2)
     has_oracle = validation.task.parts.oracle is not None
     reference = validation.record("oracle" if has_oracle else "fixed").se.mean()
-    sign = -1 if has_oracle else 1
+    sign, measure = -1 if has_oracle else 1, measure_of(validation.task)
     steps = [point["steps"] for point in curve]
     se = np.array([point["se"] for point in curve])
-    se_axes.plot(steps, se, label="agent", **style(0))
+    se_axes.plot(steps, measure.of(se), label="agent", **style(0))
     other_axes.plot(steps, sign * (se - reference), **style(0))
+    validation.play(headline_names(validation.task))
     for index, name in enumerate(headline_names(validation.task), start=1):
         if name not in ("ois", validation.task.parts.unsteered):
             level = validation.record(name).se.mean()
             line: dict[str, Any] = style(index) | {"marker": ""}
-            se_axes.axhline(level, label=label(name, validation.oracle_kind), **line)
+            se_axes.axhline(measure.of(level), label=label(name, validation.oracle_kind), **line)
             if level < reference or not has_oracle:
                 other_axes.axhline(sign * (level - reference), **line)
-    se_axes.set(xlabel="Training steps", ylabel=f"Validation {SE_LABEL}")
-    other = "Validation regret (bit/s/Hz)" if has_oracle else _GAIN_LABEL
+    se_axes.set(xlabel="Training steps", ylabel=f"Validation {measure.label}")
+    other = Measure("Validation regret" if has_oracle else _GAIN, measure.unit).label
     other_axes.set(xlabel="Training steps", ylabel=other)
     for axes in (se_axes, other_axes):  # or long counts of steps overlap
         axes.ticklabel_format(axis="x", scilimits=(0, 4))
@@ -76,7 +78,7 @@ def plot_rho(path: Path, trial: Trial, agent: Record) -> None:
 
 
 def draw_cdf(axes: Axes, quantiles: Mapping[str, Array]) -> None:
-    """By label, the users' mean SE at each of `CDF_LEVELS`."""
+    """Draw each label's distribution, from the users' mean SE at each of `CDF_LEVELS`."""
     for index, (name, se) in enumerate(quantiles.items()):
         dashes = style(index + index // len(COLOURS))["linestyle"]  # a colour's next use differs
         look = style(index) | {"linestyle": dashes}
@@ -88,7 +90,7 @@ def draw_cdf(axes: Axes, quantiles: Mapping[str, Array]) -> None:
 
 
 def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
-    """The same channels at each γ̄, over the trained range or 10 dB either side of a fixed one."""
+    """Plot the same channels at each γ̄, over the trained range or 10 dB around a fixed one."""
     settings = trial.task.scenario.to_mapping()
     if "geometry" in settings:
         low, high = np.quantile(trial.operating_points[0], [0.05, 0.95])
@@ -103,17 +105,18 @@ def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
     points = np.linspace(low, high, _SWEEP_POINTS)
     episodes = min(_SWEEP_EPISODES, trial.episodes)
     trials = [open_trial(trial.env_id, episodes, 0, settings | {"inr_db": x}) for x in points]
-    kind = trial.oracle_kind
+    kind, measure = trial.oracle_kind, measure_of(trial.task)
     policies = {"agent": policy} | {label(name, kind): name for name in headline_names(trial.task)}
     figure, (se_axes, gain_axes) = panels(2)
-    fixed = np.array([one.record("fixed").se.mean() for one in trials])
+    means = [[record.se.mean() for record in one.play([*policies.values()])] for one in trials]
+    fixed = np.array([one.fixed[1].mean() for one in trials])
     for index, (name, played) in enumerate(policies.items()):
-        se = np.array([one.record(played).se.mean() for one in trials])
-        se_axes.plot(points, se, label=name, **style(index))
+        se = np.array(means)[:, index]
+        se_axes.plot(points, measure.of(se), label=name, **style(index))
         if played != trial.task.parts.unsteered:  # it would flatten the rest
             gain_axes.plot(points, se - fixed, **style(index))
-    se_axes.set(xlabel=INR_LABEL, ylabel=SE_LABEL)
-    gain_axes.set(xlabel=INR_LABEL, ylabel=_GAIN_LABEL)
+    se_axes.set(xlabel=INR_LABEL, ylabel=measure.label)
+    gain_axes.set(xlabel=INR_LABEL, ylabel=Measure(_GAIN, measure.unit).label)
     se_axes.legend(fontsize=8)
     figure.suptitle(trial.env_id)
     save(figure, path)

@@ -1,12 +1,14 @@
 """A policy's score beside the baselines', as data and as a table."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dis_agents._utils.formats import plain_settings
 from dis_env._utils.arrays import Array
 from dis_env.evaluation import NO_ORACLE, Record, Trial, headline_names, label
+from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 
 class _Column(NamedTuple):
@@ -16,12 +18,8 @@ class _Column(NamedTuple):
     digits: int = 3
 
 
-_WITH_ORACLE = (
-    _Column("se", "SE"),
-    _Column("regret", "regret", digits=4),
-    _Column("gap_closed", "gap closed", 11),
-)
-_WITHOUT_ORACLE = (_Column("se", "SE"), _Column("gain_over_fixed", "gain over fixed ρ", 18))
+_WITH_ORACLE = (_Column("regret", "regret", digits=4), _Column("gap_closed", "gap closed", 11))
+_WITHOUT_ORACLE = (_Column("gain_over_fixed", "gain over fixed ρ", 18),)
 _OF_USERS = (
     _Column("sum_se", "sum SE"),
     _Column("user_se_p5", "5th percentile", 15),
@@ -32,16 +30,19 @@ CDF_LEVELS = np.arange(101) / 100
 """The fractions of the users at which a result holds their SE, as `user_se_quantiles`."""
 
 
-def compare(
-    trial: Trial, policy: Any, also: Sequence[str] = (), quiet: bool = True
-) -> dict[str, Any]:
-    """The policy's score at the top level, with each baseline's under `baselines`."""
+def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> tuple[Record, dict[str, Any]]:
+    """What a policy did, and its score, with each baseline's under `baselines`."""
     names = dict.fromkeys([*headline_names(trial.task), *also])
-    with trial.showing_progress([policy, "paper", *names], quiet):
-        for name in also:  # first, so that a bad name is refused at once
-            trial.record(name)
-        baselines = {name: with_gains(trial, name) for name in names}
-        return with_gains(trial, policy) | {"baselines": baselines}
+    record, *_ = trial.play([policy, "paper", *names], scoring=True)
+    baselines = {name: with_gains(trial, name) for name in names}
+    settings = plain_settings(trial.task.scenario.to_mapping())
+    return record, with_gains(trial, record) | {"settings": settings, "baselines": baselines}
+
+
+def measure_in(score: Mapping[str, Any]) -> Measure:
+    """What a stored score's reward measures. One that does not say so is of an SE."""
+    names = "reward_name", "reward_unit", "lower_is_better"
+    return Measure._make(map(score.get, names, SPECTRAL_EFFICIENCY))
 
 
 def with_gains(trial: Trial, policy: Any) -> dict[str, Any]:
@@ -80,16 +81,21 @@ def figure(value: float | None, digits: int = 3) -> str:
 def table(result: dict[str, Any]) -> str:
     """An agent, or the baseline that the result names, and then the other baselines."""
     scores = {result.get("baseline", "agent"): result} | result["baselines"]
-    rows = {label(name, result["oracle_kind"]): score for name, score in scores.items()}
-    has_oracle = result["oracle_kind"] != NO_ORACLE
+    measure, has_oracle = measure_in(result), result["oracle_kind"] != NO_ORACLE
+    rows = {
+        label(name, result["oracle_kind"]): score | {"shown": measure.of(score["se"])}
+        for name, score in scores.items()
+    }
+    first = _Column("shown", measure.name, max(len(measure.name), 8))
+    unit = f" {measure.unit}".rstrip()
+    about = f"; {measure.name} and {'regret' if has_oracle else 'gain'} in{unit}" if unit else ""
+    about += f"; a lower {measure.name} is better" * measure.lower_is_better
+    played = f"{result['episodes']:,} episodes of the {result['split']} split"
     lines = [
-        f"{result['env_id']}: {result['episodes']:,} episodes of the {result['split']} split; "
-        f"SE and {'regret' if has_oracle else 'gain'} in bit/s/Hz",
-        *_columns(rows, _WITH_ORACLE if has_oracle else _WITHOUT_ORACLE),
+        f"{result['env_id']}: {played}{about}",
+        *_columns(rows, (first, *(_WITH_ORACLE if has_oracle else _WITHOUT_ORACLE))),
     ]
     if "sum_se" in result:
-        if not np.isclose(result["se"], result["sum_se"]):
-            lines.append("SE above is this task's mean reward, which is not the users' sum SE.")
         lines += ["", *_user_lines(rows, result.get("solver")), ""]
     steers = "ois" in result["baselines"]
     unsteered = (
@@ -104,15 +110,15 @@ def table(result: dict[str, Any]) -> str:
             "A stream with no power can afford none."
         )
     if not has_oracle:
-        lines.append("This task has no oracle, so there is no regret or gap closed.")
+        lines.append("There is no oracle here, and so no regret or gap closed.")
     elif result["fixed_se"] - result["oracle_se"] > 1e-3:
         lines.append("That ρ beats the oracle; if the task is yours, run dis_env.check_task on it.")
     elif result["gap_closed"] is None:
-        lines.append("The oracle gains under 0.001 bit/s/Hz over that ρ, so go by the regret.")
+        lines.append(f"The oracle gains under 0.001{unit} over that ρ, so go by the regret.")
     if "paper" in result["baselines"] and "baseline" not in result:
         low, high = result["gain_over_paper_ci"]
         lines.append(
-            f"Gain over the paper's method: {figure(result['gain_over_paper'])} bit/s/Hz "
+            f"Gain over the paper's method: {figure(result['gain_over_paper'])}{unit} "
             f"({figure(low)} to {figure(high)})."
         )
     return "\n".join(lines)

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.threads import using
+from dis_env.evaluation import Trial, open_trial
 from dis_env.tasks import announce
 
 LOGGER = logging.getLogger("dis_agents")
@@ -30,8 +31,8 @@ class Run:
         score: That agent on test episodes.
         learning_curve: For each checkpoint, `steps`, `seconds` of learning, and the validation
             `se`, `regret`, `gap_closed`, `rho_error` and `fallback_rate`; None if undefined.
-        folder: Where it is stored, or None.
-        result: What `result.json` holds, each baseline's score included.
+        folder: The folder in which the run is stored, or None.
+        result: The contents of `result.json`, each baseline's score included.
     """
 
     policy: Policy
@@ -64,19 +65,19 @@ def train(
 
     Args:
         env_id: The environment, or `module:ID`; DIS/MultiStream-v0.
-        algo: "ppo", the default, "sac" or "gradient".
+        algo: The algorithm: "ppo", the default, "sac" or "gradient".
         steps: Environment steps, rounded up to whole rollouts; the tuned number.
         seed: The same seed gives the same run; 0.
         out: The run's folder. Without it nothing is written.
         init_from: A run's folder or policy file to start from, or "pretrained".
-        device: Where torch computes, such as "cuda:0".
+        device: The device on which torch computes, such as cuda:0.
         hyperparameters: Changes to the tuned values.
-        episodes: In the final test; 1,000.
+        episodes: The number of episodes in the final test; 1,000.
         resume: Go on from the last checkpoint in `out`. A finished run is returned as it is.
         overwrite: Replace the run in `out`.
         quiet: Show no progress.
-        threads: How many draw blocks and run the oracle. They change no result.
-        settings: The environment's, as for `gymnasium.make`.
+        threads: The number of threads that draw blocks and run the oracle. They change no result.
+        settings: The environment's settings, as for `gymnasium.make`.
     """
     resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
     if resume and overwrite:
@@ -98,7 +99,7 @@ def train(
     device = check_device(device)
     with using(threads):
         if out is None:
-            return _complete(new_config(values), None, device, quiet)
+            return complete(new_config(values), None, device, quiet)
         folder = RunFolder(Path(out).expanduser())
         if resume and folder.is_finished:
             return _finished(*folder.finished(values), folder)
@@ -107,16 +108,23 @@ def train(
             if resume
             else folder.started(new_config(values), overwrite, device)
         ) as config:
-            return _complete(config, folder, device, quiet)
+            return complete(config, folder, device, quiet)
 
 
-def _complete(config: RunConfig, folder: RunFolder | None, device: str, quiet: bool) -> Run:
+def complete(
+    config: RunConfig,
+    folder: RunFolder | None,
+    device: str,
+    quiet: bool,
+    opener: Callable[..., Trial] = open_trial,
+) -> Run:
     """Take a new or interrupted run to its end."""
     _announce(config)
     config.warn_if_too_short()
     from dis_agents.runs.loop import learn
 
-    trainer, history = learn(config, folder, device, quiet)
+    validation, test = config.trials(opener)
+    trainer, history = learn(config, validation, folder, device, quiet)
     policy = trainer.policy()
     if folder:
         policy = folder.portable(policy)
@@ -125,9 +133,9 @@ def _complete(config: RunConfig, folder: RunFolder | None, device: str, quiet: b
             write_bytes(folder.model, model)
         write_csv(folder.curve, history.curve)
 
-    test = config.test_trial()
-    record = test.record(policy)
-    result = compare(test, record, quiet=quiet) | {
+    test.quiet = quiet
+    record, result = compare(test, policy)
+    result |= {
         "training": {
             "algo": config.algo,
             "seed": config.seed,
@@ -139,7 +147,7 @@ def _complete(config: RunConfig, folder: RunFolder | None, device: str, quiet: b
     if folder:
         from dis_agents.runs import plots
 
-        plots.plot_learning_curve(folder.curve_plot, history.curve, config.validation_trial())
+        plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
         plots.plot_rho(folder.rho_plot, test, record)
         plots.plot_se_against_inr(folder.inr_plot, test, policy)
         write_json(folder.result, result)
@@ -150,7 +158,7 @@ def _complete(config: RunConfig, folder: RunFolder | None, device: str, quiet: b
 def _finished(config: RunConfig, result: dict[str, Any], folder: RunFolder) -> Run:
     _announce(config)
     policy = load(folder.path)
-    return Run(policy, config.test_trial().score(policy), folder.read_curve(), folder.path, result)
+    return Run(policy, config.trials()[1].score(policy), folder.read_curve(), folder.path, result)
 
 
 def _announce(config: RunConfig) -> None:

@@ -32,8 +32,8 @@ def pretrained(env_id: str = DEFAULT_ENV_ID, algo: str = DEFAULT_ALGO, **setting
 
     Args:
         env_id: The environment.
-        algo: "ppo", "sac" or "gradient".
-        settings: The environment's, such as `cells=64`, for which the agent is then sized.
+        algo: The algorithm: "ppo", "sac" or "gradient".
+        settings: The environment's settings, such as `cells=64`, for which the agent is then sized.
     """
     policy = shipped(env_id, algo, settings)
     return policy.fitted_to(env_id, **settings) if settings else policy

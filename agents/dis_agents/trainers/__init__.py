@@ -7,14 +7,14 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_agents.trainers.hyperparameters import (
     GradientHyperparameters,
     Hyperparameters,
     PPOHyperparameters,
     SACHyperparameters,
 )
-from dis_env.tasks import Task, make_task
+from dis_env.tasks import TASKS, Task, first_moment, make_task
 
 if TYPE_CHECKING:
     from dis_agents.trainers.trainer import Plan, Trainer
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Algorithm(NamedTuple):
     hyperparameters: type[Hyperparameters]
     trainer: str
-    """Its `Trainer`, as module:class."""
+    """The algorithm's `Trainer`, as module:class."""
 
 
 DEFAULT_ALGO = "ppo"
@@ -45,21 +45,37 @@ def tuned(
     """The tuned number of steps, and the tuned hyperparameters with `changes` on top."""
     text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
     table, kind = tomllib.loads(text)[algo], ALGORITHMS[algo].hyperparameters
+    own_id, env_id = env_id, _kins_id(env_id, task)
     values = table["default"] | table.get(
         f"{env_id} {task.scenario.observation}", table.get(env_id, {})
     )
     if (name := values.get("architecture")) and not _is_wanted(name, changes, task):
-        values = table["default"] | table.get(f"{env_id} {FIRST_ARCHITECTURE}", {})
+        values = table["default"] | table.get(f"{env_id} {STREAM_MLP}", {})
     if not _is_default(env_id, task):  # then it trains on the settings that were asked for
         values.pop("variants", None)
+    if env_id != own_id and _has_future(task) and not _has_future(make_task(env_id, {})):
+        values.pop("episode_steps", None)  # short episodes would hide what the memory does
+        values |= {"n_steps": 10} if algo == "gradient" else {}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     return values.pop("steps"), kind.from_mapping(values | dict(changes), f"{algo} hyperparameter")
 
 
+def _kins_id(env_id: str, task: Task) -> str:
+    """The id of ours whose tuned values hold for a subclass that replaces stages alone."""
+    kin = task._kin()
+    ids = (name for name, (kind, _) in TASKS.items() if kind is kin and name.startswith("DIS/"))
+    return env_id if env_id.startswith("DIS/") or kin is type(task) else next(ids, env_id)
+
+
+def _has_future(task: Task) -> bool:
+    now = first_moment(task)
+    return now.play(now.constant(0)).memory is not None
+
+
 def _is_wanted(size_free: str, changes: Mapping[str, Any], task: Task) -> bool:
     if "architecture" in changes:
-        return bool(changes["architecture"] != FIRST_ARCHITECTURE)
+        return bool(changes["architecture"] != STREAM_MLP)
     if changes.get("share_weights") is False or "initial_rho" in changes:  # it has neither
         return False
     return not ARCHITECTURES[size_free].refusal(task)

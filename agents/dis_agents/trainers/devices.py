@@ -4,7 +4,7 @@ from dis_env import InputError, checks
 
 
 def check_device(device: object) -> str:
-    """Its name, once a sum has been done there. SB3 would fall back to the CPU in silence."""
+    """The device's name, once a sum has been done there. SB3 would use the CPU in silence."""
     if (name := str(device)) == "cpu":
         return name
     import torch

@@ -44,6 +44,7 @@ class GradientTrainer(Trainer):
         super().__init__(plan, device)
         assert isinstance(plan.hyperparameters, GradientHyperparameters)
         self._hyper, self._steps = plan.hyperparameters, 0
+        self._sloped = self._steered = False  # in any step of the first rollout
         with torch.random.fork_rng([]):
             torch.manual_seed(self.model_seed)
             self._actor = self._new_actor(self.wiring)
@@ -84,6 +85,11 @@ class GradientTrainer(Trainer):
                 ) / self.total_steps
                 variant, runs = batches[index]
                 rewards.append(self._climb(variant, runs, done))
+            if self._steered and not (self._sloped or self._steps):
+                raise InputError(
+                    f"The reward of {self.plan.env_id} has no gradient in the action, as with a "
+                    "threshold; use ppo or sac."
+                )
             self._steps += self._hyper.rollout_steps
             on_steps(self._steps)
         return {"train/reward": float(np.mean(rewards))}
@@ -150,8 +156,7 @@ class GradientTrainer(Trainer):
                     "take play's functions from dis_env.tasks.namespace(decision.rho), and not "
                     "from NumPy, or use ppo or sac."
                 ) from error
-            if not (done or time or outcome.fell_back.all()):
-                self._check_slope(outcome.reward, unsquashed, outcome.memory)
+            self._steered |= not self._steps and not outcome.fell_back.all()
             rewards.append(outcome.reward.mean())
             if saturation:
                 penalty = (
@@ -163,8 +168,12 @@ class GradientTrainer(Trainer):
                 penalty = penalty + hyper.overdraft_penalty * asked
             memory = memory if outcome.memory is None else outcome.memory
         reward = torch.stack(rewards).mean()
+        if not (self._sloped or self._steps) and reward.requires_grad:
+            weights = list(self._actor.parameters())
+            slopes = torch.autograd.grad(reward, weights, retain_graph=True, allow_unused=True)
+            self._sloped = any(slope is not None and bool(slope.any()) for slope in slopes)
         self._optimizer.zero_grad()
-        (penalty / len(rewards) - reward).backward()  # type: ignore[no-untyped-call]
+        (penalty / len(rewards) - reward + 0 * unsquashed.sum()).backward()
         if not nn.utils.clip_grad_norm_(
             self._actor.parameters(), hyper.max_grad_norm, foreach=True
         ).isfinite():
@@ -176,14 +185,6 @@ class GradientTrainer(Trainer):
         self._optimizer.param_groups[0]["lr"] = rate
         self._optimizer.step()
         return reward.item()
-
-    def _check_slope(self, reward: Tensor, actions: Tensor, memory: Tensor | None) -> None:
-        total = reward.sum() + 0 * actions.sum() + (0 if memory is None else memory.sum())
-        if not torch.autograd.grad(total, actions, retain_graph=True)[0].any():
-            raise InputError(
-                f"The reward of {self.plan.env_id} has no gradient in the action, as with a "
-                "threshold; use ppo or sac."
-            )
 
     def actor_arrays(self) -> Arrays:
         return self.plan.architecture.export(self._actor[0], self.wiring)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_env import InputError, checks
 from dis_env.envs import MAX_COPIES
 from dis_env.scenario import Settings, setting
@@ -43,11 +43,11 @@ def _number(doc: str, low: float, high: float) -> Any:
 
 @dataclass(frozen=True)
 class Hyperparameters(Settings, ABC):
-    """Those of every algorithm, and what a run must know before it has a trainer."""
+    """The hyperparameters of every algorithm, and what a run must know before it has a trainer."""
 
     n_envs: int = _count("Copies of the environment.", high=MAX_COPIES)
     learning_rate: float = _number("At the start; it falls linearly to zero.", 1e-9, 1)
-    architecture: str = setting(FIRST_ARCHITECTURE, "The network.", checks.choice, ARCHITECTURES)
+    architecture: str = setting(STREAM_MLP, "The network.", checks.choice, ARCHITECTURES)
     actor_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
     initial_rho: float = _number("What the untrained actor picks, at nominal power.", 0, 1)
     share_weights: bool = setting(
@@ -90,8 +90,8 @@ class Hyperparameters(Settings, ABC):
         return self.rollout_steps
 
     def unused(self, task: Task) -> dict[str, str]:
-        """Those that can have no effect on this task, each with the reason."""
-        if self.architecture != FIRST_ARCHITECTURE:
+        """The hyperparameters that can have no effect on this task, each with the reason."""
+        if self.architecture != STREAM_MLP:
             always = f"the architecture {self.architecture} always shares them"
             start = f"the architecture {self.architecture} starts at half of what is affordable"
             return {"initial_rho": start} | (
@@ -109,7 +109,10 @@ class Hyperparameters(Settings, ABC):
         return self
 
     def saturation_at(self, done: float) -> float:
-        """The penalty at this share of the run. An agent that goes to full power early stays."""
+        """The penalty at this share of the run.
+
+        Without it an agent saturates at full power early in training, where its gradient vanishes.
+        """
         return self.saturation_penalty * max(1 - 2 * done, 0) ** 2
 
     def _gentle_rate(self, tuned: Self) -> float:
@@ -154,11 +157,11 @@ class ModelFreeHyperparameters(Hyperparameters):
 class PPOHyperparameters(ModelFreeHyperparameters):
     n_steps: int = _count("Steps of each copy in a rollout.", high=10**5)
     n_epochs: int = _count("Passes over a rollout.")
-    gae_lambda: float = _number("As in SB3.", 0, 1)
-    clip_range: float = _number("As in SB3.", 1e-6, 10)
+    gae_lambda: float = _number("SB3's gae_lambda.", 0, 1)
+    clip_range: float = _number("SB3's clip_range.", 1e-6, 10)
     ent_coef: float = _number("The bonus for the squashed action's entropy.", 0, 10)
-    vf_coef: float = _number("As in SB3.", 0, 10)
-    max_grad_norm: float = _number("As in SB3.", 1e-6, 1e6)
+    vf_coef: float = _number("SB3's vf_coef.", 0, 10)
+    max_grad_norm: float = _number("SB3's max_grad_norm.", 1e-6, 1e6)
     log_std_init: float = _number("The exploration noise at the start.", -10, 2)
     log_std_final: float = _number("A ceiling on it falls linearly to this.", -10, 2)
     fixed_noise: bool = setting(False, "Keep the noise at that ceiling, unlearned.", checks.flag)
@@ -179,7 +182,7 @@ class PPOHyperparameters(ModelFreeHyperparameters):
         return reasons
 
     def for_fine_tuning(self, tuned: Self) -> Self:
-        """Small steps, and the noise that it ended on."""
+        """The defaults for going on: small steps, and the noise that the agent ended on."""
         return replace(
             self, learning_rate=self._gentle_rate(tuned), log_std_init=self.log_std_final
         )
@@ -187,11 +190,11 @@ class PPOHyperparameters(ModelFreeHyperparameters):
 
 @dataclass(frozen=True)
 class SACHyperparameters(ModelFreeHyperparameters):
-    buffer_size: int = _count("As in SB3.")
-    learning_starts: int = _count("As in SB3.", low=0)
+    buffer_size: int = _count("SB3's buffer_size.")
+    learning_starts: int = _count("SB3's learning_starts.", low=0)
     gradient_steps: int = _count("For each step of the copies.")
-    tau: float = _number("As in SB3.", 0, 1)
-    n_critics: int = _count("As in SB3.", high=16)
+    tau: float = _number("SB3's tau.", 0, 1)
+    n_critics: int = _count("SB3's n_critics.", high=16)
     ent_coef_init: float = _number("The entropy coefficient at the start.", 1e-9, 100)
     target_entropy_init: float = _number("For each action dimension, at the start.", -20, 1)
     target_entropy_final: float = _number("It moves linearly to this.", -20, 1)

@@ -4,42 +4,37 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
+from dis_agents.trainers.vec_env import BatchedVecEnv
 from dis_env._utils.arrays import Array
-from dis_env.envs import Episodes, to_decision
-from dis_env.tasks import Decision, Moment, Outcome, Task, spaces
+from dis_env.envs import to_decision
+from dis_env.tasks import Decision, Moment, Outcome, Task
 
 
-class TrainingVecEnv(VecEnv):
-    """Shaped rewards less a baseline, and only the `info` that SB3 learns from."""
+class TrainingVecEnv(BatchedVecEnv):
+    """The batched copies with shaped rewards, and with only the `info` that SB3 learns from."""
 
     def __init__(
         self,
+        env_id: str,
         tasks: Sequence[Task],
         hyper: ModelFreeHyperparameters,
         noiseless_actions: Callable[[Array], Array],
     ) -> None:
+        super().__init__(env_id, hyper.n_envs, tasks[0].scenario.to_mapping())
         self._tasks, self._hyper, self._noiseless_actions = tasks, hyper, noiseless_actions
-        self._task, self._turn = tasks[0], 0
-        self._copies = Episodes(self._task, hyper.n_envs)
-        self._actions = np.empty(0)
-        self.render_mode = None
+        self._task, self._turn, self._copies = tasks[0], 0, self.batch._episodes
         self.saturation_penalty = 0.0
-        super().__init__(hyper.n_envs, *spaces(self._task))
 
     def reset(self) -> Array:
         if len(self._tasks) > 1:  # they take turns, from one that the seed picks
             self._turn = self._turn + 1 if self._seeds[0] is None else self._seeds[0]
             self._task = self._tasks[self._turn % len(self._tasks)]
+        if self._task is not self._copies.task:
             self._copies.change_task(self._task)
-        self._copies.reset(self._seeds)
-        self._reset_seeds()
-        return self._copies.now.observe()
-
-    def step_async(self, actions: Array) -> None:
-        self._actions = actions
+        return super().reset()
 
     def step_wait(self) -> VecEnvStepReturn:
         now, decision = self._copies.now, self._decision(self._actions)
@@ -60,7 +55,7 @@ class TrainingVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), np.full(self.num_envs, ended), infos
 
     def _baseline(self, now: Moment) -> Array | float:
-        """No action whose value it lowers has any part in it."""
+        """The reward to subtract. No action whose value it lowers has any part in it."""
         if self._hyper.reward_baseline == "none":
             return 0.0
         now = now.after_nominal_play() if self._hyper.gamma else now
@@ -89,21 +84,8 @@ class TrainingVecEnv(VecEnv):
             # nothing, since ρ = 0 earns all that falling back does.
             copies, streams = np.nonzero(outcome.fell_back)
             asked = self._task.controls.split(actions).rho[copies, streams]
-            loss = np.log2(1 + outcome.sinr[copies, streams]) + penalty * (asked.mean(-1) + 1) / 2
+            users = self._task.parts.users
+            se = users.se(outcome) if users else np.log2(1 + outcome.sinr)
+            loss = se[copies, streams] + penalty * (asked.mean(-1) + 1) / 2
             reward -= np.bincount(copies, loss, len(reward))
         return reward
-
-    def close(self) -> None:
-        """It holds nothing open."""
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, *_: Any, **__: Any) -> None:
-        raise AttributeError("The copies in training have no attributes to set.")
-
-    def env_method(self, *_: Any, **__: Any) -> list[Any]:
-        raise AttributeError("The copies in training have no methods to call.")
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]

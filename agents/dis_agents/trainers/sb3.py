@@ -20,18 +20,20 @@ from dis_env._utils.arrays import Array
 
 Model = TypeVar("Model", bound=BaseAlgorithm)
 _STORED_LEARNING_RATE = 1e-5
-"""In `model.zip`, whose `learn` keeps it constant, on rewards that are not those of training."""
+"""The rate in `model.zip`, whose `learn` keeps it constant and has unshaped rewards."""
 
 
 class SB3Trainer(Trainer, Generic[Model]):
     critic_only_share: ClassVar[float]
-    """Of a run from a trained policy. An untrained critic would lead the actor astray."""
+    """The share of a fine-tuning run in which only the critic learns, lest it mislead the actor."""
 
     def __init__(self, plan: Plan, device: str) -> None:
         super().__init__(plan, device)
         hyper = plan.hyperparameters
         assert isinstance(hyper, ModelFreeHyperparameters)
-        self.env = TrainingVecEnv(plan.training_tasks(), hyper, self._noiseless_actions)
+        self.env = TrainingVecEnv(
+            plan.env_id, plan.training_tasks(), hyper, self._noiseless_actions
+        )
         options = self._values("learning_rate", "gamma", "batch_size")
         options |= {"env": self.env, "seed": self.model_seed, "device": device}
         policy = {"wiring": tuple(self.wiring), "architecture": hyper.architecture}
@@ -42,7 +44,7 @@ class SB3Trainer(Trainer, Generic[Model]):
 
     @abstractmethod
     def _new_model(self, options: dict[str, Any], policy_options: dict[str, Any]) -> Model:
-        """With these arguments, and those of the algorithm's own."""
+        """A model with these arguments, and with those of the algorithm's own."""
 
     @property
     @abstractmethod
@@ -51,7 +53,7 @@ class SB3Trainer(Trainer, Generic[Model]):
 
     @abstractmethod
     def _narrow_exploration(self, done: float) -> None:
-        """For this fraction of the run. Noise near ρ_max makes an agent timid."""
+        """Set the noise for this fraction of the run. Noise near ρ_max makes an agent timid."""
 
     def _values(self, *names: str) -> dict[str, Any]:
         return {name: getattr(self.plan.hyperparameters, name) for name in names}
@@ -106,7 +108,7 @@ class SB3Trainer(Trainer, Generic[Model]):
         self.model.num_timesteps = state["steps"]
 
     def model_zip(self) -> bytes:
-        """With a learning rate at which it is safe to go on."""
+        """The model in SB3's format, with a learning rate at which it is safe to go on."""
         model = copy.copy(self.model)
         model.learning_rate = min(_STORED_LEARNING_RATE, self.plan.hyperparameters.learning_rate)
         model._setup_lr_schedule()
@@ -115,7 +117,7 @@ class SB3Trainer(Trainer, Generic[Model]):
 
 
 class _Hooks(BaseCallback):
-    """Calls each function with the number of steps so far."""
+    """A callback that calls each function with the number of steps so far."""
 
     def __init__(
         self, after_step: Callable[[int], object], before_rollout: Callable[[int], object]

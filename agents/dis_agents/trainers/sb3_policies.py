@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
-from dis_agents.networks import ARCHITECTURES, FIRST_ARCHITECTURE
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_agents.networks.actions import Actions
 from dis_agents.networks.wiring import Wiring
 
@@ -23,7 +23,7 @@ class _Sum(nn.Module):
 
 
 class _Unsquashed(nn.Module):
-    """Undoes the tanh on a critic's actions, whose fine structure lies close to ±1."""
+    """A module that undoes the tanh on a critic's actions, whose fine structure lies near ±1."""
 
     def __init__(self, size: int) -> None:
         super().__init__()
@@ -35,7 +35,7 @@ class _Unsquashed(nn.Module):
 
 
 class _Towers(nn.Module):
-    """What SB3's PPO expects of an `mlp_extractor`."""
+    """An actor and a critic, as SB3's PPO expects of an `mlp_extractor`."""
 
     def __init__(self, actor: nn.Module, critic: nn.Module) -> None:
         super().__init__()
@@ -46,12 +46,13 @@ class _Towers(nn.Module):
 
 
 class SquashedGaussian(SquashedDiagGaussianDistribution):
-    """SB3's, with an entropy. Without one PPO's bonus has a gradient that averages zero."""
+    """SB3's squashed Gaussian with an entropy, without which PPO's bonus has no mean gradient."""
 
     _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
     def entropy(self) -> Tensor:
-        """The Gaussian's, plus the mean of log tanh′ over it by Gauss–Hermite quadrature."""
+        """The Gaussian's entropy, plus the mean of log tanh′ over it by Gauss–Hermite
+        quadrature."""
         mean, std = self.distribution.mean, self.distribution.stddev
         points = mean[..., None] + std[..., None] * mean.new_tensor(self._NODES)
         log_slopes = 2 * (math.log(2) - points - nn.functional.softplus(-2 * points))
@@ -61,7 +62,7 @@ class SquashedGaussian(SquashedDiagGaussianDistribution):
 
 class StreamPPOPolicy(ActorCriticPolicy):
     def __init__(
-        self, *args: Any, wiring: Wiring, architecture: str = FIRST_ARCHITECTURE, **kwargs: Any
+        self, *args: Any, wiring: Wiring, architecture: str = STREAM_MLP, **kwargs: Any
     ) -> None:
         self.wiring, self.architecture = Wiring(*wiring), architecture
         super().__init__(*args, **kwargs)
@@ -89,7 +90,7 @@ class StreamPPOPolicy(ActorCriticPolicy):
 
 class StreamSACPolicy(SACPolicy):
     def __init__(
-        self, *args: Any, wiring: Wiring, architecture: str = FIRST_ARCHITECTURE, **kwargs: Any
+        self, *args: Any, wiring: Wiring, architecture: str = STREAM_MLP, **kwargs: Any
     ) -> None:
         self.wiring, self.architecture = Wiring(*wiring), architecture
         super().__init__(*args, **kwargs)

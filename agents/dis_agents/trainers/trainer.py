@@ -22,7 +22,7 @@ _FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
 
 
 def spread_seed(seed: int, *purpose: int) -> int:
-    """Copy i takes the seed s + i, so neighbouring runs need their seeds far apart."""
+    """A seed for one purpose. Copy i takes s + i, so neighbouring runs need seeds far apart."""
     return int(np.random.SeedSequence(seed, spawn_key=purpose).generate_state(1, np.uint64)[0])
 
 
@@ -56,15 +56,15 @@ class Plan:
 
 
 class Trainer(ABC):
-    """It learns in segments, each of which can be repeated exactly.
+    """A trainer learns in segments, each of which can be repeated exactly.
 
     Every segment draws all its randomness from `segment_seed`. A checkpoint therefore needs no
     generator or environment, only tensors, and a resumed run ends bit for bit where an unbroken
     one does.
 
     Attributes:
-        total_steps: The plan's, rounded up to whole rollouts.
-        model_seed: For the initial weights.
+        total_steps: The plan's steps, rounded up to whole rollouts.
+        model_seed: The seed of the initial weights.
     """
 
     def __init__(self, plan: Plan, device: str) -> None:
@@ -88,12 +88,12 @@ class Trainer(ABC):
 
     @property
     def segment_seed(self) -> int:
-        """That of the next segment."""
+        """The seed of the next segment."""
         return spread_seed(self.plan.seed, *self._purpose, self.steps)
 
     @property
     def segment_end(self) -> int:
-        """What `steps` will be after the next segment."""
+        """The value that `steps` will have after the next segment."""
         return min(self.steps + self._segment_steps, self.total_steps)
 
     def policy(self) -> Policy:

@@ -34,7 +34,7 @@ class BatchedVecEnv(VecEnv):
         self.batch.configure(**settings)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
-        """Settings for the next `reset`, and from then on. The copies share them."""
+        """Change the settings from the next `reset` on. The copies share them."""
         each = list(map(settings_in, options if isinstance(options, list) else [options]))
         if not all(data_equivalence(one, each[0], exact=True) for one in each):
             raise InputError(

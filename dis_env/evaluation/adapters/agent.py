@@ -1,17 +1,19 @@
 """Users' policies, from any library, behind one interface."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from dis_env import checks
+from dis_env._utils.generators import borrowed_generators
 from dis_env.checks import InputError
 from dis_env.evaluation.adapters.local import Act, Rows
+from dis_env.evaluation.adapters.sb3 import predictor
+from dis_env.evaluation.adapters.torch_modules import forward, is_module, without_dropout
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 
@@ -23,29 +25,30 @@ class Agent:
     policy: Any
     deterministic: bool = True
     wrap: Wrap | None = None
-    """Puts its wrappers on an environment."""
+    """A function that puts the policy's wrappers on an environment."""
     normalize: Act | None = None
-    """Applied to the observations that come out of those."""
+    """A function that is applied to the observations that come out of the wrappers."""
     rows: Rows | None = None
-    """Where the task's units are local, what gives the policy their rows if it takes those."""
+    """The rows of the task's local units, which the policy is given if it takes those."""
+    kind: str | None = None
+    """How the policy is called: "predict", "module" or "function". None takes what fits."""
 
     def __post_init__(self) -> None:
         checks.flag("deterministic", self.deterministic)
-        if hasattr(self.policy, "predict") or _is_module(self.policy):
-            return
-        if not callable(self.policy):
+        if not self._kind:
             raise InputError(
                 f"policy is {checks.show(self.policy)}, but must be a function from a batch of "
-                "observations to actions, an SB3 model, a torch module, or a baseline's name."
+                "observations to actions, an SB3 model, a torch module, or a baseline's name, and "
+                "of any policy_kind that is given."
             )
-        if not self.deterministic:
+        if self._kind == "function" and not self.deterministic:
             raise InputError(
                 "deterministic=False cannot reach a plain function; drop it, and sample inside "
                 "the function."
             )
 
     def start(self) -> Act:
-        """Its way of acting from the start of an episode, with any memory cleared."""
+        """The policy as a function from the start of an episode, with any memory cleared."""
         act = self._act()
         if self.rows:
             act = self.rows.adapt(act, self.policy, lambda one: replace(self, policy=one)._act())
@@ -54,85 +57,29 @@ class Agent:
 
     @contextmanager
     def playing(self, seed: int) -> Iterator[None]:
-        """No dropout and repeatable sampling within, and the caller's state as it was after."""
+        """Switch dropout off and make sampling repeatable, and afterwards restore the caller's
+        state."""
         with ExitStack() as stack:
-            if _is_module(self.policy):
-                for module in self.policy.modules():
-                    stack.callback(setattr, module, "training", module.training)
-                    module.training = False
+            stack.enter_context(without_dropout(self.policy))
             if not self.deterministic:  # SB3 samples from the global generators
-                stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-                np.random.seed(seed % 2**32)  # noqa: NPY002
+                stack.enter_context(borrowed_generators(seed))
                 if isinstance(space := getattr(self.policy, "action_space", None), gym.Space):
                     stack.callback(setattr, space, "_np_random", space.np_random)
                     space.seed(seed)
-                if torch := sys.modules.get("torch"):
-                    stack.enter_context(torch.random.fork_rng())
-                    torch.manual_seed(seed % 2**63)
             yield
 
     def _act(self) -> Act:
-        if hasattr(self.policy, "predict"):
-            return self._predictor()
-        act: Act = self._forward if _is_module(self.policy) else self.policy
-        return act
+        if self._kind == "predict":
+            return predictor(self.policy, self.deterministic)
+        act: Act = self.policy
+        return partial(forward, act, self.deterministic) if self._kind == "module" else act
 
-    def _predictor(self) -> Act:
-        memory: dict[str, Any] = {}
-
-        def act(observations: Any) -> Any:
-            actions, state = self.policy.predict(
-                observations, **memory, deterministic=self.deterministic
-            )
-            if state is not None:  # a recurrent model
-                memory["state"] = state
-            return actions
-
-        return act
-
-    def _forward(self, observations: Any) -> Any:
-        torch = sys.modules["torch"]
-        like = next((p for p in self.policy.parameters() if p.is_floating_point()), None)
-        where = {} if like is None else {"dtype": like.dtype, "device": like.device}
-        with torch.no_grad():
-            try:
-                result = self.policy(
-                    map_arrays(lambda array: torch.as_tensor(array, **where), observations)
-                )
-            except (AttributeError, TypeError):  # it converts NumPy's arrays itself
-                result = self.policy(observations)
-            if isinstance(result, torch.distributions.Distribution):
-                return _drawn(result, self.deterministic)
-        if not self.deterministic or isinstance(result, tuple | dict):
-            wanted = "actions, or a distribution" if self.deterministic else "a distribution"
-            raise InputError(
-                f"The module returned a {type(result).__name__}, but with deterministic="
-                f"{self.deterministic} it must return {wanted} from torch.distributions; or pass "
-                "a function that picks the actions."
-            )
-        return result.float() if getattr(result, "dtype", None) is torch.bfloat16 else result
-
-
-def _drawn(distribution: Any, deterministic: bool) -> Any:
-    if not deterministic:
-        return distribution.sample()
-    if not hasattr(distribution, "transforms"):
-        return distribution.mode
-    action = _drawn(distribution.base_dist, deterministic)
-    for transform in distribution.transforms:  # as SAC does with its tanh
-        action = transform(action)
-    return action
-
-
-def _is_module(policy: Any) -> bool:
-    torch = sys.modules.get("torch")  # whoever has a module has imported it
-    return torch is not None and isinstance(policy, torch.nn.Module)
-
-
-def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
-    """Apply a function to a value of any Gymnasium space, part by part."""
-    if isinstance(value, dict):
-        return {name: map_arrays(function, part) for name, part in value.items()}
-    if isinstance(value, tuple):
-        return tuple(map_arrays(function, part) for part in value)
-    return function(value)
+    @property
+    def _kind(self) -> str:
+        fitting = {
+            "predict": hasattr(self.policy, "predict"),
+            "module": is_module(self.policy),
+            "function": callable(self.policy),
+        }
+        kinds = [checks.choice("policy_kind", self.kind, fitting)] if self.kind else fitting
+        return next((kind for kind in kinds if fitting[kind]), "")

@@ -1,7 +1,5 @@
 """Playing a local policy: one that maps a unit's row of the observation to that unit's action."""
 
-import random
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +10,13 @@ from gymnasium import spaces
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.generators import bookmark
 from dis_env.checks import InputError
 from dis_env.core.spaces import observation_size
 from dis_env.core.task import Task
 
 Act = Callable[[Any], Any]
-"""From a batch of observations to a batch of actions, through one batch of episodes."""
+"""A function from a batch of observations to a batch of actions, for one batch of episodes."""
 
 
 class Rows:
@@ -37,11 +36,16 @@ class Rows:
         self._on_whole = ""
 
     @classmethod
-    def of(cls, task: Task) -> "Rows | None":
-        """None unless the task's units are local."""
+    def of(cls, task: Task, wanted: bool | None = None) -> "Rows | None":
+        """The rows of a task's units, or None unless those are local."""
         units = task.parts.units
-        local = units and units.local and units.actions.unit.size == task.controls.size
-        return cls(task) if local else None
+        if not (units and units.local and units.actions.unit.size == task.controls.size):
+            if wanted:
+                raise InputError('A local policy needs local rows; add observation="local".')
+            return None
+        rows = cls(task)
+        rows.wanted = rows.wanted if wanted is None else checks.flag("local", wanted)
+        return rows
 
     def read_spaces(self, model: Any) -> None:
         """Let a model's spaces decide, if it has any. Those that fit neither way are refused."""
@@ -75,7 +79,7 @@ class Rows:
                 return self._by_rows(act, observations) if self.wanted else act(observations)
             # A copy takes the probe, so that the policy's memory and generators stay as they are.
             # Where there can be none, the probe is the first step of a policy that is played whole.
-            rewind, spare = _global_generators(), _copy_of(policy)
+            rewind, spare = bookmark(), _copy_of(policy)
             answer = self._probe(act if spare is policy else start(spare), observations.copy())
             if spare is policy and not self.wanted:
                 return answer
@@ -152,19 +156,3 @@ def _copy_of(policy: Any) -> Any:
         return cloudpickle.loads(cloudpickle.dumps(policy))
     except Exception:  # it holds a lock, a file or the like
         return policy
-
-
-def _global_generators() -> Callable[[], None]:
-    """A function that puts Python's, NumPy's and torch's generators back to where they are now."""
-    saved: list[tuple[Any, Any]] = [(random.setstate, random.getstate())]
-    saved.append((np.random.set_state, np.random.get_state()))  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        saved.append((torch.set_rng_state, torch.get_rng_state()))
-        if torch.cuda.is_initialized():
-            saved.append((torch.cuda.set_rng_state_all, torch.cuda.get_rng_state_all()))
-
-    def rewind() -> None:
-        for restore, state in saved:
-            restore(state)
-
-    return rewind

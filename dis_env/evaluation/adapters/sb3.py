@@ -1,7 +1,8 @@
-"""Stable-Baselines3's `VecNormalize`: finding a model's, and noticing that one is missing."""
+"""Playing a Stable-Baselines3 model, with the `VecNormalize` that it trained under."""
 
 import os
 import pickle
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,19 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
 _SAMPLES = 300
+
+
+def predictor(model: Any, deterministic: bool) -> Callable[[Any], Any]:
+    """A model's `predict` as a function, which keeps a recurrent model's state."""
+    memory: dict[str, Any] = {}
+
+    def act(observations: Any) -> Any:
+        actions, state = model.predict(observations, **memory, deterministic=deterministic)
+        if state is not None:
+            memory["state"] = state
+        return actions
+
+    return act
 
 
 def normalizer_of(model: Any, given: Any) -> Any:

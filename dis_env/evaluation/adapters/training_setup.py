@@ -43,6 +43,8 @@ def fitted(
     wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
+    local: bool | None = None,
+    policy_kind: str | None = None,
 ) -> Agent | str:
     """A policy with `evaluate`'s arguments, as a trial plays it."""
     if isinstance(policy, str):
@@ -50,17 +52,17 @@ def fitted(
         if stored and policy not in baseline_names(task):
             load = "pretrained(env_id)" if policy == "pretrained" else f"load({policy!r})"
             raise InputError(f"Text names a baseline here; for that agent, give dis_agents.{load}.")
-        if wrapper is not None or vec_normalize not in (None, False) or deterministic is not True:
+        if wrapper or vec_normalize or local or policy_kind or deterministic is not True:
             raise InputError(
                 f"The baseline {policy!r} acts on the environment itself; drop wrapper, "
-                "vec_normalize and deterministic."
+                "vec_normalize, deterministic, local and policy_kind."
             )
         return policy
     if inspect.ismethod(policy) and hasattr(policy.__self__, "policy_class"):
         policy = policy.__self__  # SB3's model.predict
     normalizer = normalizer_of(policy, vec_normalize)
-    rows = Rows.of(task)
-    agent = Agent(policy, deterministic, rows=rows)
+    rows = Rows.of(task, local)
+    agent = Agent(policy, deterministic, rows=rows, kind=policy_kind)
     if wrapper is None and normalizer is None and not hasattr(policy, "action_space"):
         return agent
 
@@ -96,7 +98,7 @@ def fitted(
             f"{env.observation_space}; give the one that this model trained under."
         )
     wrap = partial(_wrap, steps, trained) if steps else None
-    return Agent(policy, deterministic, wrap, normalize, rows)
+    return Agent(policy, deterministic, wrap, normalize, rows, policy_kind)
 
 
 def _is_list(wrapper: Any) -> bool:
@@ -211,7 +213,7 @@ def _check_spaces(model: Any, env: Env, wrapped: bool) -> None:
 
 
 def _same(one: gym.Space[Any], other: gym.Space[Any]) -> bool:
-    """Equal, but for the precision."""
+    """Whether two spaces are equal, but for the precision."""
     if isinstance(one, spaces.Box) and isinstance(other, spaces.Box):
         bounds = zip((one.low, one.high), (other.low, other.high), strict=True)
         return one.shape == other.shape and all(np.allclose(a, b) for a, b in bounds)

@@ -1,5 +1,7 @@
 """Playing an agent through its wrappers, while noting what reaches the environment."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -7,14 +9,19 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Rule
+from dis_env.core.records import Decision
 from dis_env.core.task import Task
 from dis_env.envs.actions import to_fractions
-from dis_env.evaluation.adapters.agent import Agent, map_arrays
+from dis_env.evaluation.adapters.agent import Agent
+from dis_env.evaluation.adapters.torch_modules import map_arrays
 
 
 class _Tape(gym.Wrapper[Any, Any, Any, Any]):
-    """It lies under the user's wrappers, where actions and rewards are the environment's own."""
+    """A recorder under the user's wrappers, where actions and rewards are the environment's own."""
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
@@ -31,14 +38,17 @@ def single_env(env_id: str, task: Task) -> gym.Env[Any, Any]:
     return gym.make(env_id, disable_env_checker=True, **task.scenario.to_mapping())
 
 
-def play_wrapped(env_id: str, task: Task, agent: Agent, seeds: range) -> tuple[Array, Array]:
-    """The agent's actions in [0, 1], (episodes, horizon, size), and each episode's SE.
+def play_wrapped(
+    env_id: str, task: Task, agent: Agent, seeds: range, progress: Progress
+) -> Callable[[slice], Rule]:
+    """Play an agent through its wrappers, and give rules that repeat what it did.
 
     One environment plays the episodes in turn, since a wrapper may remember earlier ones.
     """
     assert agent.wrap is not None
     tape, horizon = _Tape(single_env(env_id, task)), task.scenario.horizon
-    fractions, se = np.empty((len(seeds), horizon, task.controls.size)), np.empty(len(seeds))
+    fractions = np.empty((len(seeds), horizon, task.controls.size))
+    rewards = np.empty((len(seeds), horizon))
     with agent.wrap(tape) as env:
         for episode, seed in enumerate(seeds):
             tape.played.clear()
@@ -52,9 +62,19 @@ def play_wrapped(env_id: str, task: Task, agent: Agent, seeds: range) -> tuple[A
                     f"The wrapper ended an episode after {len(tape.played)} of its {horizon} "
                     f"blocks; pass horizon={len(tape.played)}, or leave that wrapper out."
                 )
-            fractions[episode] = [one for one, _ in tape.played]
-            se[episode] = np.mean([reward for _, reward in tape.played])
-    return fractions, se
+            fractions[episode], rewards[episode] = zip(*tape.played, strict=True)
+            progress.advance(horizon)
+
+    def repeat(rows: slice, now: Moment) -> Decision:
+        decision = task.controls.split(fractions[rows, now.time])
+        if not np.allclose(now.play(decision).reward, rewards[rows, now.time], rtol=1e-9):
+            raise InputError(
+                "The wrapper changed the blocks that were played, so the baselines' would not "
+                "compare; let it pass reset's seed on, and leave the settings alone."
+            )
+        return decision
+
+    return lambda rows: partial(repeat, rows)
 
 
 def _only(actions: Any, env: gym.Env[Any, Any]) -> Any:

@@ -9,11 +9,12 @@ from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.core.features import join
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Parts, Places
-from dis_env.core.records import Decision, Measure, Outcome
+from dis_env.core.parts import Parts
+from dis_env.core.records import Measure
 from dis_env.phy.hetnet import Cells
 from dis_env.tasks.networks import views
-from dis_env.tasks.networks.hetnet import HetNet, HetNetChannels
+from dis_env.tasks.networks.hetnet import HetNet
+from dis_env.tasks.networks.records import HetNetChannels
 
 
 class FairHetNet(HetNet):
@@ -34,7 +35,7 @@ class FairHetNet(HetNet):
         # A local row ends on the neighbours' numbers, which `observe_memory` replaces.
         if self.scenario.observation != "local":
             return join(super().observe(channels, block), channels.time)
-        rows, neighbours = views.local_rows(block, channels.cells_before())
+        rows, neighbours = views.local_rows(block, self._block_before(channels))
         time = np.broadcast_to(channels.time[..., None, None], (*rows.shape[:-1], 1))
         return join(np.concatenate([rows, time, neighbours], axis=-1))
 
@@ -53,18 +54,11 @@ class FairHetNet(HetNet):
         whole = xp.concat([known, totals[..., None], theirs.reshape(numbers.shape)], axis=-1)
         return whole.reshape(len(rows), -1)
 
-    def play(self, block: Cells, decision: Decision, memory: Array) -> Outcome:
-        _, rho, sinr, share, fell_back, extras, _ = super().play(block, decision, memory)
-        se = extras["se"]
-        return Outcome(_rise(memory, se), rho, sinr, share, fell_back, extras, memory + se)
+    def objective(self, block: Cells, se: Array, memory: Array) -> tuple[Array, Array]:
+        return _rise(memory, se), memory + se
 
     def declare(self) -> Parts:
         parts = super().declare()
-        if (units := parts.units) and not units.local:
-            own, pair, _ = units.observations
-            time = max(own.max(), pair.max()) + 1
-            own = np.column_stack([own, time + 1 + np.arange(len(own))])
-            units = units._replace(observations=Places(own, pair, np.array([time])))
         assert parts.central_view
         features = parts.central_view
 
@@ -72,7 +66,7 @@ class FairHetNet(HetNet):
             parts = features(now), now.channels.time[:, None], np.log10(1 + now.memory) / 2
             return np.hstack(parts, dtype=np.float32)
 
-        return replace(parts, units=units, central_view=central_view)
+        return replace(parts, central_view=central_view)
 
     def state(self, now: Moment) -> dict[str, Array]:
         return super().state(now) | {"total_se": now.memory}
@@ -82,7 +76,7 @@ class FairHetNet(HetNet):
 
 
 def _rise(totals: Array, se: Array) -> Any:
-    """In U, in a form in which nothing cancels."""
+    """The rise in U, in a form in which nothing cancels."""
     if compiled.takes(se):
         _rises.run(totals, se, rise := np.empty(len(se)))
         return rise

@@ -1,62 +1,36 @@
 """The deployment of the paper's title: picocells in a hotspot, under one macro station."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import NamedTuple
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, from_db, namespace, repeated, to_db
+from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.channels.places import Layout, draw_layout
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.core.features import join, log_scale, raw_entries
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Map, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
-from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
-from dis_env.core.spaces import observation_size
-from dis_env.core.task import Task
-from dis_env.phy.hetnet import Cells, cells_of, transmit
+from dis_env.core.parts import Map, Oracle, Parts, Picture, RhoScheme, Users
+from dis_env.core.records import Controls, Decision
+from dis_env.phy.hetnet import Cells
 from dis_env.phy.link import Link
 from dis_env.phy.steering import best_rho
 from dis_env.scenario import is_rayleigh
 from dis_env.solvers.hetnet_search import search_hetnet
 from dis_env.solvers.weighted_mmse import as_action, wmmse
-from dis_env.tasks.networks import views
+from dis_env.tasks.networks import overrides, views
+from dis_env.tasks.networks.records import Deployment, HetNetChannels
 from dis_env.tasks.networks.scenario import OBSERVATIONS, HetNetScenario
+from dis_env.tasks.networks.stages import StagedNetwork
 
 _ENTRIES_AHEAD = 4096
 
 
-class HetNetChannels(NamedTuple):
-    """The matrices are the fading alone, as `phy.hetnet.cells_of` takes them."""
-
-    between: Array
-    h1: Array
-    h10: Array
-    between_before: Array
-    h1_before: Array
-    h10_before: Array
-    pico_gains: Array
-    """The mean power over the noise at user k of station j at full power, (..., K, K)."""
-    macro_gains: Array
-    stations: Array
-    users: Array
-    time: Array
-    """The share of the episode that has been played."""
-
-    def cells(self) -> Cells:
-        return cells_of(self.between, self.h1, self.h10, self.pico_gains, self.macro_gains)
-
-    def cells_before(self) -> Cells:
-        """An episode's first block has one before it too, which is not played."""
-        matrices = self.between_before, self.h1_before, self.h10_before
-        return cells_of(*matrices, self.pico_gains, self.macro_gains)
-
-
-class HetNet(Task):
+class HetNet(StagedNetwork):
     """Every station reaches every user. A station knows the macro's data, not its neighbours'.
 
     - Block: at full power and over the noise, `snr` and the macro's `interference`, each
@@ -72,47 +46,48 @@ class HetNet(Task):
     scenario: HetNetScenario
     defaults = MappingProxyType({"antennas": 2, "block_correlation": 0.9})
     observations = OBSERVATIONS
-    measure = SPECTRAL_EFFICIENCY
 
     @cached_property
     def controls(self) -> Controls:
         return Controls((self.scenario.cells, int(self.scenario.steering)), self.scenario.cells)
 
-    def draw(self, sampler: Sampler) -> HetNetChannels:
-        if sampler.time == 0:
-            sampler.carried.update(self._deployment(sampler) | self._starts(sampler))
-        cells = self.scenario.cells
-        kept = (
-            sampler.carried[name] for name in ("pico_gains", "macro_gains", "stations", "users")
-        )
-        lasting = [repeated(value, sampler.count) for value in kept]
-        if sampler.time == 0:  # the fading runs from one block earlier
-            ahead = replace(sampler, count=sampler.count + 1)
-        else:
-            ahead = replace(sampler, time=sampler.time + 1)
-        between = self._fading(ahead, "h0", cells**2)
-        between = between.reshape(*between.shape[:2], cells, cells, *between.shape[3:])
-        runs = between, self._fading(ahead, "h1", 1), self._fading(ahead, "h10", cells)
-        played = (sampler.time + np.arange(sampler.count)) / self.scenario.horizon
-        matrices = [run[:, 1:] for run in runs] + [run[:, :-1] for run in runs]
-        return HetNetChannels._make([*matrices, *lasting, played[None].repeat(len(between), 0)])
+    def deploy(self, sampler: Sampler) -> Deployment:
+        """The stations in a hotspot, each with a user nearby, or the places of `layout`.
 
-    def prepare(self, channels: HetNetChannels) -> Cells:
-        return channels.cells()
+        Args:
+            sampler: The source of all randomness, at the start of the episode.
+        """
+        scenario = self.scenario
+        if given := scenario.layout:
+            return HetNet.deployment_at(self, given["stations"], given["users"], sampler)
+        distances = scenario.spacing_m, scenario.hotspot_distance_m, scenario.user_distance_m
+        layout = draw_layout(sampler, scenario.cells, *distances)
+        return HetNet.deployment_at(self, layout.stations, layout.users, sampler)
+
+    def deployment_at(self, stations: Array, users: Array, sampler: Sampler) -> Deployment:
+        """The deployment with these places, under the paper's path loss and drawn shadowing.
+
+        Args:
+            stations: Their places in metres from the macro, (K, 2) or (copies, K, 2).
+            users: Their places, likewise.
+            sampler: The source of the shadowing.
+        """
+        scenario, cells = self.scenario, self.scenario.cells
+        shape = len(sampler.rngs), cells, 2
+        layout = Layout(np.broadcast_to(stations, shape), np.broadcast_to(users, shape))
+        normals = math.sqrt(2) * sampler.complex_normal(cells, cells + 1).real
+        floor_db = scenario.noise_dbm + scenario.shadowing_db * normals
+        pico_db = scenario.pico_power_dbm - layout.pico_loss_db() - floor_db[..., 1:]
+        macro_db = scenario.macro_power_dbm - layout.macro_loss_db() - floor_db[..., 0]
+        return Deployment(from_db(pico_db), from_db(macro_db), *layout)
 
     def observe(self, channels: HetNetChannels, block: Cells) -> Array:
         if self.scenario.observation == "features":
             return views.features(block)
         if self.scenario.observation == "local":
-            return join(views.local_rows(block, channels.cells_before())[0])
+            return join(views.local_rows(block, self._block_before(channels))[0])
         matrices = map(raw_entries, (channels.between, channels.h1, channels.h10))
         return join(*matrices, log_scale(channels.pico_gains), log_scale(channels.macro_gains))
-
-    def play(self, block: Cells, decision: Decision, memory: Array) -> Outcome:
-        rho = decision.rho[..., 0] if self.scenario.steering else 0 * decision.power
-        steered = transmit(block, rho, decision.power)
-        se = namespace(rho).log1p(steered.sinr) / math.log(2)
-        return Outcome(*steered, {"se": se, "power_fractions": +decision.power})
 
     def declare(self) -> Parts:
         return Parts(
@@ -123,9 +98,11 @@ class HetNet(Task):
                 "power-control": partial(self._wmmse, False),
             },
             scheme_rho=self._scheme_rho,
-            units=None if self.scenario.observation == "csi" else self._units(),
+            units=views.cell_units(self),
             users=Users(lambda o: o.extras["se"], lambda o: o.extras["power_fractions"], "wmmse"),
-            central_view=lambda now: views.features(Cells(*(x[:, None] for x in now.block)))[:, 0],
+            central_view=lambda now: views.features(Cells(*(x[:, None] for x in _cells(now))))[
+                :, 0
+            ],
             picture=Picture(noun="cell", map=_map),
         )
 
@@ -142,7 +119,10 @@ class HetNet(Task):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes, paths = [*super().notes], self.scenario.cells * (self.scenario.cells + 1)
+        notes, paths = (
+            [*super().notes, *self._oversights()],
+            self.scenario.cells * (self.scenario.cells + 1),
+        )
         if not is_rayleigh(self.scenario.channels):
             notes.append(
                 f"These are the fading of all {paths:,} paths, each from a place of its own."
@@ -168,18 +148,41 @@ class HetNet(Task):
     def blocks_ahead(self) -> int:
         return max(_ENTRIES_AHEAD // self.entries_per_block, 1)
 
-    def _deployment(self, sampler: Sampler) -> dict[str, Array]:
-        scenario, cells, copies = self.scenario, self.scenario.cells, len(sampler.rngs)
-        if given := scenario.layout:
-            layout = Layout(*(np.tile(given[name], (copies, 1, 1)) for name in Layout._fields))
+    def _oversights(self) -> Iterator[str]:
+        """Warnings of a subclass that has changed one quantity, and not what goes with it."""
+
+        def sampler() -> Sampler:
+            return Sampler([np.random.default_rng(0)], 2)
+
+        yield from overrides.doubts(kind := type(self))
+        if not overrides.is_ours(overrides.owner_of(kind, "deploy")):
+            pairs = zip(self._stages.deploy(sampler()), HetNet.deploy(self, sampler()), strict=True)
+            same_gains, _, *same_places = (np.array_equal(*pair) for pair in pairs)
+            if same_gains and not all(same_places):
+                yield (
+                    f"{WARNING}{kind.__name__}.deploy moves the places and leaves the gains, so "
+                    "only the map changes; return self.deployment_at(stations, users, sampler)."
+                )
+        if kind.draw is not StagedNetwork.draw:
+            drawn = self.draw(sampler())
+            for name in ("between", "h1", "h10"):
+                now, before = (getattr(drawn, name + end, None) for end in ("", "_before"))
+                if not (now is None or before is None or np.allclose(now[:, 0], before[:, 1])):
+                    yield (
+                        f"{WARNING}In {kind.__name__}.draw, {name}_before is not the last block's "
+                        f"{name}, and local rows and delayed baselines read it; change both alike."
+                    )
+
+    def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
+        cells = self.scenario.cells
+        if sampler.time == 0:  # the fading runs from one block earlier
+            sampler.carried.update(self._starts(sampler))
+            ahead = replace(sampler, count=sampler.count + 1)
         else:
-            distances = scenario.spacing_m, scenario.hotspot_distance_m, scenario.user_distance_m
-            layout = draw_layout(sampler, cells, *distances)
-        normals = math.sqrt(2) * sampler.complex_normal(cells, cells + 1).real
-        floor_db = scenario.noise_dbm + scenario.shadowing_db * normals
-        pico_db = scenario.pico_power_dbm - layout.pico_loss_db() - floor_db[..., 1:]
-        macro_db = scenario.macro_power_dbm - layout.macro_loss_db() - floor_db[..., 0]
-        return layout._asdict() | {"pico_gains": from_db(pico_db), "macro_gains": from_db(macro_db)}
+            ahead = replace(sampler, time=sampler.time + 1)
+        between = self._fading(ahead, "h0", cells**2)
+        between = between.reshape(*between.shape[:2], cells, cells, *between.shape[3:])
+        return between, self._fading(ahead, "h1", 1), self._fading(ahead, "h10", cells)
 
     def _starts(self, sampler: Sampler) -> dict[str, Array]:
         """Where each path starts in a recording: as far apart as can be, in a random order."""
@@ -193,7 +196,7 @@ class HetNet(Task):
         return {"h0 starts": h0, "h1 starts": h1, "h10 starts": own if self.source.paired else h10}
 
     def _fading(self, sampler: Sampler, role: str, links: int) -> Array:
-        """The block before these, and then these."""
+        """The fading of the block before these, and then of these."""
         key, starts = f"last {role}", sampler.carried.get(f"{role} starts")
         run = self.source.draw_links(sampler, role, links, "", starts)
         if sampler.time:
@@ -202,21 +205,23 @@ class HetNet(Task):
         return run
 
     def _weights(self, now: Moment) -> Array:
-        """Of each cell's SE, in the sum that the solvers maximise."""
+        """The weight of each cell's SE, in the sum that the solvers maximise."""
         return np.ones(now.block.snr.shape)
 
     def _decision(self, rho: Array, fractions: Array) -> Decision:
         return Decision(rho[..., None][..., : self.controls.rho[1]], fractions)
 
     def _search(self, now: Moment) -> Decision:
-        return self._decision(*search_hetnet(now.block, self._weights(now), self.scenario.steering))
+        return self._decision(
+            *search_hetnet(_cells(now), self._weights(now), self.scenario.steering)
+        )
 
     def _wmmse(self, steering: bool, now: Moment) -> Decision:
-        solution = wmmse(now.block, self._weights(now), steering)
-        return self._decision(*as_action(now.block, solution))
+        solution = wmmse(_cells(now), self._weights(now), steering)
+        return self._decision(*as_action(_cells(now), solution))
 
     def _delayed_wmmse(self, now: Moment) -> Decision:
-        before = now.channels.cells_before()
+        before = self._block_before(now.channels)
         fractions = wmmse(before, self._weights(now), self.scenario.steering).fractions
         return self._decision(
             best_rho(fractions * now.block.snr, now.block.interference), fractions
@@ -225,13 +230,9 @@ class HetNet(Task):
     def _scheme_rho(self, scheme: RhoScheme, now: Moment) -> Array:
         return scheme(now.block.snr, now.block.interference[..., None])[..., : self.controls.rho[1]]
 
-    def _units(self) -> Units:
-        cells, local = self.scenario.cells, self.scenario.observation == "local"
-        none = np.empty((cells, cells, 0), int), np.empty(0, int)
-        rows = np.arange(observation_size(self))
-        seen = Places(rows.reshape(cells, -1), *none) if local else views.feature_places(cells)
-        actions = Places(np.arange(self.controls.size).reshape(-1, cells).T, *none)
-        return Units("cell", "cell", seen, actions, local, affords="scaled")
+
+def _cells(now: Moment) -> Cells:
+    return Cells(*now.block[:3])
 
 
 def _map(now: Moment) -> Map:

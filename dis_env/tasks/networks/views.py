@@ -5,7 +5,10 @@ import numpy as np
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, power_of
 from dis_env.core.features import join, log_scale, stream_features
-from dis_env.core.parts import Places
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Places, Units
+from dis_env.core.spaces import first_moment
+from dis_env.core.task import Task
 from dis_env.phy.hetnet import Cells
 
 NEIGHBOURS = 3
@@ -14,7 +17,7 @@ _CELL_FEATURES, _PAIR_FEATURES = 6, 3
 
 
 def features(cells: Cells) -> Array:
-    """All of a block.
+    """The features of a whole block.
 
     For each cell `stream_features`, and L of the total power that it hears from the other cells and
     causes them. Then for each k and each j ≠ k, L(|g_kj|²) and the cosine and sine of its phase.
@@ -51,16 +54,47 @@ def _pairs(paths: Array) -> Array:
     return pairs
 
 
-def feature_places(count: int) -> Places:
-    own = np.arange(count * _CELL_FEATURES).reshape(count, -1)
-    pair = np.full((count, count, _PAIR_FEATURES), -1)
-    others = count * (count - 1) * _PAIR_FEATURES
-    pair[~np.eye(count, dtype=bool)] = own.size + np.arange(others).reshape(-1, _PAIR_FEATURES)
-    return Places(own, pair, np.empty(0, int))
+def cell_units(task: Task) -> Units | None:
+    """The cells as units, or None where the observation cannot be sorted by cell."""
+    now, cells, view = first_moment(task), task.controls.powers, task.scenario.observation
+    size, none = now.observe().shape[1], (np.empty((cells, cells, 0), int), np.empty(0, int))
+    owners = _owners(now, cells)
+    if view == "csi" or (view == "local" and not _is_in_rows(owners, size)):
+        return None
+    if view == "local":
+        seen = Places(np.arange(size).reshape(cells, -1), *none)
+    else:
+        own = np.arange(cells * _CELL_FEATURES).reshape(cells, -1)
+        pair = np.full((cells, cells, _PAIR_FEATURES), -1)
+        others = own.size + np.arange(cells * (cells - 1) * _PAIR_FEATURES)
+        pair[~np.eye(cells, dtype=bool)] = others.reshape(-1, _PAIR_FEATURES)
+        rest = np.arange(own.size + others.size, size)
+        theirs = [rest[row[rest] & (owners[:, rest].sum(axis=0) == 1)] for row in owners]
+        theirs = theirs if len(set(map(len, theirs))) == 1 else [rest[:0]] * cells
+        seen = Places(np.hstack([own, theirs]), pair, np.setdiff1d(rest, theirs))
+    actions = Places(np.arange(task.controls.size).reshape(-1, cells).T, *none)
+    return Units("cell", "cell", seen, actions, view == "local", affords="scaled")
+
+
+def _owners(now: Moment, cells: int) -> Array:
+    """Whether each entry of the observation follows each cell's part of the memory, (K, size)."""
+    now = now.take(np.zeros(cells, int))
+    memory = now.memory.astype(float)
+    if memory.shape[1:2] == (cells,):
+        memory[np.arange(cells), np.arange(cells)] += 1
+    return np.asarray(now.remembering(memory).observe() != now.observe())
+
+
+def _is_in_rows(owners: Array, size: int) -> bool:
+    """Whether the observation splits into equal rows, each with the memory of its own cell."""
+    own = np.arange(len(owners))
+    if size % len(own):
+        return False
+    return not owners.any() or bool(owners.reshape(len(own), len(own), -1)[own, own].any(-1).all())
 
 
 def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
-    """What each cell could know in time, (..., K, 42), and its neighbours, (..., K, 6).
+    """The rows that each cell could know in time, (..., K, 42), and its neighbours, (..., K, 6).
 
     A row has `stream_features` of the cell's own S and a now. All the rest is from the block
     before, at full power: L of the total that it hears from the other cells and causes them; and

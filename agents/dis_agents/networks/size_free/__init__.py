@@ -22,7 +22,8 @@ _UNITS_AT_ONCE = 2**11
 
 
 class SizeFree(Architecture):
-    """Its arrays are the weights, `layers`, and under `task.` what `view.describe` gives."""
+    """A size-free architecture. Its arrays are the weights, `layers`, and `task.*` of
+    `describe`."""
 
     def __init__(self, body: Body) -> None:
         self._body = body
@@ -106,7 +107,7 @@ def _about(arrays: Mapping[str, Array]) -> dict[str, Array]:
 
 
 def _wiring(about: dict[str, Array]) -> Wiring:
-    """Features are on a fixed scale, so nothing is standardised."""
+    """The wiring of a task. Features are on a fixed scale, so nothing is standardised."""
     (rows, columns, powers), size = about["controls"].tolist(), int(about["size"])
     count = rows * columns + powers
     plain = {name: (value.shape, value.dtype.str, value.tolist()) for name, value in about.items()}

@@ -47,7 +47,7 @@ def grid(view: View, layers: Sequence[int]) -> Features:
 
 
 def message_passing(view: View, layers: Sequence[int]) -> Features:
-    """For cells whose pairs are L of a path's power, and the cosine and sine of its phase.
+    """A graph network for cells whose pairs are L of a path's power, and its cosine and sine.
 
     Each layer after the first is a round. A cell sends positive numbers, which arrive summed by
     the paths' powers, both ways, and signed ones, which arrive summed by their amplitudes. So the

@@ -17,7 +17,7 @@ _AFTER_POWER_WIDTH = 16
 
 
 def actions(view: View, features: Features) -> Any:
-    """Before the tanh, (batch, size)."""
+    """The actions before the tanh, (batch, size)."""
     xp, (_, columns, powers) = view.ops.xp, view.about["controls"]
     parts, power = [], None
     if powers:
@@ -31,7 +31,7 @@ def actions(view: View, features: Features) -> Any:
 
 
 def log_deviations(view: View, features: Features) -> Any:
-    """(batch, size)."""
+    """The log deviations of the exploration noise, (batch, size)."""
     xp, (_, columns, powers) = view.ops.xp, view.about["controls"]
     parts = [_each_power(view, "power_noise", features)] if powers else []
     if columns:
@@ -54,7 +54,7 @@ def _for_each_pair(view: View, values: Any) -> Any:
 
 
 def _rho(view: View, features: Features, power: Any) -> Any:
-    """(batch, units, partners)."""
+    """The steering factors, (batch, units, partners)."""
     ops, affords = view.ops, view.about["affords"]
     if affords == "in turn":
         return _in_turn(view, features, power)
@@ -82,7 +82,7 @@ def _rho(view: View, features: Features, power: Any) -> Any:
 
 
 def _at_power(view: View, snr: Any, heard: Any) -> Any:
-    """What a unit sees once its power is chosen: the last is what full steering would leave."""
+    """A unit's features once its power is chosen. The last is what full steering would leave."""
     xp = view.ops.xp
     powers = xp.concatenate([snr, heard, snr / heard, snr / (1 + heard)], -1)
     return xp.concatenate([logarithm(view.ops, powers), xp.arcsinh(snr - heard) / 4], -1)

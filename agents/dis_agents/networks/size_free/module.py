@@ -46,7 +46,7 @@ class _TorchOps(Ops):
 
 
 class SizeFreeNetwork(nn.Module):
-    """From (batch, size) to (batch, 1, width).
+    """A size-free module from (batch, size) to (batch, 1, width).
 
     With `parts` of 0 it is a critic, of 1 an actor, and of 2 an actor with log deviations.
     """

@@ -28,7 +28,7 @@ def describe(task: Task) -> dict[str, Array]:
 
 
 def kind_of(about: Mapping[str, Array]) -> tuple[Any, ...]:
-    """Equal for two tasks that one set of weights can serve."""
+    """A key that is equal for two tasks that one set of weights can serve."""
     widths = [about[name].shape[-1] for name in ("unit", "pair", "common")]
     flags = [about[name].item() for name in ("own_power", "local", "affords")]
     return (*widths, *flags, *(about["controls"][1:] > 0))
@@ -40,7 +40,7 @@ class View(NamedTuple):
     ops: Ops
     about: Mapping[str, Array]
     values: Any
-    """(batch, size)."""
+    """The entries, (batch, size)."""
 
     @property
     def units(self) -> Any:
@@ -57,7 +57,7 @@ class View(NamedTuple):
 
     @property
     def pairs(self) -> Any:
-        """(batch, units, partners, features). Those of a pair that has none mean nothing."""
+        """The pairs' entries, (batch, units, partners, features). An absent pair's mean nothing."""
         return self.ops.pick(self.values, self.about["pair"].clip(0))
 
     @property

@@ -18,7 +18,7 @@ _NOISE = {"weight": "log_std_weight", "bias": "log_std_bias"}
 
 
 class StreamMLP(Architecture):
-    """Its arrays are those of `module.StreamNetwork`, and `outputs`, as in `Wiring`.
+    """The shared MLP. Its arrays are those of `module.StreamNetwork`, and `Wiring.outputs`.
 
     The rows of the last layer that give log deviations are apart, under the names in `_NOISE`.
     """
@@ -93,6 +93,6 @@ def _depth(arrays: Mapping[str, Array]) -> int:
 
 
 def _rows(places: Places) -> Array:
-    """For each unit: its own places and those of its pairs, once each, then the common ones."""
+    """Each unit's places: its own and those of its pairs, once each, then the common ones."""
     own = [np.union1d(unit, pair) for unit, pair in zip(places.unit, places.pair, strict=True)]
     return np.array([[*row[row >= 0], *places.common] for row in own], int)

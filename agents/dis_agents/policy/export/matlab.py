@@ -73,7 +73,7 @@ def _check_name(function: str, code: str) -> None:
 
 
 def _link(env_id: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """What the function needs to go from channels to observations, where it knows how."""
+    """The constants with which the function goes from channels to observations, where it can."""
     if not (env_id.startswith("DIS/") and issubclass(TASKS[env_id].task, EqualPower)):
         return {}
     if (raw := settings["observation"] == "csi") and settings["channels"] != "rayleigh":

@@ -55,7 +55,7 @@ def _new(
 
 @dataclass(frozen=True, eq=False)
 class _Traced(NDArrayOperatorsMixin):
-    """Acts as an array with a batch of one, whose entries are the `columns` of a step."""
+    """A stand-in for an array with a batch of one, whose entries are the `columns` of a step."""
 
     steps: list[Step]
     step: int

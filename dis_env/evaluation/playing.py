@@ -1,0 +1,98 @@
+"""Playing several policies side by side, on blocks that are drawn once."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dis_env._utils.arrays import Array
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Rule
+from dis_env.core.records import Decision, Outcome
+from dis_env.core.task import Task
+
+NewRule = Callable[[slice], Rule]
+"""A policy as a function that gives its rule for these episodes, with any memory cleared."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The results of a policy on a trial's episodes."""
+
+    se: Array
+    """Each episode's mean reward."""
+    rho: Array | None = None
+    """The ρ as chosen, (episodes, horizon, steering factors)."""
+    used: Array | None = None
+    """Whether the stream of each ρ carried any data, in the same shape."""
+    fallback_rate: float = math.nan
+    user_se: Array | None = None
+    """Each user's mean SE, (episodes, users), where the task declares users."""
+    mean_power: float = math.nan
+    metrics: Mapping[str, float] = field(default_factory=dict)
+
+
+class Player:
+    """A policy with a memory of its own, which keeps only each episode's total reward."""
+
+    def __init__(self, task: Task, episodes: int, new_rule: NewRule) -> None:
+        self.task, self.new_rule, self.totals = task, new_rule, np.zeros(episodes)
+
+    def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
+        self.totals[rows] += outcome.reward
+
+    def record(self) -> Record:
+        return Record(self.totals / self.task.scenario.horizon)
+
+
+class ScoredPlayer(Player):
+    """A player that keeps all that a `Score` needs."""
+
+    def __init__(self, task: Task, episodes: int, new_rule: NewRule) -> None:
+        super().__init__(task, episodes, new_rule)
+        self._rho = np.empty((episodes, task.scenario.horizon, *task.controls.rho), np.float32)
+        self._used, self._user_se = np.empty(self._rho.shape, bool), np.empty((episodes, 0))
+        self._fallbacks, self._power = 0.0, 0.0
+        self._metrics: dict[str, float] = {}
+
+    def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
+        super().note(rows, now, decision, outcome)
+        self._rho[rows, now.time] = decision.rho
+        self._used[rows, now.time] = outcome.sinr[..., None] > 0
+        self._fallbacks += outcome.fell_back.mean(axis=-1).sum()
+        for name, values in outcome.extras.items():
+            if np.size(values) and np.asarray(values).dtype.kind in "biuf":
+                total = np.mean(values, dtype=float) * len(now)
+                self._metrics[name] = self._metrics.get(name, 0.0) + total
+        if users := self.task.parts.users:
+            se = users.se(outcome)
+            if not self._user_se.size:
+                self._user_se = np.zeros((len(self.totals), se.shape[1]))
+            self._user_se[rows] += se
+            self._power += users.power(outcome).mean(axis=-1, dtype=float).sum()
+
+    def record(self) -> Record:
+        (episodes, horizon, *each), users = self._rho.shape, self.task.parts.users
+        flat, blocks = (episodes, horizon, math.prod(each)), episodes * horizon
+        return Record(
+            se=self.totals / horizon,
+            rho=self._rho.reshape(flat),
+            used=self._used.reshape(flat),
+            fallback_rate=float(self._fallbacks / blocks),
+            user_se=self._user_se / horizon if users else None,
+            mean_power=float(self._power / blocks) if users else math.nan,
+            metrics={name: float(total / blocks) for name, total in self._metrics.items()},
+        )
+
+
+def play_together(players: list[Player], rows: slice, moments: Iterable[Moment]) -> None:
+    """Let each player play the blocks of these episodes."""
+    rules, memories = [player.new_rule(rows) for player in players], dict[int, Array]()
+    for now in moments:
+        for index, (player, rule) in enumerate(zip(players, rules, strict=True)):
+            own = now.remembering(memories[index]) if index in memories else now
+            outcome = own.play(decision := rule(own))
+            player.note(rows, own, decision, outcome)
+            if outcome.memory is not None:
+                memories[index] = outcome.memory.copy()

@@ -1,0 +1,222 @@
+"""A network as a row of stages. Each is a short method that a subclass may replace."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from dis_env._utils.arrays import Array, divide, namespace, repeated
+from dis_env.channels.sampler import Sampler
+from dis_env.core.parts import Parts
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
+from dis_env.core.task import Task
+from dis_env.phy import hetnet
+from dis_env.phy.arrival import Arrival, aimed, arrival_of, sinr_of
+from dis_env.phy.hetnet import Cells, Sent
+from dis_env.phy.modes import strongest_modes
+from dis_env.tasks.networks import overrides
+from dis_env.tasks.networks.records import Deployment, Fading, HetNetChannels, one_block_earlier
+
+
+class StagedNetwork(Task):
+    """Cells that all hear each other. The stages lie inside the methods that every task has::
+
+        draw      deploy → the fading of the settings → true_fading → draw_extras
+        prepare   beams
+        play      transmit → receive → rate → objective
+
+    Only `receive` reads the true fading. The stages of `play` get NumPy's, torch's or JAX's arrays.
+    """
+
+    measure = SPECTRAL_EFFICIENCY
+    _reward_methods = ("play", "objective")
+
+    @abstractmethod
+    def deploy(self, sampler: Sampler) -> Deployment:
+        """The mean gains and the places that last an episode.
+
+        Args:
+            sampler: The source of all randomness, at the start of the episode.
+        """
+
+    def true_fading(self, known: Fading, sampler: Sampler) -> Fading:
+        """The fading that the users meet. By default the stations know it exactly.
+
+        Args:
+            known: The fading that the stations know, with the leading axes (copies, blocks).
+            sampler: The source of all randomness.
+        """
+        return known
+
+    def draw_extras(self, known: Fading, sampler: Sampler) -> Mapping[str, Array]:
+        """More random arrays, each (copies, blocks, ...), which become fields of the block.
+
+        Args:
+            known: The fading that the stations know, with the leading axes (copies, blocks).
+            sampler: The source of all randomness.
+        """
+        return {}
+
+    def beams(self, known: Fading) -> Array:
+        """Each station's beam, (..., K, tx), of any length. By default it is the strongest mode.
+
+        Args:
+            known: The fading that the stations know, with any leading axes.
+        """
+        return strongest_modes(_own(known.between), 1)[1][..., 0]
+
+    def transmit(self, block: Any, decision: Decision, memory: Array) -> Sent:
+        """Each station's steering amplitude and data power. One that cannot afford ρ sends none.
+
+        Args:
+            block: One block of each copy.
+            decision: Each cell's ρ and its fraction of the full power.
+            memory: The state that earlier actions have changed.
+        """
+        return hetnet.send(Cells(*block[:3]), _rho_of(decision), decision.power)
+
+    def receive(self, block: Any, sent: Sent) -> Array:
+        """Each user's SINR, (copies, K), on the true channel.
+
+        Args:
+            block: One block of each copy.
+            sent: The signals that `transmit` gave.
+        """
+        if hasattr(block, "true_paths"):
+            return sinr_of(Arrival(block.true_snr, block.true_macro, block.true_paths), sent)
+        return hetnet.matched_sinr(Cells(*block[:3]), sent)
+
+    def rate(self, sinr: Array) -> Array:
+        """Each user's SE in bit/s/Hz, (copies, K). By default it is Shannon's, log2(1 + SINR).
+
+        Args:
+            sinr: The linear SINRs that `receive` gave.
+        """
+        se: Array = namespace(sinr).log1p(sinr) / math.log(2)
+        return se
+
+    def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
+        """The reward, (copies,), and the next memory. By default the reward is the sum of the SEs.
+
+        Args:
+            block: One block of each copy.
+            se: The SEs that `rate` gave.
+            memory: The state that earlier actions have changed.
+        """
+        return se.sum(-1), memory
+
+    def draw(self, sampler: Sampler) -> HetNetChannels:
+        if sampler.time == 0:
+            sampler.carried.update(self._deployment(sampler))
+        lasting = (repeated(sampler.carried[name], sampler.count) for name in Deployment._fields)
+        runs = self._fading_runs(sampler)
+        played = (sampler.time + np.arange(sampler.count)) / self.scenario.horizon
+        matrices = [run[:, 1:] for run in runs] + [run[:, :-1] for run in runs]
+        channels = HetNetChannels._make([*matrices, *lasting, played[None].repeat(len(runs[0]), 0)])
+        known = Fading(channels.between, channels.h10)
+        if (true := self._stages.true_fading(known, sampler)) is not known:
+            channels = with_fields(channels, {"true_between": true[0], "true_h10": true[1]})
+        return with_fields(channels, self._stages.draw_extras(known, sampler))
+
+    def prepare(self, channels: Any) -> Cells:
+        extras = added_to(channels)
+        true = [extras.pop(name) for name in ("true_between", "true_h10") if name in extras]
+        return with_fields(self._block(channels, *true), extras)
+
+    def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
+        stages, replaced, cells = self._stages, self._replaced, Cells(*block[:3])
+        if "transmit" in replaced or "receive" in replaced or hasattr(block, "true_paths"):
+            sent = stages.transmit(block, decision, memory)
+            sinr, fell_back, reward = stages.receive(block, sent), sent.fell_back, None
+            fractions, reach = sent.steering**2 + sent.data, divide(cells.snr, cells.interference)
+            rho = (sent.steering * namespace(reach).sqrt(reach))[..., None]
+            share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
+        else:  # the two stages as one kernel, which is several times as quick
+            fractions = +decision.power
+            reward, rho, sinr, share, fell_back = hetnet.steer(cells, _rho_of(decision), fractions)
+        se, after = stages.rate(sinr), memory
+        if reward is None or "rate" in replaced or "objective" in replaced:
+            reward, after = stages.objective(block, se, memory)
+        extras = {"se": se, "power_fractions": fractions}
+        changed = None if after is memory else after
+        return Outcome(reward, rho, sinr, share, fell_back, extras, changed)
+
+    @cached_property
+    def parts(self) -> Parts:
+        """The declared parts. A subclass that replaces stages keeps all but the oracle and the
+        bounds."""
+        for kind in type(self).__mro__:
+            if "declare" in vars(kind):
+                parts = self.declare()
+                return parts if kind is type(self) else replace(parts, oracle=None, bounds={})
+            if overrides.rewrites(kind):
+                break
+        return Parts()
+
+    @classmethod
+    def _kin(cls) -> type[Task]:
+        return next(one for one in cls.__mro__ if overrides.is_ours(one) or overrides.rewrites(one))
+
+    @cached_property
+    def _stages(self) -> SimpleNamespace:
+        """The stages as bound methods, past any helper of a subclass that has a stage's name."""
+        members = {n: vars(overrides.owner_of(type(self), n))[n] for n in overrides.STAGES}
+        return SimpleNamespace(**{n: one.__get__(self, type(self)) for n, one in members.items()})
+
+    @cached_property
+    def _replaced(self) -> set[str]:
+        """The names of the stages that do not play as this class's defaults do."""
+        kind = type(self)
+        return {n for n in overrides.STAGES if overrides.owner_of(kind, n) is not StagedNetwork}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_stages"}
+
+    def _deployment(self, sampler: Sampler) -> dict[str, Array]:
+        """The result of `deploy` with an axis of copies, which a stage may leave out."""
+        copies, cells = len(sampler.rngs), self.controls.powers
+        shapes = (cells, cells), (cells,), (cells, 2), (cells, 2)
+        given = zip(Deployment._fields, self._stages.deploy(sampler), shapes, strict=True)
+        return {n: np.broadcast_to(np.asarray(x, float), (copies, *s)) for n, x, s in given}
+
+    @abstractmethod
+    def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
+        """The known `between`, `h1` and `h10` of the block before these, and then of these."""
+
+    def _block(self, channels: Any, *true: Array) -> Cells:
+        """The block that the stations know and, given the true fading, how their beams arrive."""
+        if not true and "beams" not in self._replaced:
+            cells: Cells = channels.cells()
+            return cells
+        known = Fading(channels.between, channels.h10)
+        macro_beam = strongest_modes(channels.h1, 1)[1][..., 0]
+        macro_beam = macro_beam * np.sqrt(channels.macro_gains)[..., None]
+        macro = np.einsum("...rt,...t->...r", known.h10, macro_beam)
+        beams = aimed(np.asarray(self._stages.beams(known), complex), _own(known.between), macro)
+        block = arrival_of(known.between, beams, channels.pico_gains, macro, 1).cells()
+        if not true:
+            return block
+        macro = np.einsum("...rt,...t->...r", true[1], macro_beam)
+        met = arrival_of(true[0], beams, channels.pico_gains, macro, 1)
+        return with_fields(block, {f"true_{name}": x for name, x in met._asdict().items()})
+
+    def _block_before(self, channels: Any) -> Cells:
+        if "beams" not in self._replaced:
+            cells: Cells = channels.cells_before()
+            return cells
+        return self._block(one_block_earlier(channels))
+
+
+def _own(between: Array) -> Array:
+    """Each station's channel to its own user, (..., K, rx, tx)."""
+    own = np.arange(between.shape[-3])
+    return between[..., own, own, :, :]
+
+
+def _rho_of(decision: Decision) -> Array:
+    return decision.rho[..., 0] if decision.rho.shape[-1] else 0 * decision.power
