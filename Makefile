@@ -38,7 +38,7 @@ integrations: $(INSTALLED) .venv-examples/.installed .venv-rllib/.installed
 		tests/integrations/test_examples.py tests/integrations/test_released_commands.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 tests/integrations/test_sionna_files.py \
 		tests/integrations/test_octave.py tests/integrations/test_jax.py \
-		tests/integrations/test_exports.py
+		tests/integrations/test_exports.py tests/integrations/test_neighbours.py
 	$(ONE_THREAD) .venv-rllib/bin/pytest -q -n 2 tests/envs
 	$(ONE_THREAD) .venv-rllib/bin/pytest -q tests/integrations/test_ray.py
 

@@ -35,7 +35,7 @@ def show(value: object) -> str:
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     names = {option.lower(): option for option in known}
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {show(name)}.{hint} Allowed: {', '.join(names.values())}.")
 
@@ -61,9 +61,14 @@ def flag(name: str, value: object) -> bool:
         name: The setting's name, for the message.
         value: The value that was given.
     """
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(_unwrapped(value), bool):
         raise InputError(f"{name} must be true or false, not {show(value)}.")
     return bool(value)
+
+
+def _unwrapped(value: Any) -> Any:
+    """The number in an array with no axes, from any library. Any other value stays as it is."""
+    return value.item() if getattr(value, "shape", None) == () else value
 
 
 def _is_number(value: object) -> bool:
@@ -79,6 +84,7 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
         low: The lowest value that is allowed.
         high: The highest value that is allowed.
     """
+    value = _unwrapped(value)
     if not (_is_number(value) and low <= value <= high and value == int(value)):
         raise InputError(
             f"{name} must be a whole number from {low:,} to {high:,}, not {show(value)}."
@@ -123,6 +129,7 @@ def number(name: str, value: Any, low: float, high: float) -> float:
 
 
 def _numbers(name: str, values: Sequence[Any], low: float, high: float) -> list[float]:
+    values = [_unwrapped(value) for value in values]
     for value in values:
         if not (_is_number(value) and low <= value <= high):
             raise InputError(
@@ -141,7 +148,7 @@ def number_or_range(name: str, value: Any, low: float, high: float) -> Range:
         low: The lowest value that is allowed.
         high: The highest value that is allowed.
     """
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "tolist"):
         value = value.tolist()
     if not isinstance(value, list | tuple):
         return number(name, value, low, high)

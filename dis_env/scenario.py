@@ -28,6 +28,7 @@ def setting(
     *allowed: Any,
     resizes: bool = False,
     replaces: tuple[str, ...] = (),
+    file: bool = False,
 ) -> Any:
     """Declare a field of a `Scenario`.
 
@@ -39,6 +40,7 @@ def setting(
         allowed: The further arguments of `check`, such as the lowest and the highest value.
         resizes: Whether it changes what the entries of an observation or action are.
         replaces: Settings whose defaults or stored values give way when this one is given.
+        file: Whether text is a file's path, which a config file may give relative to itself.
     """
     metadata = {
         "doc": doc,
@@ -46,6 +48,7 @@ def setting(
         "allowed": allowed,
         "resizes": resizes,
         "replaces": replaces,
+        "file": file,
     }
     return field(default=default, metadata=metadata)
 
@@ -263,7 +266,8 @@ class Scenario(Settings):
 def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes` on top, less the settings of `base` that those replace."""
     changes = {name: value for name, value in changes.items() if value is not None}
-    replaced = [other for name in changes for other in _REPLACED.get(name, ())]
+    given = [name for name, value in changes.items() if not is_off(value)]
+    replaced = [other for name in given for other in _REPLACED.get(name, ())]
     if "geometry" in changes:
         replaced += ["inr_db", "power_ratio"]
         if isinstance(base.get("geometry"), Mapping) and isinstance(changes["geometry"], Mapping):
@@ -273,6 +277,11 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     if "channels" in changes and not is_rayleigh(changes["channels"]):
         replaced += ["antennas", *(f"{end}_antennas" for end in Antennas._fields), *FADING]
     return {name: value for name, value in base.items() if name not in replaced} | changes
+
+
+def is_off(value: object) -> bool:
+    """Whether a value switches its setting off, or puts it back to its default."""
+    return value is None or (isinstance(value, str) and value.lower() == "none")
 
 
 def is_rayleigh(channels: object) -> bool:

@@ -2,12 +2,17 @@
 
 import contextlib
 import functools
+import inspect
 import os
 import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from dis_env.checks import InputError
 
 ENABLED = os.environ.get("DIS_ENV_KERNELS") != "0"
 """Whether a function that has both a kernel and plain NumPy code uses its kernel."""
@@ -41,11 +46,13 @@ class Kernel:
         allocates: bool = False,
     ) -> None:
         self.function, self.helpers, self.allocates = function, helpers, allocates
-        self._uses_cache = True
+        self._plain = False
+        """Whether to do without the cache and Numba's undocumented options, which have failed."""
 
     def run(self, *arguments: Any) -> Any:
+        compiled = self._compiled
         try:
-            return self._compiled(*arguments)
+            return compiled(*arguments)
         except SystemError as error:  # how Numba passes on a Ctrl-C that came while it returned
             cause = error.__cause__
             while isinstance(cause, SystemError):
@@ -54,27 +61,41 @@ class Kernel:
                 raise cause from None
             raise
         except Exception as error:
-            if not self._uses_cache or isinstance(error, MemoryError):
+            if self._plain or isinstance(error, MemoryError):
                 raise
-        # Numba reads and writes its cache before the kernel runs, so nothing has changed yet.
+        # Numba reads its cache and its options before the kernel runs, so nothing has changed yet.
         with contextlib.suppress(Exception):
-            self._compiled._cache.flush()  # a damaged index is emptied, for the next process
-        self._uses_cache = False
-        del self._compiled
+            compiled._cache.flush()  # a damaged index is emptied, for the next process
+        self._plain = True
+        vars(self).pop("_compiled", None)
         return self.run(*arguments)
 
     @functools.cached_property
     def _compiled(self) -> Any:
-        import numba
-        from numba.extending import register_jitable
-
-        _listen_for_compiling()
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": self.allocates}
-        for helper in self.helpers:
-            register_jitable(no_cpython_wrapper=True, **options)(helper)
         try:
-            return numba.njit(self.function, cache=self._uses_cache, nogil=True, **options)
-        except RuntimeError:  # nowhere to write the cache
+            import numba
+            from numba.extending import register_jitable
+        except Exception as error:
+            raise InputError(
+                f"Numba, which dis-env needs, cannot be imported ({type(error).__name__}: "
+                f"{error}); "
+                "run `pip install --upgrade numba`."
+            ) from error
+        _listen_for_compiling()
+        options: dict[str, Any] = {"error_model": "numpy"}
+        inner: dict[str, Any] = {}
+        if not self._plain:
+            options |= {"no_cfunc_wrapper": True, "_nrt": self.allocates}
+            inner["no_cpython_wrapper"] = True
+        for helper in self.helpers:
+            register_jitable(**options, **inner)(helper)
+        # Numba's cache watches the kernel's own file alone, so its name tells of the other files.
+        files = {inspect.getfile(h) for h in self.helpers} - {inspect.getfile(self.function)}
+        marks = "".join(f"_{zlib.crc32(Path(file).read_bytes()):x}" for file in sorted(files))
+        self.function.__qualname__ = self.function.__name__ + marks
+        try:
+            return numba.njit(self.function, cache=not self._plain, nogil=True, **options)
+        except RuntimeError:  # there is nowhere to write the cache
             return numba.njit(self.function, nogil=True, **options)
 
 

@@ -4,10 +4,32 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
+
+from dis_env.checks import InputError
+
+
+def check_replaceable(
+    path: Path, is_ours: Callable[[Path], object], overwrite: bool = False
+) -> None:
+    """Refuse to replace a file that was not written for the same purpose, unless told to."""
+    if overwrite or not (path := path.expanduser()).exists():
+        return
+    with suppress(Exception):  # whatever cannot be read is the user's
+        if is_ours(path):
+            return
+    raise InputError(
+        f"{path} exists, and this command did not write it; move it, choose another --out, or "
+        "replace it with --overwrite."
+    )
+
+
+def head_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
 
 
 @contextmanager
@@ -24,6 +46,7 @@ def writing(path: Path) -> Iterator[None]:
 @contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once the block has ended without an error."""
+    path = Path(os.path.realpath(path.expanduser()))  # a link is written through, not replaced
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     with writing(path):

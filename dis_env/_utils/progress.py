@@ -1,12 +1,14 @@
 """Progress on standard error: a bar on a terminal, and a line now and then in a log."""
 
 import sys
+from contextvars import ContextVar
 from time import monotonic
 from typing import Any, Self
 
 from tqdm import tqdm
 
 _SECONDS_BETWEEN_LINES = 30.0
+_outer: ContextVar[tuple[bool, bool]] = ContextVar("outer", default=(False, False))
 _LINE = "{desc}{percentage:.0f}%, {n:,} of {total:,}{unit} [{elapsed}<{remaining}]{postfix}"
 
 
@@ -34,7 +36,7 @@ class Progress:
         delay: float = 0.0,
         in_log: bool = True,
     ) -> None:
-        self.done = done
+        self.done, self._manner = done, (quiet, in_log)
         self._total, self._unit, self._label, self._done_before = total, f" {unit}", label, done
         self._delay, self._status = delay, ""
         self._started = self._last_line = monotonic()
@@ -54,6 +56,12 @@ class Progress:
             mininterval=0.5,
             delay=delay,
         )
+
+    @classmethod
+    def nested(cls, total: int, unit: str, label: str) -> Self:
+        """The progress of a long step inside other work, which is as quiet as that work's."""
+        quiet, in_log = _outer.get()
+        return cls(total, unit, label=label, quiet=quiet, delay=3.0, in_log=in_log)
 
     def advance(self, amount: int = 1) -> None:
         self.done += amount
@@ -76,9 +84,11 @@ class Progress:
             self._bar.write(line, file=sys.stderr)
 
     def __enter__(self) -> Self:
+        self._token = _outer.set(self._manner)
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
+        _outer.reset(self._token)
         if self._bar is not None:
             self._bar.close()
         elif error_type is None:

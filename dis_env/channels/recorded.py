@@ -6,12 +6,14 @@ from dis_env._utils.arrays import Array
 from dis_env.channels.normals import Generators, complex_normal
 from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
+from dis_env.channels.screening import likeness
 from dis_env.channels.source import DRAWN_BEAMS, WARNING, ChannelSource, Matrices
 from dis_env.io.choice import POOL
 from dis_env.scenario import Scenario
 
 _HELD_OUT = 0.15  # for validation, and again for test
 _FEWEST_GROUPS = 7
+_COMPARED, _TOO_ALIKE = 64, 0.85
 
 
 class Recorded(ChannelSource):
@@ -54,6 +56,16 @@ class Recorded(ChannelSource):
             notes.append("One array is a pool: h0, h1 and h10 are different blocks of it.")
         elif "h1" not in shapes:
             notes.append(DRAWN_BEAMS)
+        if len(self.part) >= 3 and not any("coincide" in doubt for doubt in doubts):
+            rng = np.random.default_rng(0)
+            h0, _, h10 = self.take([rng], rng.integers(len(self.part), size=(1, _COMPARED)))
+            if (alike := likeness(h0[0], h10[0])) > _TOO_ALIKE:
+                doubts.append(
+                    f"In the {scenario.split} split h0 and h10 are nearly one matrix, with a "
+                    f"likeness of {alike:.2f}, as in a capture that barely changes or in one "
+                    "packet's subcarriers. The interference then lies along the signal; give more "
+                    "packets, or h0 and h10 from different places."
+                )
         if len(recording) < 3 and scenario.split != "all":
             notes.append("These are too few blocks to split, so every split has them all.")
         self.notes = (*notes, *(WARNING + doubt for doubt in doubts))
@@ -89,13 +101,27 @@ class Recorded(ChannelSource):
             quantiles = np.array([rng.random((blocks, 2)) for rng in rngs])
             first = (quantiles[..., 0] * (size - 1)).astype(int)
             second = (first + 1 + (quantiles[..., 1] * (size - 2)).astype(int)) % max(size - 1, 1)
-            offsets = 0, 1 + first, 1 + second
-            return Matrices(*(self._rows(POOL, (places + offset) % size) for offset in offsets))
+            others = (
+                self._elsewhere(places, (places + 1 + step) % size) for step in (first, second)
+            )
+            return Matrices(*(self._rows(POOL, where) for where in (places, *others)))
         if "h1" in self.recording.arrays:
             h1 = self._rows("h1", places)
         else:
             h1 = complex_normal(rngs, blocks, *self.antennas.shapes[1])
         return Matrices(self._rows("h0", places), h1, self._rows("h10", places))
+
+    def _elsewhere(self, own: Array, other: Array) -> Array:
+        """The other places, moved on by one packet wherever they lie in the same one as `own`."""
+        reading, size = self.recording.reading, len(self.part)
+        if not 1 < (length := reading.shape[0] // reading.groups) < size:
+            return other
+        numbers = self.part.start + np.stack([own, other])
+        packets = (
+            numbers if self.recording.kept is None else self.recording.kept[numbers]
+        ) // length
+        moved = (other + length) % size
+        return np.where((packets[0] == packets[1]) & (moved != own), moved, other)
 
     def _rows(self, role: str, places: Array) -> Array:
         rows = self.recording.arrays[role][self.part.start + places].astype(complex, copy=False)

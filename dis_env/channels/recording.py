@@ -18,6 +18,7 @@ from dis_env.channels.origin import entry_name, index_columns, without_data
 from dis_env.checks import InputError
 from dis_env.io.axes import Reading
 from dis_env.io.choice import POOL, choose, links_of
+from dis_env.io.files import file_sha256, read_once
 from dis_env.io.formats import open_tree
 from dis_env.io.guessing import find_readings
 from dis_env.io.listing import shape_of
@@ -79,18 +80,12 @@ def read_recording(channels: Any, *request: Any) -> Recording:
         recording = _from_tree(_python_tree(channels), Request(*request), None)
         key = recording.digest, recording.notes, recording.warnings
         return _in_use.setdefault(key, recording)
-    path = Path(channels).expanduser()
-    if not path.is_file():
-        raise InputError("there is no such file; give 'rayleigh', or the path of a channel file.")
-    status = path.stat()
-    stamp = status.st_mtime_ns, status.st_ctime_ns, status.st_size
-    return _from_file(path.resolve(), stamp, Request(*request))
+    return read_once(_from_file, channels, Request(*request))
 
 
 @lru_cache(maxsize=2)
 def _from_file(path: Path, stamp: object, request: Request) -> Recording:
-    with path.open("rb") as file:
-        sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    sha256 = file_sha256(path)
     with open_tree(path) as tree:
         return _from_tree(tree, request, sha256)
 

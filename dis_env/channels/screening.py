@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, power_of, to_db
+from dis_env._utils.arrays import Array, divide, power_of, to_db
 from dis_env.io.choice import POOL
 
 Arrays = dict[str, Array]
@@ -64,6 +64,19 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
                 f"All {len(array):,} blocks of {names[role]} have no phase, but steering depends "
                 "on it; give the complex channel, or name the axis of its two parts complex."
             )
+        sample = array[:_SAMPLE]
+        if (
+            sample.size >= 32
+            and sample.imag.any()
+            and min(sample.real.min(), sample.imag.min()) >= 0
+        ):
+            mean = complex(sample.mean())
+            if _has_phase(sample) and abs(mean.real - mean.imag) < 0.1 * abs(mean):
+                yield (
+                    f"The real and imaginary parts of {names[role]} are centred on "
+                    f"{mean.real:.2g}, "
+                    "as CsiNet stores them, which acts as a line of sight; subtract that offset."
+                )
     for one, other in itertools.combinations(arrays, 2):
         first, second = arrays[one], arrays[other]
         if first.shape == second.shape and (first[:, 0, 0] == second[:, 0, 0]).any():
@@ -126,6 +139,16 @@ def _repeats(pool: Array, name: str) -> Iterator[str]:
             f"Only {len(counts):,} of {size:,} blocks of {name} differ, so two links drawn from "
             f"this pool coincide {chance:.0%} of the time; give h0 and h10 apart."
         )
+
+
+def likeness(first: Array, second: Array) -> float:
+    """The mean squared cosine between two links' matrices: 1 if they differ by a factor alone."""
+    if first.shape != second.shape or first[0].size == 1:
+        return 0.0
+    inner, *powers = (
+        (a * b.conj()).sum((1, 2)) for a, b in [(first, second), (first, first), (second, second)]
+    )
+    return float(divide(power_of(inner), (powers[0] * powers[1]).real).mean())
 
 
 def path_loss_doubt(array: Array, name: str) -> Iterator[str]:

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env.checks import InputError
 from dis_env.core.records import Controls, Decision, Outcome, map_record
 from dis_env.phy.link import Link
 
@@ -95,6 +97,25 @@ class Moment:
             decision: The decision, with a row for each copy.
         """
         return self.task.play(self.block, decision, self.memory)
+
+    def check_finite(self, decision: Decision, reward: Array, first_episode: int = 0) -> None:
+        """Refuse a reward that is NaN or infinite, naming its block and its action.
+
+        Args:
+            decision: The decision that was played, with a row for each copy.
+            reward: The reward that it earned, (copies,).
+            first_episode: The number of the first copy's episode, for the message.
+        """
+        if not (finite := np.isfinite(reward)).all():
+            row = int(finite.argmin())
+            time = np.broadcast_to(self.time, len(self))[row]
+            rho, power = (checks.show(np.ravel(part[row]).round(6).tolist()) for part in decision)
+            powers = f" and the powers {power}" if decision.power.size else ""
+            raise InputError(
+                f"The reward of {type(self.task).__name__} is {reward[row]} in block {time} of "
+                f"episode {first_episode + row} (from 0), at ρ = {rho}{powers}; make it finite for "
+                "every action."
+            )
 
     def constant(self, rho: float) -> Decision:
         """One ρ everywhere, at nominal power.

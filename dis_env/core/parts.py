@@ -143,3 +143,5 @@ class Parts:
     overspending: Callable[[Moment, Outcome], Array] | None = None
     """A block's use of a budget beyond its share. It sums to zero over an episode, so that
     training can put a price on it without changing the best policy."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The text that tables show for a baseline, where its usual one would mislead."""

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 
 from dis_env import checks
+from dis_env._utils.memory import gib, memory_bytes
 from dis_env.checks import InputError
 from dis_env.core.task import Task
 from dis_env.scenario import Scenario, overlay
 
 DEFAULT_ENV_ID = "DIS/MultiStream-v0"
+_BYTES_AN_ENTRY = 256  # two copies of two blocks of complex numbers, with their temporary arrays
 
 
 class Registration(NamedTuple):
@@ -113,7 +115,13 @@ def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
     _check_names(env_id, settings, kind)
     scenario = kind.scenario_type(**overlay(defaults, settings))
     checks.choice(f"{env_id} observation", scenario.observation, kind.observations)
-    return kind._build(scenario)
+    task = kind._build(scenario)
+    if (needed := _BYTES_AN_ENTRY * task.entries_per_block) > 2**30 and needed > memory_bytes():
+        raise InputError(
+            f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and playing it "
+            f"takes {gib(needed)} of the {gib(memory_bytes())} here; use fewer cells or antennas."
+        )
+    return task
 
 
 def _check_names(env_id: str, settings: Mapping[str, Any], task: type[Task]) -> None:

@@ -78,10 +78,11 @@ def spaces(task: Task) -> tuple[Box, Box]:
     )
 
 
-def announce(task: Task) -> None:
-    """Give the warnings among a task's notes, and log the others once in a process."""
-    _log_once(tuple(note for note in task.notes if not note.startswith(WARNING)))
-    for note in task.notes:
+def announce(task: Task, given: tuple[str, ...] = ()) -> None:
+    """Give the warnings among a task's new notes, and log the others once in a process."""
+    notes = [note for note in task.notes if note not in given]
+    _log_once(tuple(note for note in notes if not note.startswith(WARNING)))
+    for note in notes:
         if note.startswith(WARNING):
             warnings.warn(note.removeprefix(WARNING), ChannelWarning, stacklevel=2)
 

@@ -1,6 +1,9 @@
 """What the single and the vector environment share: their settings, seeds and rendering."""
 
+import difflib
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +19,7 @@ from dis_env.core.task import Task
 from dis_env.envs.actions import to_action
 from dis_env.envs.episodes import Episodes
 from dis_env.envs.viewer import Viewer
-from dis_env.scenario import Scenario, overlay
+from dis_env.scenario import Scenario, is_off, overlay
 
 
 class BaseEnv:
@@ -24,6 +27,7 @@ class BaseEnv:
 
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
+    spec: Any
 
     def _open(
         self,
@@ -33,7 +37,7 @@ class BaseEnv:
         settings: Mapping[str, Any],
         threads: int = 1,
     ) -> None:
-        self._env_id, self._settings = env_id, dict(settings)
+        self._env_id, self._settings, self._ever = env_id, dict(settings), dict(settings)
         self._episodes = Episodes(make_task(env_id, settings), copies, check_threads(threads))
         announce(self.task)
         self._unseeded = np.ones(self._episodes.copies, bool)
@@ -75,7 +79,7 @@ class BaseEnv:
         Args:
             settings: The settings to change, such as `inr_db=30`.
         """
-        kept = overlay(self._settings, settings)
+        kept = overlay(self._restored(settings), settings)
         kept = {name: value for name, value in kept.items() if settings.get(name, 0) is not None}
         task = make_task(self._env_id, kept | {n: v for n, v in settings.items() if v is None})
         if spaces(task) != spaces(self.task):
@@ -84,16 +88,33 @@ class BaseEnv:
                 "space, which an environment keeps for life; make a new one with these settings."
             )
         self._episodes.change_task(task)
-        self._settings = kept
+        if spec := getattr(self, "spec", None):
+            others = {name: v for name, v in spec.kwargs.items() if name not in self._settings}
+            self.spec = replace(spec, kwargs=others | kept)
+        self._ever, self._settings = self._ever | kept, kept
         announce(task)
 
+    def _restored(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The settings so far, with those back that gave way to one which is now switched off."""
+        declared, back = self.scenario.__dataclass_fields__, {}
+        for name in (name for name in changes if name in declared and is_off(changes[name])):
+            for other in set(declared[name].metadata["replaces"]) - changes.keys():
+                if declared[other].metadata["resizes"]:
+                    back[other] = getattr(self.scenario, other)
+                elif other in self._ever:
+                    back[other] = self._ever[other]
+        return back | self._settings
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name[0] != "_" and (name == "scenario" or name in all_settings()):
-            example = "inr_db=30" if name == "scenario" else f"{name}=..."
-            raise InputError(
-                f"Assigning {name} would change nothing; call env.unwrapped.configure({example})."
-            )
+        if name == "scenario":
+            raise InputError("Assigning scenario changes nothing; call configure(inr_db=30).")
+        if name[0] != "_" and name in all_settings():
+            return self.configure(**{name: value})
         super().__setattr__(name, value)
+
+    def _setting(self, name: str) -> Any:
+        """A setting's value from the next episode on."""
+        return getattr((self._episodes.next_task or self.task).scenario, name)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -124,9 +145,21 @@ class BaseEnv:
         return seeds
 
 
-def settings_in(options: Mapping[str, Any] | None) -> dict[str, Any]:
-    """The options of a reset that name a setting. Wrappers and checkers pass others."""
+def settings_in(options: Mapping[str, Any] | None, *also: str) -> dict[str, Any]:
+    """The options of a reset that name a setting. Wrappers and checkers pass others.
+
+    One that is near a setting's name, or near one of `also`, draws a warning.
+    """
     if not options:
         return {}
     names = all_settings()
+    for option in (str(name) for name in options if name not in (*names, *also)):
+        near = difflib.get_close_matches(option.lower(), [*also, *names], 1, 0.8)
+        near += [name for name in (*also, *names) if option.lower() in name.split("_", 1)]
+        if near:
+            warnings.warn(
+                f"The option {option!r} means nothing to the environment, and is left to any "
+                f"wrapper. Did you mean {near[0]!r}?",
+                stacklevel=3,
+            )
     return {name: value for name, value in options.items() if name in names}

@@ -7,6 +7,7 @@ from gymnasium.error import ResetNeeded
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.memory import gib, memory_bytes
 from dis_env._utils.threads import using
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment, Row
@@ -16,7 +17,6 @@ from dis_env.envs.prefetch import Generators, Prefetcher, SinglePrefetcher, byte
 from dis_env.scenario import SPLITS
 
 MAX_COPIES = 2**20
-MAX_BUFFER_BYTES = 16 * 2**30
 
 
 def generator(seed: int, split: str) -> np.random.Generator:
@@ -41,10 +41,10 @@ class Episodes:
 
     def change_task(self, task: Task) -> None:
         """Play this task from the next episode on."""
-        if self.copies > (most := MAX_BUFFER_BYTES // bytes_per_copy(task)):
+        if (needed := self.copies * bytes_per_copy(task)) > 2**30 and needed > memory_bytes():
             raise InputError(
-                f"num_envs={self.copies:,} would take over {MAX_BUFFER_BYTES // 2**30} GiB with "
-                f"these antenna counts; use at most {most:,}."
+                f"num_envs={self.copies:,} would take {gib(needed)} at this size; use at most "
+                f"{memory_bytes() // bytes_per_copy(task):,}."
             )
         if self.started:
             self.next_task = task

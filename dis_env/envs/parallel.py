@@ -1,5 +1,7 @@
 """The PettingZoo environment for any task whose units are local. It needs the extra."""
 
+import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,6 +39,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             settings["observation"] = "local"
         self._open(env_id, 1, render_mode, _with_horizon(settings))
         self._np_random = self._np_random_seed = None
+        self._unpickled = False
         parts = self.task.parts
         units = parts.units
         if not (units and units.local and units.actions.unit.size == self.task.controls.size):
@@ -92,6 +95,14 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             raise _kept_for_life(name)
         super().configure(**_with_horizon(settings))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _unpickled=True)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ParallelSteeringEnv":
+        memo[id(self)] = twin = object.__new__(type(self))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "reward":
             raise _kept_for_life(name)
@@ -106,6 +117,14 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             raise InputError(f"options must be a dict of settings, not {checks.show(options)}.")
         if options and options != _API_TEST_OPTIONS:
             self.configure(**{str(name): value for name, value in options.items()})
+        if self._unpickled and seed is None and not self._unseeded.any():
+            warnings.warn(
+                "This environment is a pickled copy of one that had been reset, so all such copies "
+                "play the same episodes, as under SuperSuit's concat_vec_envs_v1. Copy it before "
+                "its first reset, or reset each copy with a seed of its own.",
+                stacklevel=2,
+            )
+        self._unpickled = False
         if seed is not None:
             self._np_random, self._np_random_seed = seeding.np_random(seed)
         self._episodes.reset(self._completed([seed]))
@@ -118,6 +137,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         self, actions: dict[str, Array]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         """Play a block. Every agent must act, and all of them finish together."""
+        if not self.agents and actions == {} and self._episodes.started:  # as black_death_v3 asks
+            return {}, {}, {}, {}, {}
         if not self.agents:
             raise ResetNeeded("No episode is under way; call reset() before the next step().")
         task, viewer = self.task, self._viewer

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
@@ -16,8 +17,8 @@ from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
 from dis_env.envs.base import BaseEnv, settings_in
 from dis_env.envs.reward import RewardFunction
-from dis_env.envs.time_limit import check_limit
 from dis_env.envs.viewer import RENDERING
+from dis_env.envs.wrappers import check_limit
 from dis_env.phy.link import Link
 from dis_env.scenario import MAX_HORIZON
 
@@ -79,7 +80,11 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             options: Settings to change, as `configure` does; or "reset_mask", (num_envs,) of bool,
                 for the copies to reset.
         """
-        mask, settings, seeds = self._reset_mask(options), settings_in(options), self._seeds(seed)
+        mask, settings, seeds = (
+            self._reset_mask(options),
+            settings_in(options, "reset_mask"),
+            self._seeds(seed),
+        )
         if not mask.all():
             if settings or self._episodes.next_task:
                 raise InputError(
@@ -109,6 +114,19 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
                 "different times; pass the settings to reset(options=...) instead."
             )
         super().configure(**settings)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Change one setting of every copy, in the form that Gymnasium's vector environments have.
+
+        Args:
+            name: The setting's name.
+            values: Its value, or a list that repeats the value for each copy.
+        """
+        if isinstance(values, list) and len(values) == self.num_envs:
+            if not all(data_equivalence(one, values[0], exact=True) for one in values):
+                raise InputError("The copies share their settings; give one value, or a tuple.")
+            values = values[0]
+        self.configure(**{name: values})
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play a block on every copy. Rewards are in bit/s/Hz, (num_envs,).

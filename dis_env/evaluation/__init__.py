@@ -8,10 +8,12 @@ from dis_env.evaluation.baselines import baseline_names as baseline_names
 from dis_env.evaluation.baselines import headline_names as headline_names
 from dis_env.evaluation.baselines import label as label
 from dis_env.evaluation.baselines import rules as rules
+from dis_env.evaluation.intervals import FEWEST_EPISODES as FEWEST_EPISODES
+from dis_env.evaluation.intervals import interval as interval
+from dis_env.evaluation.intervals import mean_interval as mean_interval
 from dis_env.evaluation.playing import Record as Record
 from dis_env.evaluation.score import NO_ORACLE as NO_ORACLE
 from dis_env.evaluation.score import USER_FIGURES as USER_FIGURES
-from dis_env.evaluation.score import interval as interval
 from dis_env.evaluation.solving import solve_blocks as solve_blocks
 from dis_env.evaluation.trial import Trial as Trial
 from dis_env.evaluation.trial import agent_rule as agent_rule

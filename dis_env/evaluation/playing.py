@@ -40,6 +40,7 @@ class Player:
         self.task, self.new_rule, self.totals = task, new_rule, np.zeros(episodes)
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
+        now.check_finite(decision, outcome.reward, rows.start)
         self.totals[rows] += outcome.reward
 
     def record(self) -> Record:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.evaluation.intervals import UNDEFINED, Interval, mean_interval, ratio_interval
 
 SMALLEST_GAP = 1e-3
 """The least distance in reward from the best fixed ρ to the oracle for which a gap is defined."""
@@ -15,9 +16,6 @@ NO_ORACLE = "none"
 """The `oracle_kind` of a task that declares none."""
 USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
 """The figures that only a task with several users has."""
-_RESAMPLES = 2000
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,8 @@ class Score:
     """The figures of a policy beside the oracle and the best fixed ρ, all on the same blocks.
 
     SEs are means over blocks, in bit/s/Hz. Intervals are 95%, from a paired bootstrap over
-    episodes. What is undefined is NaN, as is all that needs the oracle on a task with none.
+    episodes, and need five of them. What is undefined is NaN, as is all that needs the oracle on a
+    task with none.
     """
 
     se: float
@@ -106,7 +105,7 @@ class Score:
                 "same id, settings, episodes and seed."
             )
         gain = self.episode_se - other.episode_se
-        return float(gain.mean()), interval(bootstrap_means(gain)[0])
+        return float(gain.mean()), mean_interval(gain)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON values, with None for NaN."""
@@ -121,25 +120,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(part) for part in value]
     return None if isinstance(value, float) and math.isnan(value) else value
-
-
-def bootstrap_means(*columns: Array) -> Array:
-    """Each column's mean over the same resampled episodes, (columns, resamples)."""
-    table, episodes = np.stack(columns), len(columns[0])
-    if episodes < 2:
-        return np.full((len(columns), 1), np.nan)
-    rng = np.random.default_rng(0)
-    at_once = max(2**20 // episodes, 1)
-    means = [
-        table[:, rng.integers(episodes, size=(min(at_once, _RESAMPLES - done), episodes))].mean(-1)
-        for done in range(0, _RESAMPLES, at_once)
-    ]
-    return np.concatenate(means, axis=1)
-
-
-def interval(samples: Array) -> Interval:
-    low, high = np.quantile(samples, [0.025, 0.975])
-    return float(low), float(high)
 
 
 def user_figures(user_se: Array | None, mean_power: float) -> dict[str, Any]:
@@ -161,20 +141,18 @@ def user_figures(user_se: Array | None, mean_power: float) -> dict[str, Any]:
 def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]:
     """The fields of a `Score` that follow from each episode's mean SE under the three."""
     se, oracle_se, fixed_se = float(policy.mean()), float(oracle.mean()), float(fixed.mean())
-    gains, gaps, rewards = bootstrap_means(policy - fixed, oracle - fixed, policy)
-    gap_closed, gap_closed_ci = math.nan, (math.nan, math.nan)
+    gap_closed, gap_closed_ci = math.nan, UNDEFINED
     if oracle_se - fixed_se >= SMALLEST_GAP:
         gap_closed = (se - fixed_se) / (oracle_se - fixed_se)
-        if (gaps > 0).all():
-            gap_closed_ci = interval(gains / gaps)
+        gap_closed_ci = ratio_interval(policy - fixed, oracle - fixed)
     return {
         "se": se,
         "reward": se,
-        "reward_ci": interval(rewards),
+        "reward_ci": mean_interval(policy),
         "oracle_se": oracle_se,
         "fixed_se": fixed_se,
         "regret": oracle_se - se,
-        "regret_ci": interval(gaps - gains),
+        "regret_ci": mean_interval(oracle - policy),
         "gap_closed": gap_closed,
         "gap_closed_ci": gap_closed_ci,
     }

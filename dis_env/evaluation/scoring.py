@@ -78,7 +78,8 @@ class Evaluator:
 
     def _fitted(self, policy: Any, *options: Any) -> Any:
         if hasattr(policy, "fitted_to"):
-            policy = policy.fitted_to(self._trial.env_id, **self._settings)
+            settings = self._settings | {"split": self._trial.task.scenario.split}
+            policy = policy.fitted_to(self._trial.env_id, **settings)
         return fitted(policy, self._trial.env_id, self._trial.task, *options)
 
 

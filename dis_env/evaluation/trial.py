@@ -24,7 +24,7 @@ from dis_env.envs.episodes import Episodes
 from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.wrapped import play_wrapped
-from dis_env.evaluation.baselines import FIXED_RHOS, baseline_names, references, rules
+from dis_env.evaluation.baselines import FIXED_RHOS, baseline_names, label, references, rules
 from dis_env.evaluation.playing import NewRule, Player, Record, ScoredPlayer, play_together
 from dis_env.evaluation.score import NO_ORACLE, Score, paired_figures, user_figures
 
@@ -181,6 +181,10 @@ class Trial:
         points = [np.broadcast_arrays(link.inr_db, link.power_ratio) for link in links]
         inr_db, power_ratio = np.concatenate(points, axis=1).reshape(2, -1)
         return inr_db, power_ratio
+
+    def label(self, name: str) -> str:
+        """A baseline's name as tables and plots show it."""
+        return self.task.parts.labels.get(name) or label(name, self.oracle_kind)
 
     def check_baseline(self, name: str) -> None:
         if name == "oracle" and not self.task.parts.oracle:

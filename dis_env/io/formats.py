@@ -16,7 +16,7 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.io import tensors
 from dis_env.io.text import encoding_of, text_tree
-from dis_env.io.variables import leaf
+from dis_env.io.variables import Unusable, leaf
 
 _UNKNOWN = (
     "this is no .npy, .npz, HDF5, MATLAB, torch or numeric CSV file (other pickles are never "
@@ -103,6 +103,14 @@ def _npy(opener: Callable[[], IO[bytes]], stored_bytes: int) -> Any:
     with opener() as file:
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        if (
+            not dtype.hasobject
+            and (end := file.tell() + math.prod(shape) * dtype.itemsize) < stored_bytes
+        ):
+            file.seek(end)
+            if file.read(6) == b"\x93NUMPY":
+                reason = "is the first of several arrays that were saved to one file; join them"
+                return Unusable(f"{reason} with numpy.concatenate, and save that", numeric=True)
 
     def read() -> Array:
         if (needed := math.prod(shape) * dtype.itemsize) > stored_bytes:

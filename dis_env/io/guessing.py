@@ -20,7 +20,7 @@ from dis_env.io.suggestions import (
     with_complex,
     with_subcarriers,
 )
-from dis_env.io.tool_axes import fitting_layouts
+from dis_env.io.tool_axes import fitting_layouts, version_doubts
 
 Selections = Mapping[str, Selection]
 Readings = dict[str, Reading]
@@ -28,8 +28,9 @@ Readings = dict[str, Reading]
 
 def find_readings(selections: Selections, asked: str | None) -> tuple[Readings, list[str]]:
     """Each role's reading, and a warning if the shapes allow another."""
+    doubts = [doubt for one in selections.values() for doubt in version_doubts(asked, one)][:1]
     if asked:
-        return {role: _given(selections, role, asked) for role in selections}, []
+        return {role: _given(selections, role, asked) for role in selections}, doubts
     for role, selection in selections.items():
         if doubt := _doubt(role, selection):
             raise _question(selections, role, doubt)
@@ -47,9 +48,10 @@ def find_readings(selections: Selections, asked: str | None) -> tuple[Readings, 
                 f"{_shaped(reading.selection)}, and was read with "
                 f"{offered({r.text: r for r in same}.values())}, but may be meant as "
                 f"{offered(other for other in others if other.matrices != reading.matrices)}; "
-                "give axes to say which."
+                "give axes to say which.",
+                *doubts,
             ]
-    return readings, []
+    return readings, doubts
 
 
 def _shaped(selection: Selection) -> str:
@@ -188,4 +190,6 @@ def _inner_antennas(reading: Reading, blocks_first: bool) -> bool:
     if not blocks_first:
         return shape[0] > 4
     wifi = "csiread" in fitting_layouts(reading.selection)
+    if shape[1] == 32 or (shape[1].bit_count() == 1 and shape[2] == 1):  # a large antenna array
+        return True
     return shape[1] <= 16 or max(shape[2:]) > 8 or (shape[3] == 1 and not wifi)

@@ -1,15 +1,16 @@
 """HDF5, with the conventions of MATLAB v7.3 and of Octave, which store their axes reversed."""
 
 import errno
+import importlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from dis_env.checks import InputError
-from dis_env.io.variables import Cells, Unusable, leaf
-
-_MAX_CELLS = 2**20
+from dis_env.io.variables import MAX_CELLS, Cells, Unusable, Variable, leaf
 
 
 def open_hdf5(path: Path) -> Any:
@@ -41,8 +42,13 @@ def _branch(node: Any, reverse: bool, ancestors: tuple[Any, ...], file: Any) -> 
     reverse |= kind is not None
     if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
         # Links to other files are not followed: the file's hash would not vouch for them.
-        names = [n for n in node if not isinstance(node.get(n, getlink=True), h5py.ExternalLink)]
-        return {n: _branch(node.get(n), reverse, ancestors, file) for n in names if n[0] != "#"}
+        return {
+            name: Unusable("is an external link to another file; save it into this one", True)
+            if isinstance(node.get(name, getlink=True), h5py.ExternalLink)
+            else _branch(node.get(name), reverse, ancestors, file)
+            for name in node
+            if name[0] != "#"
+        }
     if isinstance(node, h5py.Group) or node.shape is None or "MATLAB_empty" in node.attrs:
         return Unusable("is empty or sparse; save a full numeric array")
     if node.is_virtual or node.external:
@@ -50,17 +56,32 @@ def _branch(node: Any, reverse: bool, ancestors: tuple[Any, ...], file: Any) -> 
     if kind in (b"char", b"logical") or "MATLAB_object_decode" in node.attrs:
         return Unusable("holds no numbers; save a numeric array")
     if h5py.check_ref_dtype(node.dtype):
-        if node.size > _MAX_CELLS:
-            return Unusable(f"is beyond the limit of {_MAX_CELLS:,} cells; save a plain array")
+        if node.size > MAX_CELLS:
+            return Unusable(f"is beyond the limit of {MAX_CELLS:,} cells; save a plain array")
         boxes = node[...].ravel()
         items = [_branch(file[box], reverse, ancestors, file) for box in boxes if box]
         whole = reverse and len(items) == len(boxes)
         return Cells(node.shape[::-1] if whole else (len(items),), items)
     if node.dtype.hasobject:
         return Unusable("holds text or ragged rows; save a numeric array")
+    if missing := _missing_filter(node):
+        return Unusable(f"is compressed with {missing}; run `pip install hdf5plugin`", True)
     if reverse:
         return leaf(node.shape[::-1], node.dtype, lambda: node[...].T, matlab=True)
-    return leaf(node.shape, node.dtype, lambda: node[...])
+    plain = leaf(node.shape, node.dtype, lambda: node[...])
+    return replace(plain, hdf5=True) if isinstance(plain, Variable) else plain
+
+
+def _missing_filter(node: Any) -> str | None:
+    """A filter of this dataset that h5py lacks, even after hdf5plugin has added its own."""
+    settings = node.id.get_create_plist()
+    for code, *_, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")
+        if not h5py.h5z.filter_avail(code):
+            return f"the HDF5 filter {code} ({name.decode(errors='replace').partition(':')[0]})"
+    return None
 
 
 def _octave(node: Any, value: Any) -> Any:

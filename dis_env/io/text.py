@@ -16,7 +16,7 @@ from dis_env.io.variables import Variable, check_size
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its fields."""
-_DELIMITERS = ("\t", ";", "|", ",", " ")
+DELIMITERS = ("\t", ";", "|", ",", " ")
 _MAX_HEADINGS = 100
 _PICK = "pick the channel's columns, as in variables='[:,1:]'"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
@@ -42,26 +42,26 @@ def text_tree(path: Path, encoding: str) -> Variable | None:
     """The table, or None if the text starts with no line of numbers."""
     # Bytes of a legacy code page are harmless in a heading, and are refused in a number.
     with path.open(encoding=encoding, errors="replace") as file:
-        lines = _lines(file)
+        lines = numbered_lines(file)
         headings: list[tuple[int, str]] = []
         for number, line in lines:
             if delimiter := _delimiter(line):
                 _check_headings(headings, delimiter)
-                rows = _rows(chain([(number, line)], lines), delimiter)
+                rows = split_rows(chain([(number, line)], lines), delimiter)
                 return _table(rows, labelled=bool(headings))
             headings.append((number, line))
             if len(headings) > _MAX_HEADINGS:
                 break
 
     def numbers_with(delimiter: str) -> int:
-        fields = (field for _, line in headings for field in _fields(line, delimiter))
+        fields = (field for _, line in headings for field in fields_of(line, delimiter))
         return sum(_number(field) is not None for field in fields)
 
-    _check_headings(headings, max(_DELIMITERS, key=numbers_with))
+    _check_headings(headings, max(DELIMITERS, key=numbers_with))
     return None
 
 
-def _lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
+def numbered_lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(file, start=1):
         if not line.isascii():
             line = unicodedata.normalize("NFKC", line).translate(_SPELLINGS)
@@ -69,7 +69,7 @@ def _lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
             yield number, line.strip(" \n\x1a")
 
 
-def _fields(line: str, delimiter: str) -> list[str]:
+def fields_of(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
     if '"' in line:
@@ -94,8 +94,8 @@ def _number(field: str) -> complex | None:
 
 def _delimiter(line: str) -> str | None:
     """The delimiter with which a line is all numbers, if there is one."""
-    for delimiter in (*(d for d in _DELIMITERS[:-1] if d in line), ",", " "):
-        fields = _fields(line, delimiter)
+    for delimiter in (*(d for d in DELIMITERS[:-1] if d in line), ",", " "):
+        fields = fields_of(line, delimiter)
         labelled = len(fields) > 1 and not fields[0].strip()  # pandas leaves this corner empty
         if fields and all(_number(field) is not None for field in fields[labelled:]):
             return delimiter
@@ -105,19 +105,19 @@ def _delimiter(line: str) -> str | None:
 def _check_headings(headings: list[tuple[int, str]], delimiter: str) -> None:
     """A line of data with a slip in it must not pass for a heading."""
     for number, line in headings:
-        fields = _fields(line, delimiter)
+        fields = fields_of(line, delimiter)
         numbers = [field for field in fields if _number(field) is not None]
         imaginary = any(_IMAGINARY.search(field) for field in fields)
         if imaginary or 2 * len(numbers) >= max(len(fields), 1):
-            _parsed((number, fields))
+            numbers_of((number, fields))
 
 
-def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
     """A table's rows. Commas inside fields are decimal, unless the file shows or leaves a doubt."""
     doubtful: Row | None = None
     decimal = points = False
     for number, line in lines:
-        fields = _fields(line, delimiter)
+        fields = fields_of(line, delimiter)
         points |= "." in line
         if "," in (joined := " ".join(fields)):
             doubtful = doubtful or (number, [field for field in fields if "," in field])
@@ -130,7 +130,7 @@ def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
         )
 
 
-def _parsed(row: Row) -> list[complex]:
+def numbers_of(row: Row) -> list[complex]:
     numbers = []
     for column, field in enumerate(row[1], start=1):
         if (number := _number(field)) is None:
@@ -155,7 +155,7 @@ def _table(rows: Iterator[Row], labelled: bool) -> Variable:
                 f"line {row[0]:,} ends at column {len(row[1]):,}, but line {first[0]:,} at column "
                 f"{len(names):,}; give every line as many numbers."
             )
-        parsed.append(np.array(_parsed(row)[indexed:]))
+        parsed.append(np.array(numbers_of(row)[indexed:]))
         check_size("the table", len(parsed) * len(names))
     table = np.array(parsed).reshape(len(parsed), len(names) - indexed)
     if counted and (table != table.real.round()).any():  # among integers, 0,1,2 may be data

@@ -1,6 +1,6 @@
 """The axes in which well-known tools give their channels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from dis_env.checks import InputError
@@ -70,6 +70,21 @@ def layout_axes(name: str, selection: Selection) -> list[str]:
             "subcarrier; write axes='rx,tx,subcarrier' or axes='block,rx,tx'."
         )
     return axes
+
+
+def version_doubts(asked: str | None, selection: Selection) -> Iterator[str]:
+    """Warnings of an array that another version of a tool would have stored with other axes."""
+    variable, name = selection.variable, selection.name
+    if asked == "deepmimo" and selection.from_cells and len(variable.shape) == 2:
+        yield (
+            f"The cells of {name} were read as rx × tx, but DeepMIMO v1 stores antennas × "
+            "subcarriers in them; give axes='tx,subcarrier' or axes='rx,tx' to say which."
+        )
+    if variable.hdf5 and (asked == "quadriga" or (not asked and name.lower().endswith("coeff"))):
+        yield (
+            f"{name} may come from quadriga-lib, whose HDF5 files have their axes reversed; name "
+            "each axis to say which, as in axes='path,tx,rx' or axes='block,path,tx,rx'."
+        )
 
 
 def fitting_layouts(selection: Selection) -> list[str]:

@@ -30,6 +30,8 @@ class Variable:
     """The shape of the cell array, if this is one, and then those of any nested in it."""
     doubt: str | None = None
     """The reason why part of the array may be no channel."""
+    hdf5: bool = False
+    """Whether it is a plain HDF5 dataset, whose writer may have reversed its axes."""
 
     @property
     def real(self) -> bool:

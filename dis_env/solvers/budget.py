@@ -12,11 +12,13 @@ import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import kernel
+from dis_env._utils.progress import Progress
 from dis_env.phy.steering import best_sinr, efficiency
 
 MAX_PLANNED_BLOCKS = 256
 _STEPS_A_UNIT = 8
 _CHOICES = np.linspace(0, 1, 129)[:, None]
+_NEAR = 1 + np.linspace(-1, 1, 21)[:, None] ** 3 / 32
 
 
 def se_at(powers: Array, snr: Array, interference: Array) -> Array:
@@ -28,12 +30,21 @@ class ValueTable:
     """V on a grid of energies, with sample blocks (samples, M) in place of the expectation."""
 
     def __init__(self, snr: Array, interference: Array, horizon: int, peak: float) -> None:
+        from scipy.interpolate import CubicSpline
+
         self.depth = min(horizon, MAX_PLANNED_BLOCKS)
         choices = math.ceil(_STEPS_A_UNIT * peak)
         self.step = peak / choices
         energy = min(horizon, 4 * self.depth)
         gains = se_at(np.arange(choices + 1) * self.step, snr[:, None], interference[:, None])
-        self.values = _induct.run(gains, self.depth, math.ceil(energy / self.step) + 1)
+        self._peak, paces = peak, np.geomspace(1e-3, peak, 256)
+        paced = se_at(paces, snr[:, None], interference[:, None]).mean(axis=0)
+        self._paced = CubicSpline(np.log(paces), paced)
+        self.values = np.zeros((self.depth + 1, math.ceil(energy / self.step) + 1))
+        with Progress.nested(self.depth, "blocks", "Planning") as progress:
+            for left in range(1, self.depth + 1):
+                self.values[left] = _induct.run(gains, self.values[left - 1])
+                progress.advance()
 
     def __call__(self, blocks_left: Array, energy: Array) -> Array:
         # Far from the end only the energy per block matters, so the deepest row is scaled.
@@ -42,33 +53,43 @@ class ValueTable:
         position = np.minimum(energy / scale / self.step, self.values.shape[1] - 1)
         below = np.minimum(position.astype(int), self.values.shape[1] - 2)
         low, high = self.values[row, below], self.values[row, below + 1]
-        return np.asarray(scale * (low + (high - low) * (position - below)))
+        # At a high SNR the grid's steps lose more than planning gains, and an even pace is better.
+        pace = np.minimum(energy / np.maximum(blocks_left, 1), self._peak)
+        even = blocks_left * self._paced(np.log(pace.clip(1e-3))) * (pace >= 1e-3)
+        return np.asarray(np.maximum(scale * (low + (high - low) * (position - below)), even))
 
 
 @kernel(allocates=True)
-def _induct(gains: Array, depth: int, states: int) -> Array:
-    samples, choices = gains.shape
-    values = np.zeros((depth + 1, states))
-    best = np.empty(states)
-    for left in range(1, depth + 1):
-        later, now = values[left - 1], values[left]
-        for sample in range(samples):
-            for energy in range(states):
-                best[energy] = later[energy]
-            for spent in range(1, min(choices, states)):
-                gain, rest = gains[sample, spent], best[spent:]
-                for energy in range(states - spent):
-                    rest[energy] = max(rest[energy], gain + later[energy])
-            now += best
-        now /= samples
-    return values
+def _induct(gains: Array, later: Array) -> Array:
+    """One row of V, from the row with one block fewer."""
+    (samples, choices), states = gains.shape, len(later)
+    now, best = np.zeros(states), np.empty(states)
+    for sample in range(samples):
+        for energy in range(states):
+            best[energy] = later[energy]
+        for spent in range(1, min(choices, states)):
+            gain, rest = gains[sample, spent], best[spent:]
+            for energy in range(states - spent):
+                rest[energy] = max(rest[energy], gain + later[energy])
+        now += best
+    now /= samples
+    return now
 
 
 def best_power(
-    snr: Array, interference: Array, energy: Array, peak: float, later: Callable[[Array], Array]
+    snr: Array,
+    interference: Array,
+    energy: Array,
+    peak: float,
+    later: Callable[[Array], Array],
+    pace: Array,
 ) -> Array:
-    """The power for each copy's block. `later` values energies (choices, copies) left after it."""
-    powers = _CHOICES * np.minimum(energy, peak)
+    """The power for each copy's block. `later` values energies (choices, copies) left after it.
+
+    The choices are finer near `pace`, the energy for each block that is left.
+    """
+    most = np.minimum(energy, peak)
+    powers = np.vstack([_CHOICES * most, np.minimum(_NEAR * pace, most)])
     totals = se_at(powers, snr, interference) + later(energy - powers)
     return np.asarray(powers[totals.argmax(axis=0), np.arange(len(energy))])
 

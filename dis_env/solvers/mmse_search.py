@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from dis_env._utils.arrays import Array
+from dis_env._utils.arrays import Array, power_of
 from dis_env._utils.compiled import kernel
 from dis_env._utils.threads import in_parts
 from dis_env.phy.mmse import Reception, steer_for_mmse
@@ -35,8 +35,13 @@ def search(block: Reception, paper: Array) -> Array:
     arrays = [np.array(array, order="C") for array in (block.snr, block.interference, paper)]
     rho, starts = np.empty(block.interference.shape), _starts(streams, count)
 
+    # Without spare antennas the receiver is blind to some interference, and optima are many.
+    crowded = power_of(block.unknown).sum(axis=(1, 2)) > 0.99
+
     def fill(part: slice) -> None:
-        rho[part] = _search.run(*(array[part] for array in (*arrays, paths)), starts)
+        for wanted, points in (~crowded, starts), (crowded, _more_starts(streams, count)):
+            rows = np.arange(len(rho))[part][wanted[part]]
+            rho[rows] = _search.run(*(array[rows] for array in (*arrays, paths)), points)
 
     in_parts(fill, len(rho), _BLOCKS_AT_ONCE)
     se = steer_for_mmse(block, rho).se
@@ -58,6 +63,14 @@ def _starts(streams: int, count: int) -> Array:
     if streams > 2 or count == 1:
         starts += [np.where(columns, 0, _PAPER), np.where(rows, 1, _PAPER)]
     return np.concatenate(starts).reshape(-1, streams * count)
+
+
+@functools.cache
+def _more_starts(streams: int, count: int) -> Array:
+    """The usual starts, then full steering of all streams and of each, and some random points."""
+    rows = np.eye(streams).repeat(count, axis=1)
+    drawn = 1 - np.random.default_rng(0).random((8, streams * count)) ** 2
+    return np.vstack([_starts(streams, count), np.ones_like(rows[0]), (1 + rows) / 2, drawn])
 
 
 def _rate(snr: Array, a: Array, paths: Array, x: Array, real: Array, work: Array) -> float:

@@ -42,7 +42,10 @@ class MMSEReceiver(Task):
 
     def declare(self) -> Parts:
         return Parts(
-            oracle=Oracle(self._best, "exact" if self.scenario.streams == 1 else BEST_KNOWN),
+            oracle=Oracle(
+                self._best, *(("exact", 1) if self.scenario.streams == 1 else (BEST_KNOWN, 2))
+            ),
+            labels={"mf": "ρ = 0, MMSE receiver"},
             scheme_rho=streams.scheme_rho,
             link_is_all=True,
             unsteered="mmse",

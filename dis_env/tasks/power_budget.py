@@ -108,7 +108,7 @@ class PowerBudget(Task):
     def declare(self) -> Parts:
         exact = self.source.independent and self.scenario.horizon <= MAX_PLANNED_BLOCKS
         return Parts(
-            oracle=Oracle(self._planned, "dynamic programming" if exact else BEST_KNOWN),
+            oracle=Oracle(self._planned, "dynamic programming" if exact else BEST_KNOWN, 2),
             bounds={"hindsight": self._hindsight},
             scheme_rho=streams.scheme_rho,
             link_is_all=True,
@@ -129,7 +129,8 @@ class PowerBudget(Task):
         block, channels, peak = now.block, now.channels, self.scenario.peak_power
         after = np.maximum(block.blocks_left.astype(int) - 1, 0)
         later = partial(self._planner.value, channels.inr_db, channels.power_ratio, after)
-        power = best_power(block.snr, block.interference.sum(-1), now.memory, peak, later)[:, None]
+        heard, pace = block.interference.sum(-1), now.memory / (after + 1)
+        power = best_power(block.snr, heard, now.memory, peak, later, pace)[:, None]
         return Decision(streams.best_rho_at(block.snr * power, block.interference), power / peak)
 
     def _hindsight(self, episodes: Iterable[Moment]) -> Array:

@@ -24,7 +24,7 @@ from dis_env.tasks import Moment
 
 _OUTSIDE_EPISODES = 100
 _RHO_PAIRS = 300
-_TIMED_BATCH = 256
+_TIMED_BATCH, _TIMED_SECONDS = 256, 1.0
 
 
 class Trials:
@@ -106,12 +106,17 @@ def _agent_decision(test: Trial, agent: Agent, copies: int) -> Callable[[], obje
 
 def _decision_times(decision: Callable[[int], Callable[[], object]]) -> dict[str, float]:
     """The median time for a decision from the block's features, alone and within a batch."""
-    times = {}
-    for name, copies in (("alone", 1), ("batched", _TIMED_BATCH)):
-        decide, seconds = decision(copies), []
-        for _ in range(7):
-            start = time.perf_counter()
-            decide()
-            seconds.append(time.perf_counter() - start)
-        times[name] = round(1e6 * float(np.median(seconds)) / copies, 3)
-    return times
+    alone = _median_seconds(decision(1))
+    copies = min(max(int(_TIMED_SECONDS / alone), 1), _TIMED_BATCH)
+    batched = _median_seconds(decision(copies)) / copies
+    return {"alone": round(1e6 * alone, 3), "batched": round(1e6 * batched, 3)}
+
+
+def _median_seconds(decide: Callable[[], object]) -> float:
+    """The median time of seven calls, or of fewer where they are slow."""
+    seconds: list[float] = []
+    while len(seconds) < 7 and sum(seconds[1:]) < _TIMED_SECONDS:
+        start = time.perf_counter()
+        decide()
+        seconds.append(time.perf_counter() - start)
+    return float(np.median(seconds[1:]))

@@ -16,7 +16,7 @@ from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import MEASURES, USER_MEASURES, Summary, measure_of
 from dis_agents.runs.results import CDF_LEVELS
-from dis_env._utils.output import atomic, write_csv, write_text
+from dis_env._utils.output import atomic, check_replaceable, head_of, write_csv, write_text
 
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>dis-env benchmark</title>
@@ -46,6 +46,19 @@ whose hyperparameters have variants may have trained there too.</p>
 """
 _ABOUT_USERS = """<small>From each user's mean SE in an episode. Jain's index is 1 if all users fare
 alike, and 1/K if one of K has it all. The power is a fraction of a station's limit.</small>"""
+
+
+def check_report_files(store: Store, overwrite: bool = False) -> None:
+    """Refuse a folder in which the report would replace a file that is no report's."""
+    for name in ("summary", "runs", "curves", "rho", "users"):
+        check_replaceable(store.path / f"{name}.csv", _is_our_table, overwrite)
+    page, scores = store.path / "report.html", store.path / "scores.npz"
+    check_replaceable(page, lambda file: b"<title>dis-env benchmark" in head_of(file), overwrite)
+    check_replaceable(scores, lambda file: b"env_ids.npy" in head_of(file), overwrite)
+
+
+def _is_our_table(file: Path) -> bool:
+    return (head := head_of(file)) == b"\n" or head.startswith(b"env_id,policy,")
 
 
 def write_report(store: Store) -> Path:
@@ -90,7 +103,9 @@ def _page(summary: Summary) -> Iterator[str]:
         settings = baselines["settings"].items()
         listed = ", ".join(f"{name}={value}" for name, value in settings if name != "split")
         yield f"<h2>{escape(env_id)}</h2>"
-        yield f"<small>{baselines['episodes']:,} test episodes; {escape(listed)}</small>"
+        seen = baselines["settings"].get("split") == "all" and baselines.get("sha256")
+        played = "episodes on channels that the agents trained on" if seen else "test episodes"
+        yield f"<small>{baselines['episodes']:,} {played}; {escape(listed)}</small>"
         yield _table(tables.scores(summary, env_id))
         if summary.user_measures(env_id):
             yield _table(tables.users(summary, env_id))

@@ -20,9 +20,10 @@ from dis_agents.runs.training import complete
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env._utils.progress import Progress
+from dis_env.channels import pinned_files
 from dis_env.evaluation import Agent, fitted
 from dis_env.scenario import overlay
-from dis_env.tasks import make_task
+from dis_env.tasks import Task, make_task
 
 RESERVED_NAMES = (*ALGORITHMS, "env_ids", "format_version", "file", "allow_pickle")
 
@@ -43,7 +44,7 @@ def run_benchmark(
                 _baselines, values["env_id"], _identity(config)
             )
         if not store.run_file(config.env_id, config.algo, config.seed).exists():
-            jobs[config.name] = partial(_train_and_measure, values)
+            jobs[config.name] = partial(_train_and_measure, values, _identity(config))
     failures: dict[str, BaseException] = {}
     finished = sum(config.name not in jobs for config in configs)
     print(f"{finished} of {len(configs)} runs are finished already.", flush=True)
@@ -103,12 +104,25 @@ def _workers_trials() -> Trials:
 def _baselines(address: str, identity: Entry, trials: Trials | None = None) -> Entry:
     """A worker has not imported a user's task, so it needs the id as module:ID."""
     test = identity["episodes"], identity["settings"], trials or _workers_trials()
-    measured = measure_baselines(address, *test)
+    with pinned_files():
+        _check_unchanged(make_task(resolve(address), identity["settings"]), identity)
+        measured = measure_baselines(address, *test)
     return measured | {"sha256": identity["sha256"]}
 
 
-def _train_and_measure(values: dict[str, Any]) -> tuple[Entry, Policy]:
+def _check_unchanged(task: Task, identity: Entry) -> None:
+    if task.source.file_sha256 != identity["sha256"]:
+        raise InputError(
+            f"The file of {identity['env_id']}'s channels has changed since this benchmark read "
+            "it, "
+            "so the scores would not compare; restore it, or use a new folder."
+        )
+
+
+@pinned_files()
+def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, Policy]:
     config, trials = RunConfig.from_mapping(values), _workers_trials()
+    _check_unchanged(config.task, identity)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NothingLearnedWarning)  # the command has given it
         run = complete(config, None, "cpu", True, trials)
@@ -151,14 +165,15 @@ def add_to_benchmark(
         episodes: The number of episodes, where the folder does not have this id yet; 1,000.
         settings: The environment's settings. Where the folder has the id, the folder's own hold.
     """
-    from dis_agents.benchmark.report import write_report
+    from dis_agents.benchmark.report import check_report_files, write_report
 
     store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
     if not (isinstance(name, str) and name.strip() and name.isprintable()):
         raise InputError(f"name must be one line of text, not {checks.show(name)}.")
     if name.lower() in RESERVED_NAMES:
         raise InputError(f"The report uses the name {name!r} itself; choose one like 'my {name}'.")
-    with locked(store.path):
+    check_report_files(store)
+    with locked(store.path), pinned_files():
         asked = settings | ({} if episodes is None else {"episodes": episodes})
         measured = _measured(store, env_id, asked, policy, wrapper, vec_normalize, deterministic)
         store.save_run({"agent": name, "seed": seed} | measured)
@@ -187,6 +202,7 @@ def _measured(store: Store, env_id: str, asked: Entry, policy: Any, *needs: Any)
             )
     trials = Trials()
     test = trials(env_id, identity["episodes"], 0, identity["settings"] | {"split": "test"})
+    _check_unchanged(test.task, identity)
     if hasattr(policy, "fitted_to"):
         policy = policy.fitted_to(env_id, **identity["settings"])
     agent = fitted(policy, env_id, test.task, *needs)

@@ -3,22 +3,28 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from dis_agents._utils.task_modules import FolderFinder
 from dis_env import ChannelWarning, InputError
 
 Jobs = Mapping[str, Callable[[], Any]]
 Outcomes = Iterator[tuple[str, Any]]
 """Each job's name, with what it returned or the exception that ended it."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH"), "1"
+)
 _RAY_RETRIES = 3
 
 
@@ -50,27 +56,44 @@ def on_processes(jobs: Jobs, workers: int) -> Outcomes:
 
 
 def _new_pool() -> ProcessPoolExecutor:
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(1, context, _start_worker)
+    with _workers_environment():
+        context = multiprocessing.get_context("spawn")
+        return ProcessPoolExecutor(1, context, _start_worker, (str(Path.cwd()),))
 
 
-def _start_worker() -> None:
+def _start_worker(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
     warnings.simplefilter("ignore", ChannelWarning)  # the parent has given them
     tqdm.set_lock(threading.RLock())  # tqdm's own lock would outlive a worker that is ended
+    sys.meta_path.append(FolderFinder(folder))
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
 
 
-def _submit(pool: ProcessPoolExecutor, job: Callable[[], Any]) -> Future[Any]:
-    """The first job starts the worker, which takes its thread counts from the environment."""
-    unset = {name: count for name, count in _ONE_THREAD.items() if name not in os.environ}
+def _end_with_the_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+@contextmanager
+def _workers_environment() -> Iterator[None]:
+    """Give a new process one thread, and keep the working folder off its `sys.path`."""
+    unset = {name: value for name, value in _ENVIRONMENT.items() if name not in os.environ}
     os.environ.update(unset)
     try:
-        return pool.submit(job)
-    except BrokenProcessPool:  # it died while idle
-        return _new_pool().submit(job)
+        yield
     finally:
         for name in unset:
             del os.environ[name]
+
+
+def _submit(pool: ProcessPoolExecutor, job: Callable[[], Any]) -> Future[Any]:
+    """Submit a job. The first one starts the pool's worker."""
+    with _workers_environment():
+        try:
+            return pool.submit(job)
+        except BrokenProcessPool:  # it died while idle
+            return _new_pool().submit(job)
 
 
 def on_ray(jobs: Jobs, address: str) -> Outcomes:

@@ -5,12 +5,16 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import tyro
 
 import dis_env
+from dis_agents._utils.task_modules import finding_tasks_in
 from dis_agents.cli.arguments import tidy
 from dis_agents.cli.benchmark import Benchmark
 from dis_agents.cli.evaluate import Evaluate
@@ -18,7 +22,7 @@ from dis_agents.cli.export import Export
 from dis_agents.cli.figures import Figures
 from dis_agents.cli.flags import with_settings
 from dis_agents.cli.inspect import Inspect
-from dis_agents.cli.own_tasks import import_tasks, working_directory_importable
+from dis_agents.cli.own_tasks import import_tasks
 from dis_agents.cli.solve import Solve
 from dis_agents.cli.train import Train
 
@@ -44,12 +48,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger = logging.getLogger("dis_env")
     logger.disabled = True  # commands give the notes on channels once their input is accepted
     try:
-        with warnings.catch_warnings(), working_directory_importable():
+        with warnings.catch_warnings(), finding_tasks_in(str(Path.cwd())), _lasting_output():
             warnings.simplefilter("ignore", dis_env.ChannelWarning)  # they are among the notes
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             _parse(arguments).run()
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        _say("error: there is not enough memory; use fewer cells, antennas, copies or episodes.")
+        raise SystemExit(2) from None
     except (dis_env.InputError, OSError) as error:
         _say(f"error: {error}")
         raise SystemExit(2) from None
@@ -76,8 +81,35 @@ def _parse(arguments: list[str]) -> Any:
     )
     for warning in replaced:
         _say(f"warning: {warning}")
-    return command
+    paths = {name: value for name, value in vars(command).items() if isinstance(value, Path)}
+    return replace(command, **{name: path.expanduser() for name, path in paths.items()})
+
+
+class _Lasting:
+    """A stream that drops what is written once its reader has gone, as `head` does early."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+
+@contextmanager
+def _lasting_output() -> Iterator[None]:
+    """Let a command finish its work and write its files, whether or not its output is read."""
+    streams: list[Any] = [stream and _Lasting(stream) for stream in (sys.stdout, sys.stderr)]
+    with redirect_stdout(streams[0]), redirect_stderr(streams[1]):
+        yield
 
 
 def _say(message: str) -> None:
-    print(" ".join(message.splitlines()), file=sys.stderr)
+    _Lasting(sys.stderr).write(" ".join(message.splitlines()) + "\n")

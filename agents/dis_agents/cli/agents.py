@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from dis_agents._utils.formats import check_given
+from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import tell
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.folder import RunFolder, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import DEFAULT_ALGO
 from dis_env import InputError
-from dis_env.scenario import READING, overlay
+from dis_env.scenario import overlay
 from dis_env.tasks import DEFAULT_ENV_ID, all_settings, known_id
 
 
@@ -20,6 +21,7 @@ def named_policy(
 ) -> tuple[Policy, str]:
     """A run's or a shipped policy, and the id that it is wanted for."""
     check_algo(name, algo)
+    env_id = env_id and resolve(env_id)
     if name == "pretrained":
         wanted = env_id or str(values.get("env_id", DEFAULT_ENV_ID))
         policy = shipped(wanted, algo or values.get("algo", DEFAULT_ALGO), values)
@@ -39,12 +41,12 @@ def settings_among(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in all_settings()}
 
 
-def settings_for(policy: Policy, env_id: str, values: dict[str, Any]) -> dict[str, Any]:
+def settings_for(name: str, policy: Policy, env_id: str, values: dict[str, Any]) -> dict[str, Any]:
     """The settings that a policy trained on, with the user's on top."""
     changes = settings_among(values)
     trained = (policy.settings if env_id == policy.env_id else {}) | {"split": "test"}
-    if "channels" in changes:  # how the old file was read says nothing of the new one
-        trained |= dict.fromkeys(READING)
+    if "channels" in changes:
+        trained |= RunFolder.of(name).reading_for(changes["channels"])
     check_given(settings := overlay(trained, changes))
     return settings
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
-from dis_agents.cli.flags import Pairs, Quiet, SettingFlags, given, tell
+from dis_agents.cli.flags import Overwrite, Pairs, Quiet, SettingFlags, given, tell
 from dis_agents.runs.config import RunConfig
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
@@ -36,12 +36,13 @@ class Benchmark:
     """The folder for the results and the report."""
     hyperparameters: Pairs = None
     """Changes to the tuned values, for every run."""
+    overwrite: Overwrite = False
     quiet: Quiet = False
     settings: SettingFlags = field(default_factory=SettingFlags)
 
     def run(self) -> None:
         from dis_agents.benchmark import tables
-        from dis_agents.benchmark.report import write_report
+        from dis_agents.benchmark.report import check_report_files, write_report
         from dis_agents.benchmark.runner import run_benchmark
         from dis_agents.benchmark.store import Store
         from dis_agents.benchmark.summary import Summary
@@ -54,6 +55,7 @@ class Benchmark:
         if self.ray is not None:
             execute = partial(on_ray, address=self.ray)
         configs, store = self._configs(), Store(self.out)
+        check_report_files(store, self.overwrite)
         with locked(self.out):
             tell(dict.fromkeys(note for config in configs for note in config.task.notes))
             for config in configs:

@@ -8,10 +8,19 @@ import tyro
 
 from dis_agents._utils.formats import check_given
 from dis_agents.cli.agents import check_algo, holds_run, named_policy, settings_among, settings_for
-from dis_agents.cli.flags import Quiet, SettingFlags, Threads, given_for_scoring, tell, thread_count
-from dis_agents.runs.folder import RunFolder, write_json
-from dis_agents.runs.results import compare, table
+from dis_agents.cli.flags import (
+    Overwrite,
+    Quiet,
+    SettingFlags,
+    Threads,
+    given_for_scoring,
+    tell,
+    thread_count,
+)
+from dis_agents.runs.folder import RunFolder, read_json, write_json
+from dis_agents.runs.results import SEEN, compare, table
 from dis_env import InputError, checks
+from dis_env._utils.output import check_replaceable
 from dis_env._utils.threads import using
 from dis_env.evaluation import Trial, baseline_names, open_trial
 from dis_env.tasks import DEFAULT_ENV_ID, known_id
@@ -39,6 +48,7 @@ class Evaluate:
     """A TOML file of settings. Flags override it."""
     out: Path | None = None
     """A JSON file for the result."""
+    overwrite: Overwrite = False
     threads: Threads = None
     quiet: Quiet = False
     settings: SettingFlags = field(default_factory=SettingFlags)
@@ -46,6 +56,8 @@ class Evaluate:
     def run(self) -> None:
         if self.out and (self.out.suffix.lower() != ".json" or self.out.is_dir()):
             raise InputError(f"--out {self.out} must be a file that ends in .json.")
+        if self.out:
+            check_replaceable(self.out, _is_a_score, self.overwrite)
         values = given_for_scoring(
             self.config, self.settings, episodes=self.episodes, seed=self.seed
         )
@@ -72,7 +84,7 @@ class Evaluate:
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
-        settings = settings_for(policy, env_id, values)
+        settings = settings_for(self.agent, policy, env_id, values)
         trial = self._trial(env_id, values, settings)
         policy = policy.fitted_to(env_id, **settings)
         tell(trial.task.notes)
@@ -80,11 +92,12 @@ class Evaluate:
             both = f"the run ./{self.agent}; --baselines {self.agent} adds the baseline"
             tell([f"warning: this scores {both} of that name."])
         if self.agent != "pretrained" and "channels" not in values:
-            sha256 = RunFolder(Path(self.agent)).channels_sha256()
+            sha256 = RunFolder.of(self.agent).channels_sha256()
             if sha256 not in (None, trial.task.source.file_sha256):
                 changed = settings["channels"]
                 tell([f"warning: {changed} has changed since this run trained on it."])
-        return compare(trial, policy, self.baselines)[1]
+        seen = {"split": SEEN} if policy.has_seen(trial.task) else {}
+        return compare(trial, policy, self.baselines)[1] | seen
 
     def _trial(self, env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
         check_given(settings)
@@ -92,3 +105,8 @@ class Evaluate:
         trial = open_trial(env_id, episodes, seed, settings, self.oracle is not False)
         trial.quiet = self.quiet
         return trial
+
+
+def _is_a_score(file: Path) -> bool:
+    """Whether a file is this command's result, and not a run's or anything else."""
+    return {"baselines", "training"} & read_json(file).keys() == {"baselines"}

@@ -7,7 +7,7 @@ from typing import Annotated
 import tyro
 
 from dis_agents.cli.agents import named_policy, settings_among, settings_for
-from dis_agents.cli.flags import SettingFlags, given_for_scoring
+from dis_agents.cli.flags import Overwrite, SettingFlags, given_for_scoring
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,13 @@ class Export:
     """The algorithm of the shipped agent: ppo, sac or gradient; ppo if not given."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
+    overwrite: Overwrite = False
     settings: SettingFlags = field(default_factory=SettingFlags)
 
     def run(self) -> None:
         values = given_for_scoring(self.config, self.settings)
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         if env_id != policy.env_id:
-            policy = policy.fitted_to(env_id, **settings_for(policy, env_id, values))
-        files = policy.export(self.out, **settings_among(values))
+            policy = policy.fitted_to(env_id, **settings_for(self.agent, policy, env_id, values))
+        files = policy.export(self.out, overwrite=self.overwrite, **settings_among(values))
         print(f"The agent is in {' and '.join(map(str, files))}")

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dis_agents.cli.flags import Quiet, Threads, thread_count
+from dis_agents.cli.flags import Overwrite, Quiet, Threads, thread_count
 from dis_env import checks
+from dis_env._utils.output import check_replaceable, head_of
 from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
 
@@ -25,6 +26,7 @@ class Figures:
     """The number of picocells in the deployment."""
     users: int = 8
     """The number of users in each picocell."""
+    overwrite: Overwrite = False
     threads: Threads = None
     quiet: Quiet = False
 
@@ -38,6 +40,9 @@ class Figures:
         asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in self.only]
         names = [name for name in known if not asked or {name, name.rstrip("abc")} & set(asked)]
         threads = thread_count(self.threads)
+        for stem in (stem for name in names for stem in _stems(name)):
+            for suffix in (".png", ".pdf", ".csv"):
+                check_replaceable(self.out / (stem + suffix), _is_a_figure, self.overwrite)
         self.out.mkdir(parents=True, exist_ok=True)
         with using(threads), Progress(len(names), "figures", quiet=self.quiet) as progress:
             for name in names:
@@ -47,6 +52,24 @@ class Figures:
                 elif name == "hetnet":
                     write_hetnet(self.out, self.blocks, self.seed)
                 else:
-                    CHARTS[name](draws).write(self.out / (name if name.isalpha() else f"fig{name}"))
+                    CHARTS[name](draws).write(self.out / _stems(name)[0])
                 progress.advance()
         print(f"The figures are in {self.out}")
+
+
+def _stems(name: str) -> list[str]:
+    """The names of a figure's files, without their suffixes."""
+    parts = {"deployment": "-map -se", "hetnet": "-map -users -cells"}.get(name, "").split()
+    return [name + part for part in parts] or [name if name.isalpha() else f"fig{name}"]
+
+
+def _is_a_figure(file: Path) -> bool:
+    """Whether a file is one of our tables of a figure, or was drawn beside one."""
+    headers = (
+        b"panel,curve,x,y,",
+        b"station_x_m,station_y_m,",
+        b"picocell,x_m,y_m",
+        b"panel,curve,x,y,",
+    )
+    drawn = file.suffix == ".csv" or b"Matplotlib" in file.read_bytes()
+    return drawn and head_of(file.with_suffix(".csv")).startswith(headers)

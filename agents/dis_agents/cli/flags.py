@@ -15,13 +15,17 @@ from dis_env.tasks import all_settings
 
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
 PAIR_FLAGS = ("geometry", "hyperparameters")
-YIELDING_FLAGS = {"oracle"}
+YIELDING_FLAGS = {"oracle", "overwrite"}
 Threads = Annotated[
     int | None, tyro.conf.arg(help="They change no result; one for each core if not given.")
 ]
 Quiet = Annotated[
     tyro.conf.FlagCreatePairsOff[bool],
     tyro.conf.arg(help="Show no progress. Results, notes and warnings still show."),
+]
+Overwrite = Annotated[
+    tyro.conf.FlagCreatePairsOff[bool],
+    tyro.conf.arg(help="Replace a file that this command did not write."),
 ]
 _TYPES: dict[Any, Any] = {
     checks.integer: int | None,

@@ -1,8 +1,7 @@
 """Importing the tasks that a command line names, so that their settings can be flags."""
 
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +12,6 @@ from dis_agents.runs.config_file import read_unchecked
 from dis_agents.runs.folder import RunFolder
 from dis_env import InputError
 from dis_env.tasks import TASKS
-
-
-@contextmanager
-def working_directory_importable() -> Iterator[None]:
-    """Last on the path, so that no file there takes the place of a library. Workers inherit it."""
-    if added := (folder := str(Path.cwd())) not in sys.path:
-        sys.path.append(folder)
-    try:
-        yield
-    finally:
-        if added:
-            sys.path.remove(folder)
 
 
 def import_tasks(command: Any, words: Sequence[str]) -> None:
@@ -40,7 +27,7 @@ def import_tasks(command: Any, words: Sequence[str]) -> None:
 
 def _stored_ids(values: dict[str, list[str]], takes_run: bool) -> Iterator[str]:
     """The ids in the configs and runs on the line. The command refuses those it cannot read."""
-    configs = [Path(word) for word in values.get("config", ())]
+    configs = [Path(word).expanduser() for word in values.get("config", ())]
     if "resume" in values:
         configs += [RunFolder(Path(word)).config for word in values.get("out", ())]
     for config in configs:

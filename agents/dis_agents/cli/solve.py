@@ -1,5 +1,6 @@
 """`dis-env solve`."""
 
+import zipfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -10,6 +11,7 @@ import tyro
 
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.cli.flags import (
+    Overwrite,
     Quiet,
     Threads,
     given_for_scoring,
@@ -19,7 +21,7 @@ from dis_agents.cli.flags import (
 )
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import atomic
+from dis_env._utils.output import atomic, check_replaceable, head_of
 from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
 from dis_env.channels import Recorded, open_channels
@@ -47,6 +49,7 @@ class Solve:
     """The seed of a pool's links, a missing h1, and powers given as ranges; 0 if not given."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
+    overwrite: Overwrite = False
     threads: Threads = None
     quiet: Quiet = False
     settings: _Flags = field(default_factory=_Flags)
@@ -82,6 +85,18 @@ class Solve:
             raise InputError(f"--out {self.out} must be a file that ends in .csv, .npz or .mat.")
         if self.out.exists() and self.file.exists() and self.out.samefile(self.file):
             raise InputError(f"--out {self.out} would replace the channels; choose another name.")
+        check_replaceable(self.out, _holds_results, self.overwrite)
+
+
+def _holds_results(file: Path) -> bool:
+    if file.suffix.lower() == ".mat":
+        import scipy.io
+
+        return "se_joint" in {name for name, *_ in scipy.io.whosmat(file)}
+    if file.suffix.lower() == ".npz":
+        with zipfile.ZipFile(file) as archive:
+            return "se_joint.npy" in archive.namelist()
+    return head_of(file).startswith(b"block,inr_db,power_ratio,rho_1,")
 
 
 def _tallied(parts: Parts, totals: dict[str, float], progress: Progress) -> Parts:

@@ -96,7 +96,7 @@ def _saying_how_to_go_on(folder: RunFolder) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError) as error:
-        if isinstance(error, BrokenPipeError) or folder.is_finished or not folder.config.exists():
+        if folder.is_finished or not folder.config.exists():
             raise
         if isinstance(error, KeyboardInterrupt):
             raise KeyboardInterrupt(go_on) from None

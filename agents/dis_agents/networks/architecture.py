@@ -63,6 +63,10 @@ class Architecture(ABC):
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
         """The actions before the tanh, or with `noise` their log deviations, for (batch, size)."""
 
+    def recognises(self, arrays: Arrays, batch: Array) -> bool:
+        """Whether observations of the right length may also have the meaning that it expects."""
+        return True
+
     def rows_at_once(self, arrays: Arrays) -> int:
         """The number of rows to compute at once, so that a layer's results stay in the cache."""
         return 2**16

@@ -40,7 +40,8 @@ class Wiring(NamedTuple):
 def measure_wiring(task: Task, layout: Layout, initial_rho: float, seed: int) -> Wiring:
     """A wiring with the spread of the observations on training channels."""
     inputs, outputs = layout
-    episodes = Episodes(task, min(max(2**27 // bytes_per_copy(task), 16), 1024))
+    size = bytes_per_copy(task)
+    episodes = Episodes(task, min(max(2**27 // size, 16 if size < 2**26 else 2), 1024))
     episodes.reset(range(seed, seed + episodes.copies))
     observations = episodes.now.observe().astype(float)
     mean, scale = observations.mean(axis=0), observations.std(axis=0)

@@ -7,14 +7,22 @@ import os
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_agents._utils.formats import check_format, check_given, plain_settings, with_defaults
+from dis_agents._utils.formats import (
+    FROM_PYTHON,
+    check_format,
+    check_given,
+    plain_settings,
+    with_defaults,
+)
 from dis_agents._utils.task_modules import address
 from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_agents.policy import differences
@@ -22,8 +30,9 @@ from dis_agents.policy.export import export
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.output import write_bytes
+from dis_env.channels import file_sha256
 from dis_env.scenario import overlay
-from dis_env.tasks import TASKS, known_id, make_task, observation_size
+from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
 
 POLICY_FILE = "policy.npz"
 _MAX_LOG_STD = 2.0
@@ -91,15 +100,56 @@ class Policy:
     def _observation_size(self) -> int:
         return ARCHITECTURES[self.architecture].observation_size(self.arrays)
 
+    @cached_property
+    def _lookalike(self) -> str | None:
+        """Another value of `observation` whose entries are as many as this policy's, if any."""
+        if self.fitted and self.fitted[0] in TASKS:
+            env_id, settings = self.fitted
+            for other in set(TASKS[env_id].task.observations) - {settings["observation"], "csi"}:
+                with suppress(InputError):  # its files may have gone
+                    task = make_task(env_id, settings | {"observation": other})
+                    if observation_size(task) == self._observation_size:
+                        return other
+        return None
+
+    def has_seen(self, task: Task) -> bool:
+        """Whether the policy trained on recorded channels that this task keeps for scoring.
+
+        Args:
+            task: The task, such as `env.unwrapped.task`.
+        """
+        channels, theirs = self.settings.get("channels"), task.scenario.channels
+        if self.settings.get("split") != "all" or task.source.blocks is None:
+            return False
+        if not isinstance(theirs, str) or channels == FROM_PYTHON:
+            return channels == FROM_PYTHON
+        return (file := Path(str(channels))).is_file() and file_sha256(
+            file
+        ) == task.source.file_sha256
+
     def _act(self, observations: ArrayLike, sample: bool) -> Array:
         batch = checks.numeric_array("The observation", observations, float).astype(np.float32)
         if batch.shape[-1:] != (self._observation_size,):
+            if self.settings.get("observation") == "local":
+                raise InputError(
+                    f"The observation has the shape {batch.shape}, but this local agent takes the "
+                    f"rows of all its cells side by side, {self._observation_size} numbers, as "
+                    "gym.make gives them. From PettingZoo, give "
+                    "np.concatenate(list(rows.values()))."
+                )
             raise InputError(
                 f"The observation has the shape {batch.shape}, but this policy was trained on "
                 f"{self.env_id} with {self._observation_size} numbers an observation; use the "
                 "settings in `policy.settings`, or size it with `policy.fitted_to(id, ...)`."
             )
-        forward = ARCHITECTURES[self.architecture].forward
+        architecture = ARCHITECTURES[self.architecture]
+        if self._lookalike and not architecture.recognises(self.arrays, batch):
+            raise InputError(
+                f"These are not the observations of observation={self.settings['observation']!r}, "
+                f"on which this policy trained. At this size {self._lookalike!r} has the same "
+                "length; use the one that it trained on."
+            )
+        forward = architecture.forward
         actions = forward(self.arrays, batch)
         if sample:
             log_std = self.arrays.get("log_std")
@@ -144,6 +194,16 @@ class Policy:
                 "was trained on, or train one for these. The docs' page on training says which "
                 "architectures take any size."
             )
+        sized_for = (
+            {n: v for n, v in self.fitted[1].items() if n not in settings} if self.fitted else {}
+        )
+        for change in differences.other_sizes(sized_for, task):
+            if change.partition("=")[0] in sized_for:
+                message = f"This policy was sized for {change}; give that setting here too."
+                warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
+        if task.scenario.split in ("validation", "test") and self.has_seen(task):
+            message = "This policy trained with split=all, and so on these very channels."
+            warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
         met = [trained, *(overlay(trained, variant) for variant in self.variants)]
         others = (differences.other_conditions(one, task, bool(arrays)) for one in met)
         if changes := min(others, key=len):
@@ -163,12 +223,15 @@ class Policy:
         """
         write_bytes(Path(path), policy_bytes(self))
 
-    def export(self, path: str | os.PathLike[str], **settings: Any) -> list[Path]:
+    def export(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, **settings: Any
+    ) -> list[Path]:
         """Write the whole map from observations to actions, and return the files.
 
         Args:
             path: An ONNX model such as "agent.onnx", or for MATLAB and Octave a file such as
                 "agent.mat", which gets the function "agent.m" beside it.
+            overwrite: Whether to replace a file that is no exported agent.
             settings: Changes to the settings that it is sized for, such as `cells=64`.
         """
         env_id, own = self.fitted or (self.env_id, self.settings)
@@ -177,7 +240,7 @@ class Policy:
         policy = self.fitted_to(env_id, **own) if settings else self
         sized_for = policy.fitted or (policy.env_id, policy.settings)
         network = ARCHITECTURES[self.architecture], policy.arrays
-        return export(Path(path).expanduser(), *network, self.algo, *sized_for)
+        return export(Path(path).expanduser(), *network, self.algo, *sized_for, overwrite)
 
 
 def policy_bytes(policy: Policy) -> bytes:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,17 @@ from dis_agents._utils.task_modules import address, module_of, resolve
 from dis_agents.networks import STREAM_MLP
 from dis_agents.policy.saved import Policy
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
+from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_agents.trainers.trainer import Plan
 from dis_env import InputError, checks
-from dis_env.envs import Episodes
+from dis_env._utils.memory import gib, memory_bytes
 from dis_env.evaluation import Trial, open_trial
 from dis_env.scenario import is_rayleigh
-from dis_env.tasks import DEFAULT_ENV_ID, file_stem, make_task, spaces
+from dis_env.tasks import DEFAULT_ENV_ID, Task, file_stem, make_task, spaces
 
 RUN_KEYS = ("env_id", "algo", "steps", "seed", "episodes", "init_from", "hyperparameters")
 _OTHER_ARGUMENTS = ("out", "device", "resume", "overwrite", "quiet", "threads")
+_COMFORTABLE_BYTES = 2**31
 
 
 class NothingLearnedWarning(UserWarning):
@@ -73,7 +75,7 @@ class RunConfig(Plan):
                 f"split={settings['split']!r} is kept for scoring; train on 'train' or 'all'."
             )
         # Meet now every limit that would otherwise end the run after its training.
-        Episodes(task, hyperparameters.n_envs)
+        hyperparameters = _within_memory(hyperparameters, task, "n_envs" in asked)
         Trial(env_id, task, hyperparameters.validation_episodes, 0)
         episodes = Trial(env_id, task, values.get("episodes", 1000), 0).episodes
         for split in ("validation", "test"):
@@ -152,3 +154,17 @@ class RunConfig(Plan):
     def name(self) -> str:
         name = f"{file_stem(self.env_id)}-{self.algo}-seed{self.seed}"
         return f"{name}-finetuned" if self.init_from else name
+
+
+def _within_memory(hyper: Hyperparameters, task: Task, asked: bool) -> Hyperparameters:
+    """Fewer copies for a large task, unless their number was asked for; or else a refusal."""
+    each = hyper.bytes_per_copy(task)
+    if not asked:
+        hyper = replace(hyper, n_envs=min(hyper.n_envs, max(_COMFORTABLE_BYTES // each, 2)))
+    if (needed := hyper.n_envs * each) > memory_bytes():
+        raise InputError(
+            f"With n_envs={hyper.n_envs:,}, training would take {gib(needed)} of the "
+            f"{gib(memory_bytes())} here; use at most {memory_bytes() // each // 2:,} copies, or "
+            "a smaller task."
+        )
+    return hyper

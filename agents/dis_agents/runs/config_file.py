@@ -73,9 +73,16 @@ def read_unchecked(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: {name} must be a path in quotes, not {checks.show(value)}.")
     if not is_rayleigh(channels := values.get("channels", "rayleigh")) and channels != FROM_PYTHON:
         values["channels"] = str(path.parent / Path(channels).expanduser())
+    for name in filter(_is_file, values):  # it is looked for beside the config first
+        if isinstance(values[name], str) and (beside := path.parent / values[name]).is_file():
+            values[name] = str(beside)
     if (source := values.get("init_from")) and source != PRETRAINED:
         values["init_from"] = str(path.absolute().parent / Path(source).expanduser())
     return values
+
+
+def _is_file(name: str) -> bool:
+    return name in all_settings() and bool(all_settings()[name].metadata["file"])
 
 
 def config_text(values: Mapping[str, Any]) -> str:

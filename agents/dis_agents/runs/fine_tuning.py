@@ -12,11 +12,11 @@ from dis_agents.networks import ARCHITECTURES
 from dis_agents.policy.saved import OutsideTrainingWarning, Policy
 from dis_agents.runs.config import RUN_KEYS, RunConfig
 from dis_agents.runs.config_file import PRETRAINED, read_unchecked
-from dis_agents.runs.folder import open_policy
+from dis_agents.runs.folder import RunFolder, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_env import InputError, checks
-from dis_env.scenario import READING, overlay
+from dis_env.scenario import overlay
 from dis_env.tasks import DEFAULT_ENV_ID, Task, make_task
 
 
@@ -30,8 +30,8 @@ def new_config(values: Mapping[str, Any]) -> RunConfig:
         raise InputError(f"{source} was trained by {policy.algo}, not {algo}; drop --algo.")
     changes = {name: value for name, value in values.items() if name not in RUN_KEYS}
     trained = policy.settings if env_id == policy.env_id else {}
-    if "channels" in changes:  # how the old file was read says nothing of the new one
-        trained = trained | dict.fromkeys(READING)
+    if "channels" in changes:
+        trained = trained | RunFolder.of(source).reading_for(changes["channels"])
     settings = overlay(trained, changes)
     check_given(settings)
     with warnings.catch_warnings():  # leaving its training is the point

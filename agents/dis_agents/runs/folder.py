@@ -4,7 +4,6 @@ import csv
 import hashlib
 import json
 import platform
-import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -30,15 +29,22 @@ from dis_agents.runs.config_file import (
 from dis_agents.runs.given_channels import are_arrays, channels_file
 from dis_env import InputError
 from dis_env._utils.output import atomic, write_text
+from dis_env.channels import file_sha256
 from dis_env.envs import Episodes
+from dis_env.scenario import READING
 from dis_env.tasks import TASKS
 
 _LIBRARIES = ("dis-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
 class RunFolder:
+    @classmethod
+    def of(cls, run: str | Path) -> "RunFolder":
+        """The folder of a run, given that or its policy's file."""
+        return cls(path.parent if (path := Path(run).expanduser()).is_file() else path)
+
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = path = path.expanduser()
         self.config = path / "config.toml"
         self.checkpoint = path / "checkpoint.pt"
         self.model = path / "model.zip"
@@ -114,7 +120,8 @@ class RunFolder:
             old += [] if own_channels else [self.channels]
             for path in (*old, self.curve, self.curve_plot, self.rho_plot, self.inr_plot):
                 path.unlink(missing_ok=True)
-            shutil.rmtree(self.tensorboard, ignore_errors=True)
+            for events in self.tensorboard.glob("events.out.tfevents.*"):
+                events.unlink()
 
     def _is_own(self, channels: object) -> bool:
         return channels == str(self.channels.resolve())
@@ -136,7 +143,7 @@ class RunFolder:
     def _remove_partial_files(self) -> None:
         """Remove the files of writes that a kill cut short."""
         for folder in (self.path, self.plots):
-            for leftover in folder.glob(".*.partial"):
+            for leftover in folder.glob(".*.*.[0-9]*.partial"):
                 leftover.unlink()
 
     def channels_sha256(self) -> str | None:
@@ -144,6 +151,12 @@ class RunFolder:
         stored = read_unchecked(self.config) if self.config.is_file() else {}
         sha256: str | None = stored.get("provenance", {}).get("channels_sha256")
         return sha256
+
+    def reading_for(self, channels: object) -> dict[str, None]:
+        """Changes that forget how the run's own file was read, unless these are the same bytes."""
+        path = Path(channels).expanduser() if isinstance(channels, str | Path) else None
+        same = path and path.is_file() and file_sha256(path) == self.channels_sha256()
+        return {} if same else dict.fromkeys(READING)
 
     def finished(self, flags: dict[str, Any]) -> tuple[RunConfig, dict[str, Any]]:
         """A finished run's config and result. It takes no lock, so the folder may be read-only."""
@@ -220,7 +233,7 @@ def open_policy(run: Path, env_id: str | None = None) -> Policy:
                 f"in a module, and give --env-id MODULE:{policy.env_id}."
             )
         resolve(address(policy.env_id, policy.module))
-    own = RunFolder(run.expanduser() if run.expanduser().is_dir() else run.parent).channels
+    own = RunFolder.of(run).channels
     if policy.settings.get("channels") == FROM_PYTHON and own.exists():
         return replace(policy, settings=policy.settings | {"channels": str(own.resolve())})
     return policy

@@ -6,7 +6,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from dis_agents.runs.results import figure
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.trainer import Trainer
 from dis_env import InputError
+from dis_env._utils.generators import borrowed_generators
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.progress import Progress
 from dis_env.evaluation import Trial
@@ -46,27 +47,28 @@ def learn(
     quiet: bool = True,
 ) -> tuple[Trainer, History]:
     """Train, from the folder's checkpoint if it has one, and keep the best validated weights."""
-    with _one_quick_thread():
+    with _as_a_guest():
         trainer, history = new_trainer(config, device), History()
         if folder and folder.checkpoint.exists():
             history = _restore(folder, trainer)
-        log = _event_log(folder)
-        if config.initial_policy and not history.curve:  # so that it can only get better
-            _validate(trainer, validation, history, 0.0)
-        total, label = trainer.total_steps, config.algo.upper()
-        with Progress(total, "steps", label=label, done=trainer.steps, quiet=quiet) as progress:
-            while trainer.steps < total:
+    log = _event_log(folder)
+    if config.initial_policy and not history.curve:  # so that it can only get better
+        _validate(trainer, validation, history, 0.0)
+    total, label = trainer.total_steps, config.algo.upper()
+    with Progress(total, "steps", label=label, done=trainer.steps, quiet=quiet) as progress:
+        while trainer.steps < total:
+            with _as_a_guest():
                 started = time.perf_counter()
                 figures = trainer.learn_segment(lambda n: progress.advance(n - progress.done))
-                point = _validate(trainer, validation, history, time.perf_counter() - started)
-                progress.status(status := _status(point, validation))
-                if _in_notebook() and not quiet and trainer.steps < total:
-                    progress.say(f"{label}: {trainer.steps:,} of {total:,} steps, {status}")
-                if folder:
-                    _save(folder, trainer, history)
-                log(figures | {f"validation/{n}": point[n] for n in _FIGURES}, trainer.steps)
-        trainer.set_weights(history.best_weights)
-        return trainer, history
+            point = _validate(trainer, validation, history, time.perf_counter() - started)
+            progress.status(status := _status(point, validation))
+            if _in_notebook() and not quiet and trainer.steps < total:
+                progress.say(f"{label}: {trainer.steps:,} of {total:,} steps, {status}")
+            if folder:
+                _save(folder, trainer, history)
+            log(figures | {f"validation/{n}": point[n] for n in _FIGURES}, trainer.steps)
+    trainer.set_weights(history.best_weights)
+    return trainer, history
 
 
 def _status(point: dict[str, Any], trial: Trial) -> str:
@@ -125,13 +127,31 @@ def _event_log(folder: RunFolder | None) -> Callable[[dict[str, Any], int], None
 
 
 @contextmanager
-def _one_quick_thread() -> Iterator[None]:
-    """Compute on one thread, which suits small networks and gives the same sums everywhere."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    torch.distributions.Distribution.set_default_validate_args(False)
-    try:
+def _as_a_guest() -> Iterator[None]:
+    """Set the generators and torch as training needs them, and afterwards as the caller had them.
+
+    One thread suits small networks, and gives the same sums everywhere.
+    """
+    validate, cudnn = (
+        torch.distributions.Distribution.set_default_validate_args,
+        torch.backends.cudnn,
+    )
+    with borrowed_generators(0), torch.enable_grad(), ExitStack() as stack:
+        stack.callback(torch.set_num_threads, torch.get_num_threads())
+        stack.callback(torch.set_default_dtype, torch.get_default_dtype())
+        stack.callback(validate, _validates())
+        for name in ("deterministic", "benchmark"):  # SB3 sets these on a GPU
+            stack.callback(setattr, cudnn, name, getattr(cudnn, name))
+        torch.set_num_threads(1)
+        torch.set_default_dtype(torch.float32)
+        validate(False)
         yield
-    finally:
-        torch.set_num_threads(threads)
-        torch.distributions.Distribution.set_default_validate_args(__debug__)
+
+
+def _validates() -> bool:
+    """Whether distributions check their arguments, which torch has no call to ask."""
+    try:
+        torch.distributions.Normal(0.0, -1.0)
+    except ValueError:
+        return True
+    return False

@@ -11,7 +11,7 @@ from dis_agents.runs.results import CDF_LEVELS, rho_pairs
 from dis_env._utils.arrays import Array
 from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.checks import ends
-from dis_env.evaluation import Record, Trial, headline_names, label, open_trial
+from dis_env.evaluation import Record, Trial, headline_names, open_trial
 from dis_env.scenario import INR_DB_LIMITS, overlay
 from dis_env.tasks import Measure, measure_of
 
@@ -35,7 +35,7 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
         if name not in ("ois", validation.task.parts.unsteered):
             level = validation.record(name).se.mean()
             line: dict[str, Any] = style(index) | {"marker": ""}
-            se_axes.axhline(measure.of(level), label=label(name, validation.oracle_kind), **line)
+            se_axes.axhline(measure.of(level), label=validation.label(name), **line)
             if level < reference or not has_oracle:
                 other_axes.axhline(sign * (level - reference), **line)
     se_axes.set(xlabel="Training steps", ylabel=f"Validation {measure.label}")
@@ -68,8 +68,7 @@ def plot_rho(path: Path, trial: Trial, agent: Record) -> None:
         draw_rho(axes[0], *rho_pairs(trial, agent, 8000), trial.oracle_kind, COLOURS[0])
     if has_users:
         records = {"agent": agent} | {
-            label(name, trial.oracle_kind): trial.record(name)
-            for name in headline_names(trial.task)
+            trial.label(name): trial.record(name) for name in headline_names(trial.task)
         }
         samples = {name: one.user_se for name, one in records.items() if one.user_se is not None}
         draw_cdf(axes[-1], {name: np.quantile(se, CDF_LEVELS) for name, se in samples.items()})
@@ -105,8 +104,8 @@ def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
     points = np.linspace(low, high, _SWEEP_POINTS)
     episodes = min(_SWEEP_EPISODES, trial.episodes)
     trials = [open_trial(trial.env_id, episodes, 0, settings | {"inr_db": x}) for x in points]
-    kind, measure = trial.oracle_kind, measure_of(trial.task)
-    policies = {"agent": policy} | {label(name, kind): name for name in headline_names(trial.task)}
+    measure = measure_of(trial.task)
+    policies = {"agent": policy} | {trial.label(name): name for name in headline_names(trial.task)}
     figure, (se_axes, gain_axes) = panels(2)
     means = [[record.se.mean() for record in one.play([*policies.values()])] for one in trials]
     fixed = np.array([one.fixed[1].mean() for one in trials])

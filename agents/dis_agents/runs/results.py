@@ -7,7 +7,7 @@ import numpy as np
 
 from dis_agents._utils.formats import plain_settings
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import NO_ORACLE, Record, Trial, headline_names, label
+from dis_env.evaluation import FEWEST_EPISODES, NO_ORACLE, Record, Trial, headline_names, label
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 
@@ -26,6 +26,8 @@ _OF_USERS = (
     _Column("jain_index", "Jain's index", 13),
     _Column("mean_power", "power used", 11),
 )
+SEEN = "seen in training"
+"""The `split` of a result whose channels the agent trained on."""
 CDF_LEVELS = np.arange(101) / 100
 """The fractions of the users at which a result holds their SE, as `user_se_quantiles`."""
 
@@ -37,6 +39,11 @@ def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> tuple[Record
     baselines = {name: with_gains(trial, name) for name in names}
     settings = plain_settings(trial.task.scenario.to_mapping())
     return record, with_gains(trial, record) | {"settings": settings, "baselines": baselines}
+
+
+def label_in(score: Mapping[str, Any], name: str) -> str:
+    """The text that tables show for the baseline or agent of a stored score."""
+    return str(score.get("label") or label(name, score["oracle_kind"]))
 
 
 def measure_in(score: Mapping[str, Any]) -> Measure:
@@ -52,7 +59,9 @@ def with_gains(trial: Trial, policy: Any) -> dict[str, Any]:
     for name in ("paper", "fixed"):
         gain, gain_ci = score.gain_over(trial.score(name))
         result[f"gain_over_{name}"] = gain
-        result[f"gain_over_{name}_ci"] = list(gain_ci) if trial.episodes > 1 else [None, None]
+        result[f"gain_over_{name}_ci"] = [None if np.isnan(end) else end for end in gain_ci]
+    if isinstance(policy, str) and policy in trial.task.parts.labels:
+        result["label"] = trial.label(policy)
     if score.user_se is not None:
         result["user_se_quantiles"] = np.quantile(score.user_se, CDF_LEVELS).round(5).tolist()
     if (users := trial.task.parts.users) and users.solver:
@@ -83,7 +92,7 @@ def table(result: dict[str, Any]) -> str:
     scores = {result.get("baseline", "agent"): result} | result["baselines"]
     measure, has_oracle = measure_in(result), result["oracle_kind"] != NO_ORACLE
     rows = {
-        label(name, result["oracle_kind"]): score | {"shown": measure.of(score["se"])}
+        label_in(score, name): score | {"shown": measure.of(score["se"])}
         for name, score in scores.items()
     }
     first = _Column("shown", measure.name, max(len(measure.name), 8))
@@ -91,6 +100,8 @@ def table(result: dict[str, Any]) -> str:
     about = f"; {measure.name} and {'regret' if has_oracle else 'gain'} in{unit}" if unit else ""
     about += f"; a lower {measure.name} is better" * measure.lower_is_better
     played = f"{result['episodes']:,} episodes of the {result['split']} split"
+    if result["split"] == SEEN:
+        played = f"{result['episodes']:,} episodes on channels that the agent trained on"
     lines = [
         f"{result['env_id']}: {played}{about}",
         *_columns(rows, (first, *(_WITH_ORACLE if has_oracle else _WITHOUT_ORACLE))),
@@ -109,6 +120,8 @@ def table(result: dict[str, Any]) -> str:
             f"The agent's ρ is {error}unaffordable on {result['fallback_rate']:.2%} of streams. "
             "A stream with no power can afford none."
         )
+    if result["episodes"] < FEWEST_EPISODES:
+        lines.append(f"These are too few episodes for an interval, which needs {FEWEST_EPISODES}.")
     if not has_oracle:
         lines.append("There is no oracle here, and so no regret or gap closed.")
     elif result["fixed_se"] - result["oracle_se"] > 1e-3:

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,14 @@ from dis_agents.policy.saved import Policy, load
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder, write_json
-from dis_agents.runs.results import compare
+from dis_agents.runs.results import SEEN, compare
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.threads import using
+from dis_env.channels import pinned_files
 from dis_env.evaluation import Trial, open_trial
-from dis_env.tasks import announce
+from dis_env.tasks import Task, announce
 
 LOGGER = logging.getLogger("dis_agents")
 
@@ -97,7 +98,7 @@ def train(
     asked |= {"hyperparameters": hyperparameters, "init_from": init_from and os.fspath(init_from)}
     values = {name: value for name, value in (asked | settings).items() if value is not None}
     device = check_device(device)
-    with using(threads):
+    with using(threads), pinned_files():
         if out is None:
             return complete(new_config(values), None, device, quiet)
         folder = RunFolder(Path(out).expanduser())
@@ -119,11 +120,13 @@ def complete(
     opener: Callable[..., Trial] = open_trial,
 ) -> Run:
     """Take a new or interrupted run to its end."""
-    _announce(config)
+    _announce(config.task)
     config.warn_if_too_short()
     from dis_agents.runs.loop import learn
 
     validation, test = config.trials(opener)
+    for trial in (validation, test):  # a split's channels may have doubts of their own
+        _announce(trial.task, config.task.notes)
     trainer, history = learn(config, validation, folder, device, quiet)
     policy = trainer.policy()
     if folder:
@@ -144,6 +147,11 @@ def complete(
             "chosen_at_steps": history.best["steps"],
         }
     }
+    score = test.score(record)
+    if config.settings["split"] == "all" and test.task.source.blocks is not None:
+        LOGGER.warning("With split=all, the test channels are ones that the agent trained on.")
+        score = replace(score, split=SEEN)
+        result |= {"split": SEEN}
     if folder:
         from dis_agents.runs import plots
 
@@ -152,18 +160,18 @@ def complete(
         plots.plot_se_against_inr(folder.inr_plot, test, policy)
         write_json(folder.result, result)
         folder.checkpoint.unlink()
-    return Run(policy, test.score(record), history.curve, folder.path if folder else None, result)
+    return Run(policy, score, history.curve, folder.path if folder else None, result)
 
 
 def _finished(config: RunConfig, result: dict[str, Any], folder: RunFolder) -> Run:
-    _announce(config)
+    _announce(config.task)
     policy = load(folder.path)
-    return Run(policy, config.trials()[1].score(policy), folder.read_curve(), folder.path, result)
+    score = replace(config.trials()[1].score(policy), split=result["split"])
+    return Run(policy, score, folder.read_curve(), folder.path, result)
 
 
-def _announce(config: RunConfig) -> None:
-    announce(config.task)
-    for note in config.task.notes:  # the command shows these, in place of the warnings
-        LOGGER.info("%s", note)
-    if config.settings["split"] == "all":
-        LOGGER.warning("With split=all, recorded test channels are ones that the agent trained on.")
+def _announce(task: Task, given: tuple[str, ...] = ()) -> None:
+    announce(task, given)
+    for note in task.notes:  # the command shows these, in place of the warnings
+        if note not in given:
+            LOGGER.info("%s", note)

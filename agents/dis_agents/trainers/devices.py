@@ -9,6 +9,9 @@ def check_device(device: object) -> str:
         return name
     import torch
 
+    if name == "auto":
+        return "cuda" if torch.cuda.is_available() else "cpu"
+
     try:
         (torch.ones(1, device=name) + 1).cpu()
     except (AssertionError, ImportError, RuntimeError) as error:

@@ -8,14 +8,17 @@ from typing import Any, ClassVar, Self
 from dis_agents._utils.formats import plain_settings
 from dis_agents.networks import ARCHITECTURES, STREAM_MLP
 from dis_env import InputError, checks
-from dis_env.envs import MAX_COPIES
+from dis_env.envs import MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
-from dis_env.tasks import Task
+from dis_env.tasks import Task, first_moment, observation_size
 
 _FINE_TUNING_RATE_SHARE = 0.1
+_SB3_NAMES = dict.fromkeys(("net_arch", "policy_kwargs"), "actor_layers and critic_layers")
+_SB3_NAMES |= {"total_timesteps": "the run's own steps", "lr": "learning_rate"}
 
 
 def _layers(name: str, value: Any) -> tuple[int, ...]:
+    value = value.tolist() if hasattr(value, "tolist") else value
     widths = value if isinstance(value, list | tuple) else [value]
     if not 1 <= len(widths) <= 16:
         raise InputError(f"{name} must list 1 to 16 widths, not {checks.show(value)}.")
@@ -88,6 +91,17 @@ class Hyperparameters(Settings, ABC):
     def idle_steps(self) -> int:
         """The longest run that learns nothing: its only update, if any, has a rate of 0."""
         return self.rollout_steps
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any], what: str = "setting") -> Self:
+        for name in values.keys() & _SB3_NAMES.keys():
+            raise InputError(f"{name} is SB3's name, and no {what}; use {_SB3_NAMES[name]}.")
+        return super().from_mapping(values, what)
+
+    def bytes_per_copy(self, task: Task) -> int:
+        """The memory that each copy of the environment takes in training."""
+        kept = 4 * observation_size(task) * self.rollout_steps // self.n_envs
+        return bytes_per_copy(task) + 2 * kept
 
     def unused(self, task: Task) -> dict[str, str]:
         """The hyperparameters that can have no effect on this task, each with the reason."""
@@ -228,6 +242,11 @@ class GradientHyperparameters(Hyperparameters):
     @property
     def idle_steps(self) -> int:
         return 0
+
+    def bytes_per_copy(self, task: Task) -> int:
+        now = first_moment(task)
+        block = sum(array[0].nbytes for array in (*now.block, now.seen))
+        return bytes_per_copy(task) + 4 * block * self.n_steps
 
     def for_fine_tuning(self, tuned: Self) -> Self:
         return replace(self, learning_rate=self._gentle_rate(tuned), saturation_penalty=0.0)

@@ -40,7 +40,8 @@ class TrainingVecEnv(BatchedVecEnv):
         now, decision = self._copies.now, self._decision(self._actions)
         # These come first, since a moment lasts only until the step.
         baseline, charge = self._baseline(now), self._charge(now, decision)
-        rewards = self._sloped(self._copies.step(decision), self._actions) - charge - baseline
+        now.check_finite(decision, (outcome := self._copies.step(decision)).reward)
+        rewards = self._sloped(outcome, self._actions) - charge - baseline
         if knee := self._hyper.reward_knee:
             rewards = np.arcsinh(rewards / knee)
         observations = self._copies.now.observe()
@@ -59,10 +60,13 @@ class TrainingVecEnv(BatchedVecEnv):
         if self._hyper.reward_baseline == "none":
             return 0.0
         now = now.after_nominal_play() if self._hyper.gamma else now
-        if self._hyper.reward_baseline == "fixed":
-            return now.play(now.constant(self._hyper.baseline_rho)).reward
-        decision = self._decision(actions := self._noiseless_actions(now.observe()))
-        return self._sloped(now.play(decision), actions) - self._charge(now, decision)
+        own = self._hyper.reward_baseline == "own"
+        actions = self._noiseless_actions(now.observe()) if own else self._actions
+        decision = self._decision(actions) if own else now.constant(self._hyper.baseline_rho)
+        now.check_finite(decision, (outcome := now.play(decision)).reward)
+        return (
+            self._sloped(outcome, actions) - self._charge(now, decision) if own else outcome.reward
+        )
 
     def _decision(self, actions: Array) -> Decision:
         controls = self._task.controls

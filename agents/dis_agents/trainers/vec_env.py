@@ -14,7 +14,10 @@ from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env.envs import SteeringVectorEnv, settings_in
 
-_METHODS = ("configure", "get_wrapper_attr", "oracle_action", "render")
+_METHODS = ("configure", "get_wrapper_attr", "oracle_action", "render", "set_wrapper_attr")
+_MONITORED = {"episode_returns": "r", "episode_lengths": "l", "episode_times": "t"}
+_GETTERS = {f"get_{name}": name for name in ("episode_lengths", "episode_times", "total_steps")}
+_GETTERS["get_episode_rewards"] = "episode_returns"
 
 
 class BatchedVecEnv(VecEnv):
@@ -26,7 +29,8 @@ class BatchedVecEnv(VecEnv):
         )
         self.metadata["render_fps"] = self.batch.metadata["render_fps"]
         self._returns = np.zeros(self.num_envs)
-        self._length = 0
+        self._length = self._steps = 0
+        self._episodes: list[list[dict[str, Any]]] = [[] for _ in range(self.num_envs)]
         self._started_at = time.time()
 
     def configure(self, **settings: Any) -> None:
@@ -56,14 +60,16 @@ class BatchedVecEnv(VecEnv):
         observations, rewards, terminated, truncated, info = self.batch.step(self._actions)
         infos = self._infos(info)
         self._returns += rewards
-        self._length += 1
+        self._length, self._steps = self._length + 1, self._steps + 1
         if terminated[0] or truncated[0]:  # the copies start together, and so end together
             cut = bool(truncated[0] and not terminated[0])
             seconds = round(time.time() - self._started_at, 6)
             for one, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
                 one["terminal_observation"] = last
                 one["TimeLimit.truncated"] = cut
-                one["episode"] = {"r": total, "l": self._length, "t": seconds}  # as Monitor's
+                one["episode"] = {"r": round(total, 6), "l": self._length, "t": seconds}
+            for episodes, one in zip(self._episodes, infos, strict=True):
+                episodes.append(one["episode"])
             observations, _ = self.batch.reset()
             self._returns, self._length = np.zeros(self.num_envs), 0
         return observations, rewards.astype(np.float32), terminated | truncated, infos
@@ -83,34 +89,48 @@ class BatchedVecEnv(VecEnv):
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        copies = self._get_indices(indices)
-        name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        value = getattr(self.batch, name)
+        return [self._attribute(attr_name, copy) for copy in self._get_indices(indices)]
+
+    def _attribute(self, name: str, copy: int) -> Any:
+        """An attribute as one environment in a `Monitor` would have it."""
+        batch = self.batch
+        if name in _MONITORED:
+            return [episode[_MONITORED[name]] for episode in self._episodes[copy]]
+        if name == "total_steps":
+            return self._steps
+        if name == "spec":
+            settings: dict[str, Any] = batch._settings | {"render_mode": batch.render_mode}
+            return gym.make(batch._env_id, **settings).spec
+        if name in batch.scenario.__dataclass_fields__:
+            return batch._setting(name)
+        value = getattr(batch, f"single_{name}" if name.endswith("_space") else name)
         if name == "link":
-            return [value[copy] for copy in copies]
+            return value[copy]
         if name == "np_random_seed" and value != -1:
-            return [value + copy for copy in copies]
-        if name == "state":
-            return [{key: rows[copy] for key, rows in value.items()} for copy in copies]
-        return [value for _ in copies]
+            return value + copy
+        if name == "metadata":
+            return {key: one for key, one in value.items() if key != "autoreset_mode"}
+        return {key: rows[copy] for key, rows in value.items()} if name == "state" else value
 
     def get_wrapper_attr(self, name: str) -> Any:
         """An attribute of the batch, as Gymnasium's wrappers offer one."""
         return getattr(self.batch, name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(
-            f"Cannot set {attr_name!r} on the batched copies; for a setting, call "
-            f"configure({attr_name}=...)."
-        )
+        self.env_method("configure", indices=indices, **{attr_name: value})
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         copies = list(self._get_indices(indices))
-        checks.choice("method of the batched copies", method_name, _METHODS)
+        checks.choice("method of the batched copies", method_name, [*_METHODS, *_GETTERS])
+        if method_name in _GETTERS:
+            return self.get_attr(_GETTERS[method_name], indices)
         if method_name == "get_wrapper_attr":
             return self.get_attr(*args or kwargs.values(), indices=indices)  # type: ignore[misc]
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*args, *kwargs.values(), indices=indices)  # type: ignore[misc]
+            return [True] * len(copies)
         if method_name == "configure" and len(set(copies)) < self.num_envs:
             raise InputError("The batched copies share their settings; drop indices.")
         results = getattr(self.batch, method_name)(*args, **kwargs)

@@ -1,5 +1,6 @@
 """Playing a local policy: one that maps a unit's row of the observation to that unit's action."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -30,10 +31,25 @@ class Rows:
         units = task.parts.units
         assert units is not None
         self.noun, self.seen, self.chosen = units.name, units.observations.unit, units.actions.unit
-        self.whole_shapes = (observation_size(task),), (task.controls.size,)
+        self.whole_shapes: Any = (observation_size(task),), (task.controls.size,)
         self.row_shapes = self.seen.shape[1:], self.chosen.shape[1:]
         self.wanted: bool | None = False if self.row_shapes == self.whole_shapes else None
         self._on_whole = ""
+
+    def stacked(self, shape: tuple[int, ...], policy: Any) -> "Rows | None":
+        """These rows under wrappers whose observations have this shape, if they stack frames."""
+        frames, rest = divmod(math.prod(shape), self.whole_shapes[0][0])
+        if rest or shape not in [(frames, *self.whole_shapes[0]), (math.prod(shape),)]:
+            return None
+        if shape != self.whole_shapes[0]:
+            starts = self.whole_shapes[0][0] * np.arange(frames)
+            self.seen = self.seen[:, None] + starts[:, None]
+            theirs = getattr(getattr(policy, "observation_space", None), "shape", None)
+            if len(shape) == 1 or theirs == (self.seen[0].size,):
+                self.seen = self.seen.reshape(len(self.seen), -1)
+            self.whole_shapes = shape, self.whole_shapes[1]
+            self.row_shapes = self.seen.shape[1:], self.row_shapes[1]
+        return self
 
     @classmethod
     def of(cls, task: Task, wanted: bool | None = None) -> "Rows | None":
@@ -106,7 +122,9 @@ class Rows:
         return answer
 
     def _by_rows(self, act: Act, observations: Array) -> Array:
-        rows = observations[:, self.seen].reshape(-1, *self.row_shapes[0])
+        rows = observations.reshape(len(observations), -1)[:, self.seen].reshape(
+            -1, *self.row_shapes[0]
+        )
         answer = checks.numeric_array("The action", act(rows), float)
         if answer.shape != (len(rows), *self.row_shapes[1]):
             raise self._misfit(f"For {rows.shape} it gave {answer.shape}.")
@@ -135,7 +153,7 @@ class _FirstUnit(gym.ObservationWrapper[Any, Any, Any]):
         self.action_space = _part(env.action_space, chosen[0])
 
     def observation(self, observation: Array) -> Any:
-        return observation[self._seen]
+        return observation.ravel()[self._seen]
 
     def step(self, action: Array) -> Any:
         whole = np.empty(self._chosen.size, action.dtype)
@@ -147,7 +165,7 @@ def _part(space: gym.Space[Any], places: Array) -> gym.Space[Any]:
     if isinstance(space, spaces.MultiDiscrete):
         return spaces.MultiDiscrete(space.nvec[places], start=space.start[places])
     assert isinstance(space, spaces.Box)
-    return spaces.Box(space.low[places], space.high[places], dtype=space.low.dtype.type)
+    return spaces.Box(space.low.flat[places], space.high.flat[places], dtype=space.low.dtype.type)
 
 
 def _copy_of(policy: Any) -> Any:

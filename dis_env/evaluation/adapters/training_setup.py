@@ -27,6 +27,7 @@ _HARMLESS = {
     *("Autoreset", "ClipAction", "HumanRendering", "Monitor", "NormalizeReward", "OrderEnforcing"),
     *("PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
     *("TimeLimit", "VecCheckNan", "VecMonitor", "VecNormalize", "VecVideoRecorder"),
+    "SB3VecEnvWrapper",
 }
 """Wrappers that a score does not need."""
 _SHOWN_BY_SPACES = {
@@ -70,8 +71,11 @@ def fitted(
     trained = _training_wrappers(policy)
     bare = single_env(env_id, task)
     env = _wrap(steps, trained, bare)
-    if rows and rows.whole_shapes != (env.observation_space.shape, env.action_space.shape):
-        rows = None  # the wrappers have moved the units' entries
+    if rows:  # unless the wrappers have moved the units' entries
+        kept = rows.whole_shapes[1] == env.action_space.shape
+        rows = rows.stacked(env.observation_space.shape or (), policy) if kept else None
+        if local and not rows:
+            raise InputError("These wrappers hide the cells' rows; apply them inside the policy.")
     if rows:
         rows.read_spaces(policy)
     faced = rows.one_unit(env) if rows and rows.wanted else env

@@ -67,7 +67,9 @@ def play_wrapped(
 
     def repeat(rows: slice, now: Moment) -> Decision:
         decision = task.controls.split(fractions[rows, now.time])
-        if not np.allclose(now.play(decision).reward, rewards[rows, now.time], rtol=1e-9):
+        if not np.allclose(
+            now.play(decision).reward, rewards[rows, now.time], rtol=1e-9, equal_nan=True
+        ):
             raise InputError(
                 "The wrapper changed the blocks that were played, so the baselines' would not "
                 "compare; let it pass reset's seed on, and leave the settings alone."

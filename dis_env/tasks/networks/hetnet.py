@@ -9,13 +9,14 @@ from types import MappingProxyType
 import numpy as np
 
 from dis_env._utils.arrays import Array, from_db, to_db
-from dis_env.channels.places import Layout, draw_layout
+from dis_env.channels.places import Layout, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.core.features import join, log_scale, raw_entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Map, Oracle, Parts, Picture, RhoScheme, Users
 from dis_env.core.records import Controls, Decision
+from dis_env.io.places import layout_doubts
 from dis_env.phy.hetnet import Cells
 from dis_env.phy.link import Link
 from dis_env.phy.steering import best_rho
@@ -59,7 +60,12 @@ class HetNet(StagedNetwork):
         """
         scenario = self.scenario
         if given := scenario.layout:
-            return HetNet.deployment_at(self, given["stations"], given["users"], sampler)
+            stations, users = given["stations"], given.get("users")
+            if users is None:
+                users = stations + in_ring(
+                    scenario.user_distance_m, sampler.uniform(2, len(stations))
+                )
+            return HetNet.deployment_at(self, stations, users, sampler)
         distances = scenario.spacing_m, scenario.hotspot_distance_m, scenario.user_distance_m
         layout = draw_layout(sampler, scenario.cells, *distances)
         return HetNet.deployment_at(self, layout.stations, layout.users, sampler)
@@ -132,11 +138,18 @@ class HetNet(StagedNetwork):
                 f"{WARNING}The {self.scenario.split} split has {blocks:,} blocks for {paths:,} "
                 "paths, so some paths have the same matrix; give more blocks, or use fewer cells."
             )
-        if self.scenario.layout and np.abs(list(self.scenario.layout.values())).max() < 10:
-            notes.append(
-                f"{WARNING}All of the layout lies within 10 m of the macro station, where the path "
-                "loss stops changing; give its places in metres."
-            )
+        doubts = [*layout_doubts(self.scenario.layout)] if self.scenario.layout else []
+        doubts += [
+            f"{name}={getattr(self.scenario, name)} is in metres, and looks like kilometres; if it "
+            "is, multiply it by 1,000."
+            for name, least in {
+                "spacing_m": 5,
+                "hotspot_distance_m": 10,
+                "user_distance_m": 1,
+            }.items()
+            if 0 < np.max(getattr(self.scenario, name)) <= least
+        ]
+        notes += [WARNING + doubt for doubt in doubts]
         return tuple(notes)
 
     @property

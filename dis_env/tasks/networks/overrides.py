@@ -6,8 +6,8 @@ what its author meant, and must not be called as a stage.
 
 import inspect
 from collections.abc import Iterator
-from types import CodeType
-from typing import Any
+
+from dis_env._utils.mentions import names_in
 
 STAGES = {
     "deploy": ("sampler",),
@@ -64,18 +64,8 @@ def _fits(kind: type, name: str) -> bool:
 def _is_meant(kind: type, name: str) -> bool:
     """Whether a method is marked as a stage, builds on one, or has no other possible use."""
     member = vars(kind)[name]
-    if getattr(member, "__override__", False) or {"super", name} <= set(_names_in(member)):
+    if getattr(member, "__override__", False) or {"super", name} <= set(names_in(member)):
         return True
     theirs = [base for base in kind.__mro__ if not is_ours(base)]
     others = (value for base in theirs for key, value in vars(base).items() if key != name)
-    return not any(map(rewrites, theirs)) and not any(name in _names_in(one) for one in others)
-
-
-def _names_in(member: Any) -> Iterator[str]:
-    """The attributes and globals that a function's code mentions."""
-    for inner in ("__func__", "fget", "func", "__wrapped__", "__code__"):
-        member = getattr(member, inner, member)
-    if isinstance(member, CodeType):
-        yield from member.co_names
-        for constant in member.co_consts:
-            yield from _names_in(constant)
+    return not any(map(rewrites, theirs)) and not any(name in names_in(one) for one in others)

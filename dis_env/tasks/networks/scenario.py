@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from dis_env import checks
-from dis_env.channels.places import check_layout
 from dis_env.checks import InputError, Range
+from dis_env.io.places import check_layout
 from dis_env.scenario import Geometry, Scenario, setting
 
 MAX_CELLS = 128
@@ -60,6 +60,7 @@ class HetNetScenario(Scenario):
         "HetNet: a file of stations and users, each (K, 2) in metres; or none.",
         check_layout,
         replaces=("cells", *_PLACING),
+        file=True,
     )
     steering: bool = setting(
         True, "HetNet: without it ρ is 0, and the action is the powers.", checks.flag, resizes=True
@@ -80,14 +81,16 @@ class HetNetScenario(Scenario):
             )
         cells = self.cells or _DEFAULT_CELLS
         if self.layout:
-            cells = checks.integer("A layout's cells", len(self.layout["users"]), 1, MAX_CELLS)
+            cells = checks.integer("A layout's cells", len(self.layout["stations"]), 1, MAX_CELLS)
             if self.cells not in (None, cells):
                 raise InputError(
                     f"The layout has {cells} cells, not {self.cells}; drop cells, or "
                     "give layout=none."
                 )
-            if moved := [n for n in _PLACING if getattr(self, n) != getattr(HetNetScenario, n)]:
+            fixed = _PLACING if "users" in self.layout else _PLACING[:2]
+            if moved := [n for n in fixed if getattr(self, n) != getattr(HetNetScenario, n)]:
                 raise InputError(
-                    f"A layout fixes every place; drop {' and '.join(moved)}, or give layout=none."
+                    f"The layout fixes those places; drop {' and '.join(moved)}, or give "
+                    "layout=none."
                 )
         object.__setattr__(self, "cells", cells)

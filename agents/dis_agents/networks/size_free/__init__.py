@@ -74,6 +74,12 @@ class SizeFree(Architecture):
         features = self._body(view, ops.arrays["layers"].tolist())
         return (head.log_deviations if noise else head.actions)(view, features)
 
+    def recognises(self, arrays: Arrays, batch: Array) -> bool:
+        if not (batch.size and arrays[f"{_ABOUT}affords"].item()):
+            return True
+        snr, heard, ratio = batch.reshape(-1, batch.shape[-1])[0, arrays[f"{_ABOUT}unit"][:, :3]].T
+        return not np.median(np.abs(ratio - (snr - heard).clip(-10, 10))) > 0.2
+
     def rows_at_once(self, arrays: Arrays) -> int:
         return max(_UNITS_AT_ONCE // len(arrays[f"{_ABOUT}unit"]), 1)
 

@@ -10,7 +10,7 @@ from dis_agents.policy.export.matlab import write_matlab
 from dis_agents.policy.export.onnx_file import onnx_bytes
 from dis_agents.policy.export.tracing import trace
 from dis_env import InputError
-from dis_env._utils.output import write_bytes
+from dis_env._utils.output import check_replaceable, head_of, write_bytes
 
 
 def export(
@@ -20,6 +20,7 @@ def export(
     algo: str,
     env_id: str,
     settings: dict[str, Any],
+    overwrite: bool,
 ) -> list[Path]:
     """Write a network that is sized for these settings, and return the files that were written."""
     if path.is_dir() or not (path.suffix == ".mat" or path.suffix.lower() == ".onnx"):
@@ -33,6 +34,7 @@ def export(
     }
     steps = trace(architecture, arrays)
     if path.suffix == ".mat":
-        return write_matlab(path, steps, about, settings)
+        return write_matlab(path, steps, about, settings, overwrite)
+    check_replaceable(path, lambda file: b"dis-env" in head_of(file)[:16], overwrite)
     write_bytes(path, onnx_bytes(steps, about))
     return [path]

@@ -22,6 +22,10 @@ if nargin == 1
         error('Give a row of %d real numbers for each observation: this agent is for %s with %s', ...
               stored.observation_size, stored.env_id, stored.settings);
     end
+    [entry, row] = find(~isfinite(seen.'), 1);
+    if ~isempty(row)
+        error('Observation %d holds %g in column %d; give finite numbers.', row, seen(row, entry), entry);
+    end
     out = run_steps(stored.steps, double(seen).').';
 elseif nargin == 5 && isfield(stored, 'streams')
     M = stored.streams;

@@ -3,7 +3,6 @@
 import io
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 
 from dis_agents.policy.export.tracing import Step
 from dis_env import InputError
-from dis_env._utils.output import write_bytes, write_text
+from dis_env._utils.output import check_replaceable, write_bytes, write_text
 from dis_env.tasks import TASKS, EqualPower
 
 _FUNCTIONS = {
@@ -21,21 +20,27 @@ _FUNCTIONS = {
 }
 _KEYWORDS = (
     "break case catch classdef continue do else elseif end for function global if otherwise parfor "
-    "persistent return spmd switch try until while exp log sqrt tanh"
+    "persistent return spmd switch try until while exp log sqrt tanh endif endfor endwhile "
+    "endfunction endswitch endparfor endspmd endclassdef endmethods endproperties endevents "
+    "endenumeration endarguments end_try_catch unwind_protect unwind_protect_cleanup "
+    "end_unwind_protect"
 )
 _MARK = "% An agent that dis-env exported."
 
 
 def write_matlab(
-    path: Path, steps: Sequence[Step], about: Mapping[str, str], settings: Mapping[str, Any]
+    path: Path,
+    steps: Sequence[Step],
+    about: Mapping[str, str],
+    settings: Mapping[str, Any],
+    overwrite: bool,
 ) -> list[Path]:
     from scipy.io import savemat
 
     code, function = resources.files(__package__).joinpath("agent.m").read_text(), path.stem
     _check_name(function, code)
     for file in (path, beside := path.with_suffix(".m")):
-        if file.exists() and not _is_ours(file):
-            raise InputError(f"{file} exists, and is no exported agent; choose another name.")
+        check_replaceable(file, _is_ours, overwrite)
     rows = [
         (_FUNCTIONS.get(kind, kind), np.add(inputs, 1.0), data + 1 if kind == "pick" else data)
         for kind, inputs, _, data in steps
@@ -56,9 +61,7 @@ def _is_ours(file: Path) -> bool:
 
     if file.suffix == ".m":
         return _MARK.encode() in file.read_bytes()
-    with suppress(Exception):  # whatever it cannot read is the user's
-        return {"steps", "observation_size"} <= {name for name, *_ in whosmat(file)}
-    return False
+    return {"steps", "observation_size"} <= {name for name, *_ in whosmat(file)}
 
 
 def _check_name(function: str, code: str) -> None:
@@ -67,7 +70,10 @@ def _check_name(function: str, code: str) -> None:
             f"{function!r} cannot name a MATLAB function; start with a letter, and use only "
             "letters, digits and underscores, as in my_agent.mat."
         )
-    called = re.findall(r"(\w+)\(", code)
+    bare = re.sub(r"(?<![\w).])'[^'\n]*'|%.*", "", code)  # without its strings and comments
+    assigned = re.findall(r"(\w+)(?:\(.*\))? =[^=]|\[([\w~, ]+)\] =|function .*\((.*)\)", bare)
+    variables = set(re.findall(r"\w+", " ".join(map(" ".join, assigned))))
+    called = set(re.findall(r"(?<![\w.])[A-Za-z]\w*", bare)) - variables
     if function in {*called, *_KEYWORDS.split(), *_FUNCTIONS.values()} - {"AGENT"}:
         raise InputError(f"MATLAB needs the name {function} itself; use my_{function}.mat.")
 

@@ -58,6 +58,9 @@ def onnx_bytes(steps: Sequence[Step], about: Mapping[str, str]) -> bytes:
         else:
             name = node(_OPERATORS[kind], *x)
         names.append(name)
+    # A runtime's Max and Min may turn a NaN into a number, so this passes it on.
+    zeros = node("Mul", names[0], constant(0, np.float32))
+    node("Add", names[-1], node("ReduceSum", zeros, constant([1])))
     nodes[-1].output[0] = "actions"
     ends = [
         [helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", step.width])]

@@ -1,0 +1,59 @@
+"""95% intervals over episodes, which are independent of each other."""
+
+import math
+
+import numpy as np
+
+from dis_env._utils.arrays import Array
+
+Interval = tuple[float, float]
+UNDEFINED = math.nan, math.nan
+FEWEST_EPISODES = 5
+"""The fewest episodes that have an interval."""
+_MANY_EPISODES = 100
+_RESAMPLES = 2000
+
+
+def interval(samples: Array) -> Interval:
+    """The middle 95% of some samples."""
+    low, high = np.quantile(samples, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def mean_interval(values: Array) -> Interval:
+    """The interval of the mean of one value for each episode."""
+    return ratio_interval(values, np.ones(len(values)))
+
+
+def ratio_interval(numerators: Array, denominators: Array) -> Interval:
+    """The interval of the ratio of two means, which are paired by episode.
+
+    With many episodes it is the bootstrap's middle 95%. With few, that is too narrow, so it is
+    widened to hold Student's interval and the studentised bootstrap's, which allows for a skew.
+    """
+    table, count = np.stack([numerators, denominators]), len(numerators)
+    if count < FEWEST_EPISODES or not np.isfinite(table).all():
+        return UNDEFINED
+    rng, at_once = np.random.default_rng(0), max(2**20 // count, 1)
+    sizes = [min(at_once, _RESAMPLES - done) for done in range(0, _RESAMPLES, at_once)]
+    parts = [_ratio(table[:, rng.integers(count, size=(size, count))]) for size in sizes]
+    ratios, errors = np.concatenate(parts, axis=1)
+    if np.isnan(ratios).any():
+        return UNDEFINED
+    ends, (ratio, error) = list(interval(ratios)), _ratio(table)
+    if count < _MANY_EPISODES and (varied := errors > 1e-9 * error).any():
+        from scipy.special import stdtrit
+
+        student = stdtrit(count - 1, 0.975)
+        pivots = (-student, student, *interval((ratios - ratio)[varied] / errors[varied]))
+        ends += [float(ratio - pivot * error) for pivot in pivots]
+    return min(ends), max(ends)
+
+
+def _ratio(table: Array) -> Array:
+    """The ratio of two rows' means and its standard error; NaN unless the second is positive."""
+    top, bottom = table.mean(axis=-1)
+    bottom = np.where(bottom > 0, bottom, np.nan)
+    residuals = table[0] - (top / bottom)[..., None] * table[1]
+    error = residuals.std(axis=-1, ddof=1) / math.sqrt(table.shape[-1]) / bottom
+    return np.array([top / bottom, error])

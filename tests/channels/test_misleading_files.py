@@ -1,0 +1,63 @@
+"""Channels that are not what they seem draw a warning or a refusal that names the cause."""
+
+import gymnasium as gym
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+from dis_env import ChannelWarning, InputError
+from support import gaussian
+
+RNG = np.random.default_rng(0)
+
+
+def make(channels, **settings):
+    return gym.make_vec("DIS/SingleStream-v0", 500, channels=channels, horizon=2, **settings)
+
+
+def test_a_pools_links_come_from_different_packets():
+    packets = gaussian(RNG, 20, 1, 2, 2) + 0.01 * gaussian(RNG, 20, 50, 2, 2)
+    (envs := make(packets, axes="block,subcarrier,rx,tx", split="test")).reset(seed=0)
+    assert np.abs(envs.link.h0 - envs.link.h10).max(axis=(1, 2)).min() > 0.1
+    with pytest.warns(ChannelWarning, match="nearly one matrix"):
+        make(packets[:8], axes="block,subcarrier,rx,tx", split="test")
+    with pytest.warns(ChannelWarning, match="nearly one matrix"):
+        make({"h0": packets[0], "h10": 2 * packets[0, ::-1]})
+
+
+def test_no_part_of_a_file_is_dropped(tmp_path):
+    with (tmp_path / "appended.npy").open("wb") as file:
+        for _ in range(2):
+            np.save(file, gaussian(RNG, 100, 2, 2))
+    with pytest.raises(InputError, match="first of several arrays"):
+        make(tmp_path / "appended.npy")
+    with h5py.File(tmp_path / "linked.h5", "w") as file:
+        file["h0"], file["h10"] = gaussian(RNG, 2, 100, 2, 2)
+        file["h1"] = h5py.ExternalLink("macro.h5", "h1")
+    with pytest.raises(InputError, match="external link"):
+        make(tmp_path / "linked.h5")
+
+
+def test_other_tools_conventions_draw_a_warning(tmp_path):
+    users = np.empty((1, 20), object)
+    users[0] = [{"channel": gaussian(RNG, 16, 32)} for _ in range(20)]
+    scipy.io.savemat(tmp_path / "v1.mat", {"user": users})
+    with h5py.File(tmp_path / "quadriga.h5", "w") as file:
+        file["coeff_re"], file["coeff_im"] = RNG.normal(size=(2, 30, 4, 2, 2))
+    for channels, axes, cause in [
+        (0.5 + RNG.normal(size=(500, 8)) / 10, "block,complex=2*rx=2*tx", "CsiNet"),
+        (tmp_path / "v1.mat", "deepmimo", "DeepMIMO v1"),
+        (gaussian(RNG, 300, 32, 1, 4), None, "deepmimo"),
+        (tmp_path / "quadriga.h5", "quadriga", "quadriga-lib"),
+    ]:
+        with pytest.warns(ChannelWarning) as warnings:
+            make(channels, axes=axes)
+        assert any(cause in str(warning.message) for warning in warnings)
+
+
+def test_a_missing_filter_is_named(tmp_path):
+    with h5py.File(tmp_path / "packed.h5", "w") as file:
+        file.create_dataset("h", (9, 2, 2), complex, compression=32999, allow_unknown_filter=True)
+    with pytest.raises(InputError, match=r"filter 32999.*hdf5plugin"):
+        make(tmp_path / "packed.h5")
