@@ -10,8 +10,11 @@ from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError
 from dis_env.evaluation.checking import check_task
+from dis_env.evaluation.rollouts import Rollout, rollout
 from dis_env.evaluation.score import Score
 from dis_env.evaluation.scoring import Evaluator, evaluate
+from dis_env.evaluation.sweep_table import Sweep
+from dis_env.evaluation.sweeps import sweep
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario, setting
 from dis_env.solvers.allocation import optimal_allocation
@@ -34,10 +37,12 @@ __all__ = [
     "Evaluator",
     "InputError",
     "Link",
+    "Rollout",
     "Scenario",
     "SchemeResult",
     "Score",
     "Steering",
+    "Sweep",
     "Task",
     "apply_scheme",
     "check_task",
@@ -49,7 +54,9 @@ __all__ = [
     "optimal_steering",
     "parallel_env",
     "register",
+    "rollout",
     "setting",
+    "sweep",
 ]
 
 

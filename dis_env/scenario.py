@@ -279,6 +279,13 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return {name: value for name, value in base.items() if name not in replaced} | changes
 
 
+def our_setting(scenario: Scenario, owner: type[Scenario], name: str) -> Any:
+    """A setting of `owner`, or its default where a subclass has its own setting of that name."""
+    declared = owner.__dataclass_fields__[name]
+    ours = scenario.__dataclass_fields__.get(name) is declared
+    return getattr(scenario, name) if ours else declared.default
+
+
 def is_off(value: object) -> bool:
     """Whether a value switches its setting off, or puts it back to its default."""
     return value is None or (isinstance(value, str) and value.lower() == "none")

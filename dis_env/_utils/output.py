@@ -1,7 +1,7 @@
 """Writing files, so that a reader never finds half of one."""
 
+import codecs
 import csv
-import io
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -70,15 +70,20 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
-    """A header, then the rows. NaN and None are left empty."""
-    rows = list(rows)
-    text = io.StringIO()
-    columns = dict.fromkeys(name for row in rows for name in row)
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
-    write_text(path, text.getvalue())
+def write_csv(
+    path: Path, rows: Iterable[Mapping[str, Any]], columns: list[str] | None = None
+) -> None:
+    """Write a header and then the rows, with NaN and None left empty.
+
+    With `columns`, the rows are written as they come, and need not fit in memory.
+    """
+    if columns is None:
+        rows = list(rows)
+        columns = list(dict.fromkeys(name for row in rows for name in row))
+    with atomic(path) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
 
 
 def _cell(value: Any) -> Any:

@@ -41,10 +41,37 @@ def panels(
     return figure, axes
 
 
+def grid(count: int, size: tuple[float, float] = (3, 2.6)) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, at most four in a row."""
+    columns = min(max(count, 1), 4)
+    figure, axes = panels(columns, max(-(-count // columns), 1), size=size)
+    for unused in axes[count:]:
+        unused.set_visible(False)
+    return figure, axes[:count]
+
+
+def shared_legend(figure: Figure) -> Figure:
+    """Give a figure one legend above its panels, with each label once."""
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    if found := {name: line for pair in pairs for line, name in pair}:
+        columns = max(int(11 * figure.get_figwidth() / (max(map(len, found)) + 7)), 1)
+        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        figure.legend(found.values(), found, loc="outside upper center", **look)
+    return figure
+
+
+def as_text(label: object) -> str:
+    """A user's label as plain text. Matplotlib reads $ as mathematics, and hides a leading _."""
+    return (" " if str(label).startswith("_") else "") + str(label).replace("$", r"\$")
+
+
 def save(figure: Figure, path: Path) -> None:
-    """Write a PNG or a PDF, by the extension. The same figure gives the same bytes."""
-    kind = path.suffix[1:]
-    metadata = {"CreationDate": None} if kind == "pdf" else {}
+    """Write a PNG, a PDF or an SVG, by the extension. The same figure gives the same bytes."""
+    kind = path.suffix[1:].lower()
+    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), atomic(path) as file:
+    with (
+        matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "dis-env"}),
+        atomic(path) as file,
+    ):
         figure.savefig(file, format=kind, dpi=150, metadata=metadata)

@@ -71,7 +71,7 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
             and min(sample.real.min(), sample.imag.min()) >= 0
         ):
             mean = complex(sample.mean())
-            if _has_phase(sample) and abs(mean.real - mean.imag) < 0.1 * abs(mean):
+            if any(abs(mean - middle * (1 + 1j)) < 0.1 * middle for middle in (0.5, 127.5)):
                 yield (
                     f"The real and imaginary parts of {names[role]} are centred on "
                     f"{mean.real:.2g}, "

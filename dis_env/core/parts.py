@@ -1,6 +1,6 @@
 """The optional parts that a task declares. Nothing outside a task asks which task it has."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -145,3 +145,5 @@ class Parts:
     training can put a price on it without changing the best policy."""
     labels: Mapping[str, str] = field(default_factory=dict)
     """The text that tables show for a baseline, where its usual one would mislead."""
+    unlisted: Collection[str] = ()
+    """The baselines that tables show only when they are asked for."""

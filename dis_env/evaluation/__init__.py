@@ -11,10 +11,14 @@ from dis_env.evaluation.baselines import rules as rules
 from dis_env.evaluation.intervals import FEWEST_EPISODES as FEWEST_EPISODES
 from dis_env.evaluation.intervals import interval as interval
 from dis_env.evaluation.intervals import mean_interval as mean_interval
+from dis_env.evaluation.intervals import student_interval as student_interval
 from dis_env.evaluation.playing import Record as Record
+from dis_env.evaluation.rollouts import check_rollout as check_rollout
+from dis_env.evaluation.rollouts import roll_out as roll_out
 from dis_env.evaluation.score import NO_ORACLE as NO_ORACLE
 from dis_env.evaluation.score import USER_FIGURES as USER_FIGURES
 from dis_env.evaluation.solving import solve_blocks as solve_blocks
+from dis_env.evaluation.sweep_table import FIGURES as FIGURES
 from dis_env.evaluation.trial import Trial as Trial
 from dis_env.evaluation.trial import agent_rule as agent_rule
 from dis_env.evaluation.trial import open_trial as open_trial

@@ -50,10 +50,13 @@ def _scheme(scheme: RhoScheme, now: Moment) -> Decision:
     return controls.nominal(rho.reshape(shape))
 
 
-def references(task: Task) -> dict[str, Bound]:
+def references(task: Task, fallback: str = "mf") -> dict[str, Bound]:
     """The bounds and schemes that no action can express, measured on the same blocks."""
     schemes = OTHER_SCHEMES if task.parts.link_is_all else ()
-    return {**task.parts.bounds, **{name: partial(_scheme_se, task, name) for name in schemes}}
+    return {
+        **task.parts.bounds,
+        **{name: partial(_scheme_se, task, name, fallback) for name in schemes},
+    }
 
 
 def check_link(now: Moment) -> None:
@@ -66,12 +69,12 @@ def check_link(now: Moment) -> None:
         )
 
 
-def _scheme_se(task: Task, name: str, episodes: Iterable[Moment]) -> Array:
+def _scheme_se(task: Task, name: str, fallback: str, episodes: Iterable[Moment]) -> Array:
     total = np.zeros(())
     for now in episodes:
         if now.time == 0:
             check_link(now)
-        total = total + apply_scheme(name, now.link).se
+        total = total + apply_scheme(name, now.link, fallback).se
     return np.asarray(total / task.scenario.horizon)
 
 
@@ -88,7 +91,7 @@ def headline_names(task: Task) -> list[str]:
     return [
         *parts.bounds,
         *(["oracle"] if parts.oracle else []),
-        *parts.baselines,
+        *(name for name in parts.baselines if name not in parts.unlisted),
         *steering,
         parts.unsteered,
     ]

@@ -20,6 +20,16 @@ def interval(samples: Array) -> Interval:
     return float(low), float(high)
 
 
+def student_interval(values: Array) -> Interval:
+    """Student's interval of the mean of a few values, such as those of training seeds."""
+    from scipy.special import stdtrit
+
+    if (count := len(values)) < 2:
+        return UNDEFINED
+    half = stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)
+    return float(values.mean() - half), float(values.mean() + half)
+
+
 def mean_interval(values: Array) -> Interval:
     """The interval of the mean of one value for each episode."""
     return ratio_interval(values, np.ones(len(values)))

@@ -11,6 +11,7 @@ from dis_env.core.moment import Moment
 from dis_env.core.parts import Rule
 from dis_env.core.records import Decision, Outcome
 from dis_env.core.task import Task
+from dis_env.solvers.schemes import apply_scheme
 
 NewRule = Callable[[slice], Rule]
 """A policy as a function that gives its rule for these episodes, with any memory cleared."""
@@ -31,6 +32,7 @@ class Record:
     """Each user's mean SE, (episodes, users), where the task declares users."""
     mean_power: float = math.nan
     metrics: Mapping[str, float] = field(default_factory=dict)
+    fallback: str = "mf"
 
 
 class Player:
@@ -85,6 +87,16 @@ class ScoredPlayer(Player):
             mean_power=float(self._power / blocks) if users else math.nan,
             metrics={name: float(total / blocks) for name, total in self._metrics.items()},
         )
+
+
+class ZeroForcingPlayer(ScoredPlayer):
+    """A player that earns ZF's SE on a block where it cannot afford its steering."""
+
+    def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
+        reward = np.where(
+            outcome.fell_back.any(axis=1), apply_scheme("zf", now.link).se, outcome.reward
+        )
+        super().note(rows, now, decision, outcome._replace(reward=reward))
 
 
 def play_together(players: list[Player], rows: slice, moments: Iterable[Moment]) -> None:

@@ -83,6 +83,8 @@ class Score:
     """The unit of the reward, the regret and any gain."""
     lower_is_better: bool = False
     """Whether `reward_name` is a cost, of which the reward is the negative."""
+    fallback: str = "mf"
+    """What took over where the policy's steering was unaffordable: "mf" or "zf"."""
     metrics: dict[str, float] = field(default_factory=dict, compare=False)
     """The mean of each of the task's own entries of `info`, over blocks and users."""
     settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)

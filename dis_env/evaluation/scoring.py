@@ -53,13 +53,14 @@ class Evaluator:
         deterministic: bool = True,
         local: bool | None = None,
         policy_kind: str | None = None,
+        fallback: str = "mf",
     ) -> Score:
         """Score a policy against the oracle and the best fixed ρ, all on the same blocks.
 
         Args:
             policy: A function from a batch of observations to a batch of actions; a model with
                 Stable-Baselines3's `predict`; a `torch.nn.Module`; or a baseline's name: "oracle",
-                "paper", "fixed", "ois", "mf", or one of the task's own.
+                "paper", "fixed", "ois", "mf", or one of the task's own. A number is a fixed ρ.
             wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
                 trained under, or a list of them, innermost first. The score is of the true reward,
                 whatever they do to it.
@@ -71,10 +72,15 @@ class Evaluator:
                 cell's actions. If None, its spaces or its first answer tell.
             policy_kind: How the policy is called: "predict", "module" or "function". If None, it is
                 the first of these that fits.
+            fallback: What takes over where this policy's steering is unaffordable: "mf", as in the
+                environment, or "zf" on the whole block, as in the paper's Fig. 11. The oracle and
+                the best fixed ρ keep "mf".
         """
         with using(self._threads):
             options = wrapper, vec_normalize, deterministic, local, policy_kind
-            return self._trial.score(self._fitted(policy, *options))
+            return self._trial.score(
+                self._trial.falling_back(self._fitted(policy, *options), fallback)
+            )
 
     def _fitted(self, policy: Any, *options: Any) -> Any:
         if hasattr(policy, "fitted_to"):
@@ -94,6 +100,7 @@ def evaluate(
     deterministic: bool = True,
     local: bool | None = None,
     policy_kind: str | None = None,
+    fallback: str | None = None,
     oracle: bool | None = None,
     quiet: bool = False,
     threads: int = 1,
@@ -102,8 +109,8 @@ def evaluate(
     """Score a policy against the oracle and the best fixed ρ, with an `Evaluator` used once.
 
     Args:
-        policy: A function of a batch of observations, an SB3 model, a torch module, or a
-            baseline's name such as "paper".
+        policy: A function of a batch of observations, an SB3 model, a torch module, a
+            baseline's name such as "paper", or a number for a fixed ρ.
         env_id: The environment.
         episodes: The number of episodes, as for `Evaluator`.
         seed: The seed that fixes the channels.
@@ -112,12 +119,16 @@ def evaluate(
         deterministic: False samples a model's actions, repeatably for a given `seed`.
         local: Whether the policy takes one cell's rows. If None, that is found out.
         policy_kind: How the policy is called: "predict", "module" or "function".
+        fallback: "zf" lets ZF take over where steering is unaffordable, as in the paper's Fig. 11.
+            Otherwise the matched filter does.
         oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
         quiet: Whether to show no progress.
         threads: The number of threads that draw the blocks and search. They change no result.
         settings: The environment's settings. `split` is "test" unless given.
     """
-    settings, ours = claim_settings(env_id, settings, local=local, policy_kind=policy_kind)
+    settings, ours = claim_settings(
+        env_id, settings, local=local, policy_kind=policy_kind, fallback=fallback
+    )
     options: dict[str, Any] = {"oracle": oracle, "quiet": quiet, "threads": threads}
     return Evaluator(env_id, episodes, seed, **options, **settings).score(
         policy, wrapper=wrapper, vec_normalize=vec_normalize, deterministic=deterministic, **ours

@@ -13,6 +13,7 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.memory import memory_bytes
 from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
@@ -25,7 +26,14 @@ from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.wrapped import play_wrapped
 from dis_env.evaluation.baselines import FIXED_RHOS, baseline_names, label, references, rules
-from dis_env.evaluation.playing import NewRule, Player, Record, ScoredPlayer, play_together
+from dis_env.evaluation.playing import (
+    NewRule,
+    Player,
+    Record,
+    ScoredPlayer,
+    ZeroForcingPlayer,
+    play_together,
+)
 from dis_env.evaluation.score import NO_ORACLE, Score, paired_figures, user_figures
 
 MAX_DECISIONS = 5 * 10**8
@@ -55,10 +63,11 @@ class Trial:
         self.episodes = checks.integer("episodes", episodes, 1, 10**7)
         self.seed = checks.seed(seed)
         factors = max(math.prod(task.controls.rho), 1)
-        if (decisions := self.episodes * task.scenario.horizon * factors) > MAX_DECISIONS:
+        most = min(MAX_DECISIONS, memory_bytes() // 24) // (task.scenario.horizon * factors)
+        if self.episodes > most:
             raise InputError(
-                f"episodes × horizon × steering factors is {decisions:,}, and the limit is "
-                f"{MAX_DECISIONS:,}; use fewer episodes or a shorter horizon."
+                f"episodes × horizon × steering factors is too many to keep in memory; use at most "
+                f"episodes={most:,}, or a shorter horizon."
             )
         if not task.source.repeatable:
             raise InputError(
@@ -104,6 +113,7 @@ class Trial:
             lower_is_better=measure.lower_is_better,
             settings=self.task.scenario.to_mapping(),
             metrics=dict(record.metrics),
+            fallback=record.fallback,
         )
 
     def record(self, policy: Any) -> Record:
@@ -121,15 +131,15 @@ class Trial:
         names = [name for name in dict.fromkeys(names) if name not in self.records]
         bounds, searching = references(self.task), not self._fixed and (scoring or "fixed" in names)
         agents = {
-            index: one if isinstance(one, Agent) else Agent(one)
+            index: one if isinstance(one, Agent | float) else Agent(one)
             for index, one in enumerate(policies)
             if not isinstance(one, str | Record)
         }
         passes = int(bool(agents or searching or set(names) - {"fixed", *bounds}))
         passes += sum(name in ("fixed", *bounds) for name in names)
-        passes += sum(agent.wrap is not None for agent in agents.values())
+        passes += sum(bool(getattr(agent, "wrap", None)) for agent in agents.values())
         with self.progress(passes) as progress, ExitStack() as stack:
-            for agent in agents.values():
+            for agent in (one for one in agents.values() if isinstance(one, Agent)):
                 stack.enter_context(agent.playing(self.seed))
             together: dict[Any, NewRule] = {i: self.rule_of(a, progress) for i, a in agents.items()}
             together |= {n: self.rule_of(n, progress) for n in names if n not in ("fixed", *bounds)}
@@ -146,6 +156,24 @@ class Trial:
             self.records[one] if isinstance(one, str) else played.get(index, one)
             for index, one in enumerate(policies)
         ]
+
+    def falling_back(self, policy: Any, fallback: str) -> Any:
+        """The policy itself, or with "zf" its record where ZF takes over unaffordable blocks."""
+        if checks.choice("fallback", fallback, ("mf", "zf")) == "mf":
+            return policy
+        parts, task = self.task.parts, self.task
+        if not parts.link_is_all or parts.unsteered != "mf" or task.controls.powers:
+            raise InputError(f"{self.env_id} falls back in its own way; drop fallback.")
+        agent = Agent(policy) if callable(policy) else policy
+        playing = agent.playing(self.seed) if isinstance(agent, Agent) else ExitStack()
+        with playing, self.progress(1) as progress:
+            if isinstance(agent, str) and (bound := references(task, "zf").get(agent)):
+                means = np.concatenate([bound(moments) for _, moments in self.batches(progress)])
+                return Record(means, fallback="zf")
+            player = ZeroForcingPlayer(task, self.episodes, self.rule_of(agent, progress))
+            for rows, moments in self.batches(progress):
+                play_together([player], rows, moments)
+        return replace(player.record(), fallback="zf")
 
     def follow(self, rule: Rule) -> Record:
         return self._together({0: lambda rows: rule}, False, self.progress(0))[0]
@@ -191,21 +219,30 @@ class Trial:
             raise InputError(f"{self.env_id} has no oracle here; compare with 'paper' or 'fixed'.")
         checks.choice(f"{self.env_id} baseline", name, baseline_names(self.task))
 
-    def rule_of(self, policy: Agent | str, progress: Progress) -> NewRule:
+    def rule_of(self, policy: Agent | str | float, progress: Progress) -> NewRule:
         """How a baseline or an agent decides. One with wrappers is first played through them."""
         if isinstance(policy, str):
+            self.check_baseline(policy)
+            if policy in references(self.task):
+                raise InputError(f"{policy!r} has no action in the environment; use evaluate.")
             rule = _constant(self.fixed[0]) if policy == "fixed" else rules(self.task)[policy]
             return lambda rows: rule
+        if not isinstance(policy, Agent):
+            if policy and not self.steers:
+                raise InputError(f"{self.env_id} has no ρ to fix here; give a baseline's name.")
+            return partial(_constant, policy)
         if policy.wrap is None:
             return lambda rows: agent_rule(self.task, policy)
         seeds = range(self.seed, self.seed + self.episodes)
         return play_wrapped(self.env_id, self.task, policy, seeds, progress)
 
-    def batches(self, progress: Progress) -> Iterator[tuple[slice, Iterator[Moment]]]:
+    def batches(
+        self, progress: Progress, blocks: int = 0
+    ) -> Iterator[tuple[slice, Iterator[Moment]]]:
         """As many episodes as fit in memory at a time, with the moments of all their blocks."""
 
         def walk(batch: Episodes) -> Iterator[Moment]:
-            for _ in range(self.task.scenario.horizon):
+            for _ in range(blocks or self.task.scenario.horizon):
                 yield batch.now
                 batch.skip()
                 progress.advance(batch.copies)

@@ -22,6 +22,8 @@ class Curve:
     star: "Curve | None" = None
     """One point that belongs to the curve, such as its mean ρ*."""
     x_standard_error: float | None = None
+    joined: bool = True
+    """Whether a line joins the points. An agent's are not joined, as they lie on other curves."""
 
     @classmethod
     def of(
@@ -52,6 +54,8 @@ class Chart:
                 # Staggered markers keep curves that coincide apart.
                 every = max(len(curve.x) // 10, 1)
                 marks = (index % every, every)
+                if not curve.joined:
+                    look, marks = look | {"linestyle": "", "markersize": 8}, (0, 1)
                 axes.plot(curve.x, curve.mean, label=curve.label, markevery=marks, **look)
                 if star := curve.star:
                     axes.plot(star.x, star.mean, "*", markersize=10, color=look["color"])

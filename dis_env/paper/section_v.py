@@ -24,6 +24,8 @@ _RATIOS = (0.1, 1, 10, 100)
 class Draws:
     blocks: int
     seed: int
+    agent: Callable[[Link], Array | None] = lambda link: None
+    """An agent's ρ on a link, (..., M, N), or None where there is no agent that can play."""
 
     def link(
         self, inr_db: float, streams: int = 1, interferences: int = 1, **antennas: int
@@ -51,6 +53,16 @@ def se_of(name: str, fallback: str = "mf", rho: float | None = None) -> Callable
     return lambda link: apply_scheme(name, link, fallback, rho).se
 
 
+def _agents_se(draws: Draws, label: str, link: Link, fallback: str) -> list[Curve]:
+    """The agent's curve, if there is an agent that can play this link."""
+    if draws.agent(link[:1]) is None:
+        return []
+    curve = against_inr(
+        label, link, lambda one: apply_scheme("fixed", one, fallback, draws.agent(one)).se
+    )
+    return [replace(curve, joined=False)]
+
+
 def _unaffordable(name: str) -> Callable[[Link], Array]:
     return lambda link: apply_scheme(name, link).fell_back
 
@@ -74,6 +86,12 @@ def figure_5(draws: Draws) -> Chart:
 def figure_6(draws: Draws) -> Chart:
     link = draws.link(5)
     curves = [_against_rho(f"ξ = {ratio}", link.at(5, ratio)) for ratio in _RATIOS]
+    if draws.agent(link[:1]) is not None:
+        links = [link.at(5, ratio) for ratio in _RATIOS]
+        chosen = [np.asarray(draws.agent(one)) for one in links]
+        earned = (one.spectral_efficiency(rho) for one, rho in zip(links, chosen, strict=True))
+        agent = Curve.of("agent, at its mean ρ", [rho.mean() for rho in chosen], earned)
+        curves.append(replace(agent, joined=False))
     return Chart(_RHO_LABEL, f"Mean {SE_LABEL}", {"γ̄ = 5 dB, M = N = 1": curves})
 
 
@@ -83,6 +101,12 @@ def figure_7(draws: Draws) -> Chart:
         against_inr(f"ξ = {ratio}", link, lambda one: optimal_steering(one).rho, ratio)
         for ratio in _RATIOS
     ]
+    if draws.agent(link[:1]) is not None:
+        for ratio in _RATIOS:
+            agent = against_inr(
+                f"agent, ξ = {ratio}", link, lambda one: np.asarray(draws.agent(one)), ratio
+            )
+            curves.append(replace(agent, joined=False))
     return Chart(INR_LABEL, "Mean ρ*", {"M = N = 1": curves})
 
 
@@ -126,7 +150,7 @@ def figure_11(draws: Draws) -> Chart:
         for name in ("dis", "ois", "in", "zf", "zfbf", "dis-or-zf", "mmse")
     }
     fixed = [against_inr(f"ρ = {rho}", link, se_of("fixed", "zf", rho)) for rho in (0.3, 0.5, 0.7)]
-    papers = [*list(schemes.values())[:5], *fixed]
+    papers = [*list(schemes.values())[:5], *fixed, *_agents_se(draws, "agent", link, "zf")]
     ours = [schemes[name] for name in ("DIS", "OIS", "DIS or ZF", "ZF", "MMSE")]
     ours.append(against_inr("OIS, MF fallback", link, se_of("ois")))
     panels = {"The paper's schemes; ξ = 1, ZF fallback": papers, "With further schemes": ours}
@@ -141,6 +165,8 @@ def figure_12(draws: Draws) -> Chart:
             against_inr(f"{LABELS[name]}, N = {n}", link, se_of(name))
             for name in ("dis", "ois", "in")
             for n, link in links.items()
+        ] + [
+            c for n, link in links.items() for c in _agents_se(draws, f"agent, N = {n}", link, "mf")
         ]
     return Chart(INR_LABEL, f"Mean {SE_LABEL}", panels)
 

@@ -9,6 +9,7 @@ from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.phy.steering import steer
 from dis_env.tasks import streams
+from dis_env.tasks.channel_blind import ChannelBlind
 
 
 class EqualPower(Task):
@@ -37,6 +38,8 @@ class EqualPower(Task):
     def declare(self) -> Parts:
         return Parts(
             oracle=Oracle(self._best, "exact", is_paper=True),
+            baselines={"channel-blind": ChannelBlind(self)},
+            unlisted=() if self.scenario.observation == "csi" else ("channel-blind",),
             scheme_rho=streams.scheme_rho,
             link_is_all=True,
             units=streams.stream_units(self),

@@ -92,6 +92,7 @@ def test_a_block_goes_from_every_link_and_an_antenna_only_if_all_lack_it():
     assert played((h0, h10), drop="antennas").h10.shape[1:] == (2, 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*nearly one matrix")
 def test_splits_keep_packets_whole_after_dropping():
     packets = c(20, 5, 2, 2)
     packets[..., 0, 0] = np.arange(1, 21)[:, None]

@@ -11,7 +11,7 @@ from support import assert_mean, gaussian, outside_path, powers
 
 ID = "DIS/SingleStream-v0"
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(no phase|are the same in|of the time|spans|blocks for)"
+    "ignore:.*(no phase|are the same in|of the time|spans|blocks for|one matrix)"
 )
 NUMBERED = np.arange(1.0, 101)[:, None, None] * np.diag([1, 1j])
 

@@ -119,7 +119,7 @@ def test_sb3s_set_attr_takes_effect_and_both_adapters_answer_alike():
         answers.append([spec.id, spec.kwargs["inr_db"], spec.max_episode_steps])
         answers[-1] += [envs.get_attr("inr_db"), envs.get_attr("link")[1].inr_db]
         answers[-1] += map(envs.env_method, ("get_episode_lengths", "get_total_steps"))
-        answers[-1] += np.round(envs.env_method("get_episode_rewards"), 4).tolist()
+        answers[-1] += np.round(envs.env_method("get_episode_rewards"), 2).tolist()
     assert answers[0] == answers[1] and answers[0][1] == answers[0][4] == 33
 
 

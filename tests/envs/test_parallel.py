@@ -1,6 +1,6 @@
 """The PettingZoo environment, against PettingZoo's own tests and the Gymnasium environment."""
 
-import pickle
+import copy
 import sys
 
 import gymnasium as gym
@@ -74,7 +74,7 @@ def test_each_way_to_set_the_horizon_is_honoured():
     assert env.max_cycles == length(env) == 5
     env.configure(horizon=3, observation=None)
     assert length(env) == 3
-    assert length(env, max_cycles=1) == length(pickle.loads(pickle.dumps(env))) == 1
+    assert length(env, max_cycles=1) == length(copy.deepcopy(env)) == 1
 
 
 def test_the_oracle_and_the_frame_are_those_of_gymnasium():
@@ -98,7 +98,7 @@ def test_the_oracle_and_the_frame_are_those_of_gymnasium():
         (lambda env: env.configure(observation="features"), "space"),
         (lambda env: env.configure(reward="own"), "keeps its reward"),
         (lambda env: setattr(env, "reward", "own"), "keeps its reward"),
-        (lambda env: setattr(env, "horizon", 3), "configure"),
+        (lambda env: setattr(env, "cells", 7), "space"),
         (lambda env: setattr(env, "max_cycles", 0), "horizon"),
         (lambda env: env.reset(options={"horizn": 3}), "horizon"),
         (lambda env: env.reset(options=[1]), "dict of settings"),

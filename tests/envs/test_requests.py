@@ -74,10 +74,9 @@ def test_a_refused_change_leaves_all_as_it_was(make, change):
 
 
 @both
-@pytest.mark.parametrize("name", ["scenario", "inr_db"])
-def test_assigning_a_setting_is_refused(make, name):
+def test_assigning_the_scenario_is_refused(make):
     with pytest.raises(InputError, match="configure"):
-        setattr(make().unwrapped, name, 30)
+        make().unwrapped.scenario = 30
 
 
 def test_copies_out_of_step_cannot_change_apart():

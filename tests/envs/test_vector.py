@@ -21,8 +21,15 @@ def assert_same(ours, theirs):
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
+class NoInfoAtReset(gym.Wrapper):
+    """The batch masks a reset's `info`, which in a single environment holds zeros."""
+
+    def reset(self, **arguments):
+        return self.env.reset(**arguments)[0], {}
+
+
 def pair(env_id, mode, copies=3, **settings):
-    singles = [lambda: gym.make(env_id, **settings)] * copies
+    singles = [lambda: NoInfoAtReset(gym.make(env_id, **settings))] * copies
     batched = gym.make_vec(env_id, copies, autoreset_mode=mode, **settings)
     return batched, SyncVectorEnv(singles, autoreset_mode=mode)
 

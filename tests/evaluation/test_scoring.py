@@ -43,7 +43,7 @@ def test_a_score_is_what_a_plain_loop_measures():
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_scale_runs_from_the_fixed_rho_to_the_oracle(env_id):
-    oracle, fixed, mf = (evaluate(p, env_id, 30, horizon=10) for p in ("oracle", "fixed", "mf"))
+    oracle, fixed, mf = (evaluate(p, env_id, 100, horizon=4) for p in ("oracle", "fixed", "mf"))
     assert (oracle.gap_closed, oracle.regret, oracle.rho_error) == (1, 0, 0)
     assert fixed.gap_closed == 0
     assert mf.gap_closed_ci[0] < mf.gap_closed < mf.gap_closed_ci[1] < 0
@@ -82,7 +82,8 @@ def test_many_policies_share_one_run_of_the_oracle(monkeypatch):
         (("oracel", ID), "Did you mean 'oracle'"),
         (("mf", "DIS/Multistream"), "Did you mean 'DIS/MultiStream-v0'"),
         (("mf", ID, 0), "episodes must be a whole number"),
-        ((0.5, ID), "policy is 0.5"),
+        ((1.5, ID), "A fixed ρ must be"),
+        (({}, ID), "policy is {}"),
         ((lambda observations: np.zeros(4), ID, 3), r"must have the shape \(3, 4\)"),
     ],
 )

@@ -59,13 +59,13 @@ def test_the_genie_earns_the_best_that_the_true_channel_allows():
     [
         ("DIS/Network-v0", {"horizon": 1}, 1, 13.8608724),
         ("DIS/Network-v0", {"horizon": 1, "cells": 7}, 1, 21.5774924),
-        ("DIS/PowerBudget-v0", {"horizon": 8}, 1, 2.4617931),
+        ("DIS/PowerBudget-v0", {"horizon": 8}, 2, 2.4616668),
         ("DIS/DelayedCSI-v0", {"horizon": 2, "interferences": 2, "inr_db": (0, 40)}, 1, 3.3631611),
         ("DIS/JointPower-v0", {"horizon": 2}, 1, 9.4420475),
     ],
 )
 def test_an_oracle_whose_answers_change_has_a_new_version(env_id, settings, version, se):
-    """Every published gap rests on these. They are what release 0.1.0 earns, not proven optima.
+    """Every published gap rests on these. They are what each version earns, not proven optima.
 
     A weaker search would flatter every agent, and still beat each baseline and coarse grid.
     """

@@ -10,7 +10,8 @@ from dis_agents.benchmark.summary import Summary, agent_label
 from dis_agents.benchmark.tables import short
 from dis_agents.runs.plots import draw_cdf, draw_rho
 from dis_agents.trainers import ALGORITHMS
-from dis_env._utils.plotting import panels, style
+from dis_env._utils.arrays import Array
+from dis_env._utils.plotting import as_text, panels, style
 
 _STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
 
@@ -22,8 +23,7 @@ def _look(summary: Summary, agent: str, **changes: Any) -> dict[str, Any]:
 
 
 def _text(agent: str) -> str:
-    """An agent's label as plain text. Matplotlib reads $ as mathematics, and hides a leading _."""
-    return " " + agent_label(agent).replace("$", r"\$")
+    return as_text(agent_label(agent))
 
 
 def overview(summary: Summary) -> Figure:
@@ -49,20 +49,27 @@ def overview(summary: Summary) -> Figure:
     return figure
 
 
+def on_a_grid(curves: list[dict[str, Any]], against: str, measure: str) -> tuple[Array, Array]:
+    """The points that all the curves span, and each curve's values there, (curves, points)."""
+    first, last = max(c[against][0] for c in curves), min(c[against][-1] for c in curves)
+    x = np.unique(np.linspace(first, max(first, last), 60))
+    return x, np.array([np.interp(x, c[against], np.array(c[measure], float)) for c in curves])
+
+
 def draw_curves(axes: Axes, summary: Summary, env_id: str, against: str) -> None:
-    """Each seed's validation curve, against "steps" or "seconds"."""
+    """Each agent's mean validation curve with its seeds' range, against "steps" or "seconds"."""
     measure = "gap_closed" if env_id in summary.with_oracle else "se"
     for agent, runs in summary.runs[env_id].items():
-        for index, curve in enumerate(
-            run["training"]["curve"] for run in runs if "training" in run
-        ):
-            look = _look(summary, agent, marker="", alpha=0.7)
-            name = None if index else _text(agent)
-            x = np.array(curve[against]) / (1e6 if against == "steps" else 1)
-            y = np.array(curve[measure], float)
-            axes.plot(
-                x, summary.measure(env_id).of(y) if measure == "se" else y, label=name, **look
+        curves = [run["training"]["curve"] for run in runs if "training" in run]
+        if curves and all(against in curve for curve in curves):
+            x, y = on_a_grid(curves, against, measure)
+            x, y = (
+                x / (1e6 if against == "steps" else 1),
+                summary.measure(env_id).of(y) if measure == "se" else y,
             )
+            look = _look(summary, agent, marker="" if len(x) > 1 else "o")
+            axes.plot(x, y.mean(axis=0), label=_text(agent), **look)
+            axes.fill_between(x, y.min(axis=0), y.max(axis=0), color=look["color"], alpha=0.2, lw=0)
     unit = "Million training steps" if against == "steps" else "Seconds of training"
     axes.set(xlabel=unit, ylabel=f"Validation {summary.measure(env_id).label}", xlim=(0, None))
     if measure == "gap_closed":

@@ -113,6 +113,9 @@ def _page(summary: Summary) -> Iterator[str]:
         if summary.user_quantiles(env_id):
             yield f"<p>{_image(plots.users_cdf(summary, env_id), 'The CDF of SE over users')}</p>"
         yield _image(plots.task_plots(summary, env_id), "Learning curves, and learned ρ")
+        yield "<br><small>A curve is the mean over seeds, and its band their range.</small>"
+        if len(recipes := tables.recipes(summary, env_id)) > 1:
+            yield _table(recipes)
         yield _table(tables.times(summary, env_id))
         if baselines["outside"]:
             yield _table(tables.outside(summary, env_id))

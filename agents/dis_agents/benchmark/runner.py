@@ -11,8 +11,9 @@ from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.measures import Trials, measure_baselines, measure_policy
-from dis_agents.benchmark.store import Entry, Store, as_stored, same_test
+from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
+from dis_agents.networks import PLAIN
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import NothingLearnedWarning, RunConfig
 from dis_agents.runs.folder import provenance, write_json
@@ -33,9 +34,14 @@ def run_benchmark(
     store: Store,
     execute: Callable[[Jobs], Outcomes],
     quiet: bool = False,
+    called: str | None = None,
 ) -> dict[str, BaseException]:
-    """Do the runs that the store lacks, and return the failures by name."""
-    _set_aside_mismatches(configs, store)
+    """Do the runs that the store lacks, and return the failures by name.
+
+    The agents are `called` so in the report, or else after their algorithm.
+    """
+    called = None if called is None else _checked_name(called)
+    _set_aside_mismatches([_identity(config, called) for config in configs], store)
     jobs: dict[str, Callable[[], Any]] = {}
     for config in configs:
         values = config.to_mapping()
@@ -43,8 +49,9 @@ def run_benchmark(
             jobs[f"{config.env_id} baselines"] = partial(
                 _baselines, values["env_id"], _identity(config)
             )
-        if not store.run_file(config.env_id, config.algo, config.seed).exists():
-            jobs[config.name] = partial(_train_and_measure, values, _identity(config))
+        identity = _identity(config, called)
+        if not store.run_file(config.env_id, identity["agent"], config.seed).exists():
+            jobs[config.name] = partial(_train_and_measure, values, identity)
     failures: dict[str, BaseException] = {}
     finished = sum(config.name not in jobs for config in configs)
     print(f"{finished} of {len(configs)} runs are finished already.", flush=True)
@@ -69,22 +76,22 @@ def _keep(outcome: Entry | tuple[Entry, Policy], store: Store) -> None:
     store.save_run(record)
 
 
-def _identity(config: RunConfig) -> Entry:
+def _identity(config: RunConfig, called: str | None = None) -> Entry:
     """The fields that a stored run must match in order to stand, all but the seed."""
     recipe = {"steps": config.steps, "hyperparameters": config.hyperparameters.to_mapping()}
     test = {"episodes": config.episodes, "settings": config.settings}
     about = {"env_id": config.env_id, "agent": config.algo}
+    if called or config.hyperparameters.architecture == PLAIN:
+        about |= {"agent": called or f"plain {config.algo.upper()}", "algo": config.algo}
     return dict(as_stored(about | test | {"sha256": config.task.source.file_sha256} | recipe))
 
 
-def _set_aside_mismatches(configs: Sequence[RunConfig], store: Store) -> None:
-    wanted = [_identity(config) for config in configs]
+def _set_aside_mismatches(wanted: list[Entry], store: Store) -> None:
     records = [(store.baselines_file(env_id), one) for env_id, one in store.baselines().items()]
     records += [(store.run_file(r["env_id"], r["agent"], r["seed"]), r) for r in store.runs()]
     for file, record in records:
         if "hyperparameters" in record:  # those that came later are at their defaults
-            kind = ALGORITHMS[record["agent"]].hyperparameters
-            record["hyperparameters"] = as_stored(kind(**record["hyperparameters"]).to_mapping())
+            record["hyperparameters"] = as_stored(hyperparameters_of(record).to_mapping())
         if any(
             not same_test(record, one)
             or (record.get("agent") == one["agent"] and any(record.get(k) != one[k] for k in one))
@@ -134,7 +141,7 @@ def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, 
         "chosen": next(point for point in curve if point["steps"] == chosen),
         "provenance": provenance(config),
     }
-    record = _identity(config) | {"seed": config.seed, "training": training}
+    record = identity | {"seed": config.seed, "training": training}
     return record | measure_policy(Agent(run.policy), config.trials(trials)[1], trials), run.policy
 
 
@@ -168,16 +175,21 @@ def add_to_benchmark(
     from dis_agents.benchmark.report import check_report_files, write_report
 
     store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
-    if not (isinstance(name, str) and name.strip() and name.isprintable()):
-        raise InputError(f"name must be one line of text, not {checks.show(name)}.")
-    if name.lower() in RESERVED_NAMES:
-        raise InputError(f"The report uses the name {name!r} itself; choose one like 'my {name}'.")
+    _checked_name(name)
     check_report_files(store)
     with locked(store.path), pinned_files():
         asked = settings | ({} if episodes is None else {"episodes": episodes})
         measured = _measured(store, env_id, asked, policy, wrapper, vec_normalize, deterministic)
         store.save_run({"agent": name, "seed": seed} | measured)
         return write_report(store)
+
+
+def _checked_name(name: Any) -> str:
+    if not (isinstance(name, str) and name.strip() and name.isprintable()):
+        raise InputError(f"name must be one line of text, not {checks.show(name)}.")
+    if name.lower() in RESERVED_NAMES:
+        raise InputError(f"The report uses the name {name!r} itself; choose one like 'my {name}'.")
+    return name
 
 
 def _new_test(env_id: str, asked: Entry) -> Entry:
@@ -206,7 +218,7 @@ def _measured(store: Store, env_id: str, asked: Entry, policy: Any, *needs: Any)
     if hasattr(policy, "fitted_to"):
         policy = policy.fitted_to(env_id, **identity["settings"])
     agent = fitted(policy, env_id, test.task, *needs)
-    if isinstance(agent, str):
+    if not isinstance(agent, Agent):
         raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
     record = {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
     record |= measure_policy(agent, test, trials)

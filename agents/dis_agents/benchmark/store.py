@@ -9,6 +9,8 @@ from typing import Any
 
 from dis_agents._utils.formats import with_defaults
 from dis_agents.runs.folder import read_json, write_json
+from dis_agents.trainers import ALGORITHMS
+from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env.tasks import TASKS, file_stem
 
 Entry = dict[str, Any]
@@ -52,6 +54,11 @@ class Store:
         for one in (file.with_suffix(".npz"), file):
             if one.exists():
                 one.replace(folder / f"{stem}{one.suffix}")
+
+
+def hyperparameters_of(run: Entry) -> Hyperparameters:
+    """The hyperparameters of a run that the benchmark trained."""
+    return ALGORITHMS[run.get("algo") or run["agent"]].hyperparameters(**run["hyperparameters"])
 
 
 def _read(file: Path) -> Entry:

@@ -11,7 +11,7 @@ from dis_agents.benchmark.store import Entry, Store
 from dis_agents.runs.results import figure, measure_in
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, label
+from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, label, student_interval
 from dis_env.tasks import Measure
 
 MEASURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
@@ -46,10 +46,7 @@ class Estimate(NamedTuple):
 def over_seeds(values: Sequence[float | None]) -> Estimate:
     """The mean over seeds, with Student's interval."""
     samples = np.array(values, float)
-    if len(samples) < 2:
-        return Estimate(float(samples.mean()))
-    half = stats.t.ppf(0.975, len(samples) - 1) * samples.std(ddof=1) / math.sqrt(len(samples))
-    return Estimate(float(samples.mean()), samples.mean() - half, samples.mean() + half)
+    return Estimate(float(samples.mean()), *student_interval(samples))
 
 
 def agent_label(agent: str) -> str:

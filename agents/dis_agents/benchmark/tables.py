@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dis_agents.benchmark.store import hyperparameters_of
 from dis_agents.benchmark.summary import (
     Summary,
     agent_label,
@@ -9,6 +10,7 @@ from dis_agents.benchmark.summary import (
     measure_of,
     over_seeds,
 )
+from dis_agents.runs.results import recipe
 from dis_env.evaluation import label
 from dis_env.tasks import SPECTRAL_EFFICIENCY, file_stem
 
@@ -128,6 +130,26 @@ def outside(summary: Summary, env_id: str) -> Table:
             for side in sides
         ]
         table.append([agent_label(name), *cells])
+    return table
+
+
+def recipes(summary: Summary, env_id: str) -> Table:
+    """Each trained agent's network, its range of training, and the rewards that it took."""
+    table = [["Agent", "Network", "Trained on", "Million steps", "Million reward evaluations"]]
+    for name, (run, *_) in summary.runs[env_id].items():
+        if "hyperparameters" in run:
+            steps = run["training"]["curve"]["steps"][-1]
+            network, trained_on, rewards = recipe(hyperparameters_of(run), steps).values()
+            table.append(
+                [
+                    agent_label(name),
+                    network,
+                    trained_on,
+                    *(f"{n / 1e6:.3g}" for n in (steps, rewards)),
+                ]
+            )
+        elif "steps" in run:
+            table.append([agent_label(name), "", "", f"{run['steps'] / 1e6:.3g}", ""])
     return table
 
 

@@ -24,11 +24,13 @@ from dis_agents.cli.flags import with_settings
 from dis_agents.cli.inspect import Inspect
 from dis_agents.cli.own_tasks import import_tasks
 from dis_agents.cli.solve import Solve
+from dis_agents.cli.sweep import Sweep
 from dis_agents.cli.train import Train
 
 _COMMANDS: dict[str, Any] = {
     "train": Train,
     "evaluate": Evaluate,
+    "sweep": Sweep,
     "export": Export,
     "benchmark": Benchmark,
     "figures": Figures,

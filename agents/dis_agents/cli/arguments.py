@@ -65,6 +65,9 @@ def tidy(command: Any, words: Sequence[str]) -> tuple[list[str], list[str]]:
     takes_positional = _Kind.POSITIONAL in kinds.values()
     if takes_positional and not loose:
         loose = _take_positional(uses)
+    for use in uses if get_origin(get_type_hints(command).get("agent")) is tuple else ():
+        while use.kind is _Kind.PAIRS and use.values and "=" not in use.values[-1]:
+            loose.insert(0, use.values.pop())  # a command with several of them
     merged: dict[str, _Use] = {}
     warnings = []
     for use in uses:

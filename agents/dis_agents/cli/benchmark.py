@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import tyro
+
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import Overwrite, Pairs, Quiet, SettingFlags, given, tell
 from dis_agents.runs.config import RunConfig
-from dis_agents.trainers import ALGORITHMS
+from dis_agents.trainers import ALGORITHMS, with_track
 from dis_env import InputError, checks
 from dis_env._utils.threads import cores
 from dis_env.tasks import TASKS
@@ -36,6 +38,10 @@ class Benchmark:
     """The folder for the results and the report."""
     hyperparameters: Pairs = None
     """Changes to the tuned values, for every run."""
+    name: str | None = None
+    """A name for this configuration of one algorithm, so that it can stand beside another."""
+    plain: tyro.conf.FlagCreatePairsOff[bool] = False
+    """Train on the plain track, under names such as "plain PPO"."""
     overwrite: Overwrite = False
     quiet: Quiet = False
     settings: SettingFlags = field(default_factory=SettingFlags)
@@ -62,7 +68,7 @@ class Benchmark:
                 if config.seed == 0:
                     config.warn_if_too_short()
             try:
-                failures = run_benchmark(configs, store, execute, quiet=self.quiet)
+                failures = run_benchmark(configs, store, execute, self.quiet, self.name)
             except KeyboardInterrupt:
                 raise KeyboardInterrupt(
                     "Finished runs are kept; the same command goes on."
@@ -81,9 +87,16 @@ class Benchmark:
     def _configs(self) -> list[RunConfig]:
         others = {name: getattr(self, name) for name in ("steps", "episodes", "hyperparameters")}
         values = given(None, self.settings, **others)
+        algos = self.algos or [
+            name for name, one in ALGORITHMS.items() if one.plain or not self.plain
+        ]
+        if self.plain:
+            values["hyperparameters"] = with_track(values.get("hyperparameters"), True)
+        if self.name is not None and len(set(algos)) > 1:
+            raise InputError("--name is for one algorithm; give that as --algos.")
         return [
             RunConfig.from_mapping(values | {"env_id": env_id, "algo": algo, "seed": seed})
             for env_id in dict.fromkeys(map(resolve, self.env_ids or TASKS))
-            for algo in dict.fromkeys(self.algos or ALGORITHMS)
+            for algo in dict.fromkeys(algos)
             for seed in range(checks.integer("seeds", self.seeds, 1, 1000))
         ]

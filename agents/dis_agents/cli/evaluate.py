@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import tyro
 
-from dis_agents._utils.formats import check_given
+from dis_agents._utils.formats import FORMAT_VERSION, check_given
 from dis_agents.cli.agents import check_algo, holds_run, named_policy, settings_among, settings_for
 from dis_agents.cli.flags import (
     Overwrite,
@@ -17,12 +18,13 @@ from dis_agents.cli.flags import (
     tell,
     thread_count,
 )
+from dis_agents.runs.config_file import value_of
 from dis_agents.runs.folder import RunFolder, read_json, write_json
 from dis_agents.runs.results import SEEN, compare, table
-from dis_env import InputError, checks
-from dis_env._utils.output import check_replaceable
+from dis_env import InputError, Rollout, checks
+from dis_env._utils.output import atomic, check_replaceable, head_of
 from dis_env._utils.threads import using
-from dis_env.evaluation import Trial, baseline_names, open_trial
+from dis_env.evaluation import Trial, baseline_names, check_rollout, fitted, open_trial, roll_out
 from dis_env.tasks import DEFAULT_ENV_ID, known_id
 
 
@@ -31,7 +33,8 @@ class Evaluate:
     """Score a trained agent, on the settings of its run or on others; or score a baseline."""
 
     agent: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="RUN")]
-    """A run folder, the word pretrained for a shipped agent, or a baseline such as paper."""
+    """A run folder, the word pretrained for a shipped agent, a baseline such as paper, or a number
+    for a fixed ρ."""
     env_id: str | None = None
     """The environment, or another id of the run's task; DIS/MultiStream-v0 or the run's."""
     algo: str | None = None
@@ -44,6 +47,10 @@ class Evaluate:
     """More baselines or schemes to show, on the same blocks."""
     oracle: bool | None = None
     """False skips the oracle, which may be slow, and so the regret and the gap closed."""
+    fallback: str | None = None
+    """What takes over where steering is unaffordable: mf, or zf as in the paper's Fig. 11."""
+    blocks: Path | None = None
+    """A .csv file for a row of each block and stream, or an .npz file for all the arrays."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""
     out: Path | None = None
@@ -58,11 +65,18 @@ class Evaluate:
             raise InputError(f"--out {self.out} must be a file that ends in .json.")
         if self.out:
             check_replaceable(self.out, _is_a_score, self.overwrite)
+        if self.blocks:
+            if self.blocks.suffix.lower() not in (".csv", ".npz") or self.blocks.is_dir():
+                raise InputError(
+                    f"--blocks {self.blocks} must be a file that ends in .csv or .npz."
+                )
+            check_replaceable(self.blocks, _holds_blocks, self.overwrite)
         values = given_for_scoring(
             self.config, self.settings, episodes=self.episodes, seed=self.seed
         )
         check_algo(self.agent, self.algo)
         is_word = self.agent != "pretrained" and self.agent.replace("-", "_").isidentifier()
+        is_word |= type(value_of(self.agent)) in (int, float)
         with using(thread_count(self.threads)):
             result = self._score_word(values) if is_word else self._score_agent(values)
         print(table(result))
@@ -75,12 +89,17 @@ class Evaluate:
             return self._score_agent(values)
         env_id = known_id(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
         trial = self._trial(env_id, values, settings_among(values))
+        if type(rho := value_of(self.agent)) in (int, float):
+            tell(trial.task.notes)
+            return self._result(trial, checks.number("A fixed ρ", rho, 0, 1)) | {
+                "baseline": f"ρ = {rho:g}"
+            }
         if self.agent not in (names := baseline_names(trial.task)):
             unknown = checks.unknown(f"{env_id} baseline", self.agent, [*names, "pretrained"])
             absent = "holds no run" if Path(self.agent).exists() else "does not exist"
             raise InputError(f"The folder {self.agent} {absent}. {unknown}")
         tell(trial.task.notes)
-        return compare(trial, self.agent, self.baselines)[1] | {"baseline": self.agent}
+        return self._result(trial, self.agent) | {"baseline": self.agent}
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
@@ -97,7 +116,22 @@ class Evaluate:
                 changed = settings["channels"]
                 tell([f"warning: {changed} has changed since this run trained on it."])
         seen = {"split": SEEN} if policy.has_seen(trial.task) else {}
-        return compare(trial, policy, self.baselines)[1] | seen
+        return self._result(trial, policy) | seen
+
+    def _result(self, trial: Trial, policy: Any) -> dict[str, Any]:
+        if self.blocks and self.fallback:
+            raise InputError("--blocks holds what the environment plays; drop --fallback.")
+        if self.blocks:
+            check_rollout(trial)
+        played = trial.falling_back(policy, self.fallback or "mf")
+        result = compare(trial, played, self.baselines)[1]
+        if self.blocks:
+            _write_blocks(self.blocks, roll_out(trial, fitted(policy, trial.env_id, trial.task)))
+        if isinstance(policy, str):
+            result["label"] = trial.label(
+                policy
+            ) + f", {result['fallback'].upper()} fallback" * bool(self.fallback)
+        return result
 
     def _trial(self, env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
         check_given(settings)
@@ -110,3 +144,19 @@ class Evaluate:
 def _is_a_score(file: Path) -> bool:
     """Whether a file is this command's result, and not a run's or anything else."""
     return {"baselines", "training"} & read_json(file).keys() == {"baselines"}
+
+
+def _holds_blocks(file: Path) -> bool:
+    return (head := head_of(file)).startswith(
+        b"episode,block,"
+    ) or b"final_observations.npy" in head
+
+
+def _write_blocks(path: Path, played: Rollout) -> None:
+    if path.suffix.lower() == ".csv":
+        return played.to_csv(path)
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "final_observations": None}
+    arrays |= {name: x for name, x in vars(played).items() if isinstance(x, np.ndarray)}
+    arrays |= {f"info/{name}": x for name, x in played.info.items()}
+    with atomic(path) as file:
+        np.savez(file, **arrays)

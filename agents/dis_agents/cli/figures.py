@@ -1,13 +1,23 @@
 """`dis-env figures`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import Annotated
 
-from dis_agents.cli.flags import Overwrite, Quiet, Threads, thread_count
-from dis_env import checks
+import numpy as np
+import tyro
+
+from dis_agents.cli.agents import named_policy
+from dis_agents.cli.flags import Overwrite, Quiet, Threads, tell, thread_count
+from dis_agents.policy.saved import Policy
+from dis_env import InputError, Link, checks
+from dis_env._utils.arrays import Array
 from dis_env._utils.output import check_replaceable, head_of
 from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
+from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,8 @@ class Figures:
     """The number of picocells in the deployment."""
     users: int = 8
     """The number of users in each picocell."""
+    agent: Annotated[str | None, tyro.conf.arg(metavar="RUN")] = None
+    """A run folder, or the word pretrained, whose agent is added to Figs. 6, 7, 11 and 12."""
     overwrite: Overwrite = False
     threads: Threads = None
     quiet: Quiet = False
@@ -39,6 +51,12 @@ class Figures:
         known = [*CHARTS, "deployment", "hetnet"]
         asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in self.only]
         names = [name for name in known if not asked or {name, name.rstrip("abc")} & set(asked)]
+        if self.agent:
+            if not {"6", "7", "11", "12"} & set(names):
+                raise InputError(
+                    "--agent is for the figures 6, 7, 11 and 12; ask for one of those."
+                )
+            draws = replace(draws, agent=_on_links(named_policy(self.agent, None, None, {})[0]))
         threads = thread_count(self.threads)
         for stem in (stem for name in names for stem in _stems(name)):
             for suffix in (".png", ".pdf", ".csv"):
@@ -55,6 +73,36 @@ class Figures:
                     CHARTS[name](draws).write(self.out / _stems(name)[0])
                 progress.advance()
         print(f"The figures are in {self.out}")
+
+
+def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
+    """The policy as a function from a link to its ρ, or to None at a size that it cannot play."""
+    if TASKS[policy.env_id].task is not EqualPower:
+        raise InputError(
+            f"The paper's figures are of its own link, and this agent is for {policy.env_id}; give "
+            "one for SingleStream, MultiInterference or MultiStream."
+        )
+
+    @cache
+    def sized(streams: int, interferences: int) -> tuple[Task, Policy] | None:
+        sizes = {"streams": streams, "interferences": interferences, "antennas": 2}
+        settings = sizes | {"observation": policy.settings["observation"], "inr_db": (-10, 30)}
+        try:
+            return make_task(policy.env_id, settings), policy.fitted_to(policy.env_id, **settings)
+        except InputError as error:
+            tell([f"warning: the agent is left out at M = {streams}, N = {interferences}. {error}"])
+            return None
+
+    def rho(link: Link) -> Array | None:
+        if (found := sized(link.streams, link.interferences)) is None:
+            return None
+        powers = (np.broadcast_to(power, link.shape) for power in (link.inr_db, link.power_ratio))
+        channels = Channels._make(array[None] for array in (link.h0, link.h1, link.h10, *powers))
+        task, agent = found
+        actions = agent(task.observe(channels, task.prepare(channels))[0])
+        return task.controls.split((actions.astype(float) + 1) / 2).rho
+
+    return rho
 
 
 def _stems(name: str) -> list[str]:

@@ -14,8 +14,8 @@ from dis_env._utils.threads import check_threads, cores
 from dis_env.tasks import all_settings
 
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
-PAIR_FLAGS = ("geometry", "hyperparameters")
-YIELDING_FLAGS = {"oracle", "overwrite"}
+PAIR_FLAGS = ("geometry", "hyperparameters", "over")
+YIELDING_FLAGS = {"blocks", "fallback", "name", "oracle", "overwrite", "plain"}
 Threads = Annotated[
     int | None, tyro.conf.arg(help="They change no result; one for each core if not given.")
 ]

@@ -17,6 +17,7 @@ from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder
 from dis_agents.runs.results import table
 from dis_agents.runs.training import LOGGER, train
+from dis_agents.trainers import with_track
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Train:
     """A TOML file of any of these values, such as a run's config.toml. Flags override it."""
     hyperparameters: Pairs = None
     """Changes to the tuned values, such as learning_rate=1e-3 actor_layers=128,128."""
+    plain: tyro.conf.FlagCreatePairsOff[bool] = False
+    """Train SB3's own MLP on the environment's own reward, with no aid."""
     device: str = "cpu"
     """The device on which torch computes, such as cuda:0."""
     resume: tyro.conf.FlagCreatePairsOff[bool] = False
@@ -55,6 +58,8 @@ class Train:
     def run(self) -> None:
         names = ("env_id", "algo", "steps", "seed", "episodes", "init_from", "hyperparameters")
         values = given(self.config, self.settings, **{name: getattr(self, name) for name in names})
+        if self.plain:
+            values["hyperparameters"] = with_track(values.get("hyperparameters"), True)
         out = self.out or Path("runs", _unwarned_config(values).name)
         if self.config and self.hyperparameters and not self.resume:
             # Flags are requests, even on top of a stored config.

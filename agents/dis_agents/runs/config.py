@@ -8,7 +8,7 @@ from typing import Any
 
 from dis_agents._utils.formats import check_given, plain_settings
 from dis_agents._utils.task_modules import address, module_of, resolve
-from dis_agents.networks import STREAM_MLP
+from dis_agents.networks import PLAIN, STREAM_MLP, SizeFree
 from dis_agents.policy.saved import Policy
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_agents.trainers.hyperparameters import Hyperparameters
@@ -107,7 +107,7 @@ class RunConfig(Plan):
                 )
             if task.scenario.split != self.task.scenario.split:
                 raise InputError("variants cannot change the split that a run trains on.")
-            resizable = hyper.mixes_sizes and hyper.architecture != STREAM_MLP
+            resizable = hyper.mixes_sizes and isinstance(self.architecture, SizeFree)
             seen = task.scenario.observation == self.task.scenario.observation
             if not seen or (spaces(task) != spaces(self.task) and not resizable):
                 raise InputError(
@@ -152,7 +152,8 @@ class RunConfig(Plan):
 
     @property
     def name(self) -> str:
-        name = f"{file_stem(self.env_id)}-{self.algo}-seed{self.seed}"
+        track = "-plain" * (self.hyperparameters.architecture == PLAIN)
+        name = f"{file_stem(self.env_id)}-{self.algo}{track}-seed{self.seed}"
         return f"{name}-finetuned" if self.init_from else name
 
 

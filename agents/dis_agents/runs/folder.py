@@ -57,6 +57,7 @@ class RunFolder:
         self.curve_plot = self.plots / "learning_curve.png"
         self.rho_plot = self.plots / "rho.png"
         self.inr_plot = self.plots / "se_against_inr.png"
+        self.regret_plot = self.plots / "regret.png"
         self.result = path / "result.json"
         """The result, which is written last: a run that has it is finished."""
 
@@ -118,7 +119,14 @@ class RunFolder:
                 file.flush()
             old = [self.result, self.checkpoint, self.model, self.policy, self.initial_policy]
             old += [] if own_channels else [self.channels]
-            for path in (*old, self.curve, self.curve_plot, self.rho_plot, self.inr_plot):
+            for path in (
+                *old,
+                self.curve,
+                self.curve_plot,
+                self.rho_plot,
+                self.inr_plot,
+                self.regret_plot,
+            ):
                 path.unlink(missing_ok=True)
             for events in self.tensorboard.glob("events.out.tfevents.*"):
                 events.unlink()

@@ -1,4 +1,4 @@
-"""The three plots of a run."""
+"""The plots of a run."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,16 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dis_agents.runs.results import CDF_LEVELS, rho_pairs
-from dis_env._utils.arrays import Array
+from dis_env._utils.arrays import Array, to_db
 from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.checks import ends
-from dis_env.evaluation import Record, Trial, headline_names, open_trial
+from dis_env.evaluation import Agent, Record, Trial, headline_names, open_trial, roll_out
 from dis_env.scenario import INR_DB_LIMITS, overlay
 from dis_env.tasks import Measure, measure_of
 
 _GAIN = "Gain over the best fixed ρ"
 _SWEEP_POINTS = 5
-_SWEEP_EPISODES = 40
+_SWEEP_EPISODES, _MAPPED_EPISODES = 40, 100
 
 
 def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validation: Trial) -> None:
@@ -72,6 +72,44 @@ def plot_rho(path: Path, trial: Trial, agent: Record) -> None:
         }
         samples = {name: one.user_se for name, one in records.items() if one.user_se is not None}
         draw_cdf(axes[-1], {name: np.quantile(se, CDF_LEVELS) for name, se in samples.items()})
+    figure.suptitle(trial.env_id)
+    save(figure, path)
+
+
+def plot_regret(path: Path, trial: Trial, policy: Any) -> None:
+    """Where an agent on a link loses: the regret over S and A, and its ρ by stream and by ξ."""
+    if trial.task.parts.oracle is None or trial.task.parts.users or not trial.steers:
+        return
+    few = Trial(trial.env_id, trial.task, min(trial.episodes, _MAPPED_EPISODES), trial.seed)
+    rows = roll_out(few, Agent(policy)).columns()
+    if not {"snr", "interference", "power_ratio", "stream"} <= rows.keys():
+        return
+    figure, (plane, by_stream, by_ratio) = panels(3, size=(4.4, 4))
+    x, y = (to_db(rows[name].clip(1e-6)) for name in ("snr", "interference"))
+    regret = rows["oracle_se"] - rows["se"]
+    cells = plane.hexbin(x, y, regret, gridsize=25, cmap="YlOrRd", linewidths=0.1)
+    figure.colorbar(cells, ax=plane, label="A stream's mean regret (bit/s/Hz)")
+    plane.axline(
+        (x.mean(), x.mean()), slope=1, color="black", linewidth=0.7, linestyle="--", label="S = A"
+    )
+    plane.set(xlabel="S (dB)", ylabel="A (dB)")
+    for stream in np.unique(rows["stream"])[: len(COLOURS)]:
+        own = np.flatnonzero(rows["stream"] == stream)[:: len(x) // 8000 + 1]
+        draw_rho(
+            by_stream, rows["oracle_rho"][own], rows["rho"][own], trial.oracle_kind, COLOURS[stream]
+        )
+        by_stream.plot([], [], "o", color=COLOURS[stream], label=f"stream {stream + 1}")
+    bins = np.round(to_db(rows["power_ratio"]) / 3)
+    for index, (name, key) in enumerate(
+        {"agent": "rho", trial.label("oracle"): "oracle_rho"}.items()
+    ):
+        ratios, means = (
+            [rows[k][bins == one].mean() for one in np.unique(bins)] for k in ("power_ratio", key)
+        )
+        by_ratio.plot(ratios, means, label=name, **style(index))
+    by_ratio.set(xscale="log", xlabel="ξ", ylabel="Mean ρ")
+    for axes in (plane, by_stream, by_ratio):
+        axes.legend(fontsize=8, loc="upper left")
     figure.suptitle(trial.env_id)
     save(figure, path)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dis_agents._utils.formats import plain_settings
+from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env._utils.arrays import Array
 from dis_env.evaluation import FEWEST_EPISODES, NO_ORACLE, Record, Trial, headline_names, label
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
@@ -39,6 +40,18 @@ def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> tuple[Record
     baselines = {name: with_gains(trial, name) for name in names}
     settings = plain_settings(trial.task.scenario.to_mapping())
     return record, with_gains(trial, record) | {"settings": settings, "baselines": baselines}
+
+
+def recipe(hyper: Hyperparameters, steps: int) -> dict[str, Any]:
+    """What an agent was given: its network, its range of training, and its rewards."""
+    variants = (
+        ", ".join(f"{n}={v}" for n, v in one.items()) or "as scored" for one in hyper.variants
+    )
+    return {
+        "network": f"{hyper.architecture} {'×'.join(map(str, hyper.actor_layers))}",
+        "trained_on": "; ".join(dict.fromkeys(variants)) or "as scored",
+        "reward_evaluations": steps * hyper.evaluations_per_step,
+    }
 
 
 def label_in(score: Mapping[str, Any], name: str) -> str:
@@ -89,7 +102,8 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 def table(result: dict[str, Any]) -> str:
     """An agent, or the baseline that the result names, and then the other baselines."""
-    scores = {result.get("baseline", "agent"): result} | result["baselines"]
+    first_name = result.get("label") or result.get("baseline", "agent")
+    scores = {first_name: result} | result["baselines"]
     measure, has_oracle = measure_in(result), result["oracle_kind"] != NO_ORACLE
     rows = {
         label_in(score, name): score | {"shown": measure.of(score["se"])}
@@ -120,6 +134,11 @@ def table(result: dict[str, Any]) -> str:
             f"The agent's ρ is {error}unaffordable on {result['fallback_rate']:.2%} of streams. "
             "A stream with no power can afford none."
         )
+    if result.get("fallback") == "zf" or result.get("baseline") in ("in", "ois"):
+        lines.append(
+            f"Where it is unaffordable, the first row falls back to {result['fallback'].upper()}, "
+            "and the others to MF. The paper's Fig. 11 has --fallback zf."
+        )
     if result["episodes"] < FEWEST_EPISODES:
         lines.append(f"These are too few episodes for an interval, which needs {FEWEST_EPISODES}.")
     if not has_oracle:
@@ -133,6 +152,11 @@ def table(result: dict[str, Any]) -> str:
         lines.append(
             f"Gain over the paper's method: {figure(result['gain_over_paper'])}{unit} "
             f"({figure(low)} to {figure(high)})."
+        )
+    if "network" in (training := result.get("training", {})):
+        lines.append(
+            f"The network is {training['network']}. It took {training['reward_evaluations']:,} "
+            f"rewards to train, on these settings: {training['trained_on']}."
         )
     return "\n".join(lines)
 

@@ -7,18 +7,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.task_modules import resolve
 from dis_agents.policy.saved import Policy, load
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder, write_json
-from dis_agents.runs.results import SEEN, compare
+from dis_agents.runs.results import SEEN, compare, recipe
+from dis_agents.trainers import with_track
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.threads import using
 from dis_env.channels import pinned_files
 from dis_env.evaluation import Trial, open_trial
-from dis_env.tasks import Task, announce
+from dis_env.tasks import DEFAULT_ENV_ID, Task, announce, claim_settings
 
 LOGGER = logging.getLogger("dis_agents")
 
@@ -53,6 +55,7 @@ def train(
     *,
     device: Any = "cpu",
     hyperparameters: Mapping[str, Any] | None = None,
+    plain: bool | None = None,
     episodes: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -73,6 +76,7 @@ def train(
         init_from: A run's folder or policy file to start from, or "pretrained".
         device: The device on which torch computes, such as cuda:0.
         hyperparameters: Changes to the tuned values.
+        plain: Whether to train SB3's own MLP on the environment's own reward, with no aid.
         episodes: The number of episodes in the final test; 1,000.
         resume: Go on from the last checkpoint in `out`. A finished run is returned as it is.
         overwrite: Replace the run in `out`.
@@ -88,6 +92,8 @@ def train(
     for name, path in ("out", out), ("init_from", init_from):
         if not isinstance(path, str | os.PathLike | None):
             raise InputError(f"{name} must be the path of a run, not {checks.show(path)}.")
+    settings, ours = claim_settings(resolve(env_id or DEFAULT_ENV_ID), settings, plain=plain)
+    hyperparameters = with_track(hyperparameters, ours.get("plain"))
     asked: dict[str, Any] = {
         "env_id": env_id,
         "algo": algo,
@@ -145,6 +151,7 @@ def complete(
             "steps": trainer.steps,
             "seconds": history.curve[-1]["seconds"],
             "chosen_at_steps": history.best["steps"],
+            **recipe(config.hyperparameters, trainer.steps),
         }
     }
     score = test.score(record)
@@ -158,6 +165,7 @@ def complete(
         plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
         plots.plot_rho(folder.rho_plot, test, record)
         plots.plot_se_against_inr(folder.inr_plot, test, policy)
+        plots.plot_regret(folder.regret_plot, test, policy)
         write_json(folder.result, result)
         folder.checkpoint.unlink()
     return Run(policy, score, history.curve, folder.path if folder else None, result)

@@ -7,13 +7,14 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
 from dis_agents.trainers.hyperparameters import (
     GradientHyperparameters,
     Hyperparameters,
     PPOHyperparameters,
     SACHyperparameters,
 )
+from dis_env import InputError, checks
 from dis_env.tasks import TASKS, Task, first_moment, make_task
 
 if TYPE_CHECKING:
@@ -24,18 +25,30 @@ class Algorithm(NamedTuple):
     hyperparameters: type[Hyperparameters]
     trainer: str
     """The algorithm's `Trainer`, as module:class."""
+    plain: str | None = None
+    """Its `Trainer` on the plain track, if it has one."""
 
 
 DEFAULT_ALGO = "ppo"
 ALGORITHMS = {
-    "ppo": Algorithm(PPOHyperparameters, "dis_agents.trainers.ppo:PPOTrainer"),
-    "sac": Algorithm(SACHyperparameters, "dis_agents.trainers.sac:SACTrainer"),
+    "ppo": Algorithm(
+        PPOHyperparameters,
+        "dis_agents.trainers.ppo:PPOTrainer",
+        "dis_agents.trainers.plain:PlainPPOTrainer",
+    ),
+    "sac": Algorithm(
+        SACHyperparameters,
+        "dis_agents.trainers.sac:SACTrainer",
+        "dis_agents.trainers.plain:PlainSACTrainer",
+    ),
     "gradient": Algorithm(GradientHyperparameters, "dis_agents.trainers.gradient:GradientTrainer"),
 }
 
 
 def new_trainer(plan: "Plan", device: str = "cpu") -> "Trainer":
-    trainer: Trainer = pkgutil.resolve_name(ALGORITHMS[plan.algo].trainer)(plan, device)
+    _, usual, plain = ALGORITHMS[plan.algo]
+    name = plain if plain and plan.hyperparameters.architecture == PLAIN else usual
+    trainer: Trainer = pkgutil.resolve_name(name)(plan, device)
     return trainer
 
 
@@ -49,7 +62,13 @@ def tuned(
     values = table["default"] | table.get(
         f"{env_id} {task.scenario.observation}", table.get(env_id, {})
     )
-    if (name := values.get("architecture")) and not _is_wanted(name, changes, task):
+    if changes.get("architecture") == PLAIN:
+        if not ALGORITHMS[algo].plain:
+            raise InputError(
+                f"The plain track is Stable-Baselines3's, and has no {algo}; use ppo or sac."
+            )
+        values = table["default"] | table[PLAIN] | table.get(f"{env_id} {PLAIN}", {})
+    elif (name := values.get("architecture")) and not _is_wanted(name, changes, task):
         values = table["default"] | table.get(f"{env_id} {STREAM_MLP}", {})
     if not _is_default(env_id, task):  # then it trains on the settings that were asked for
         values.pop("variants", None)
@@ -59,6 +78,15 @@ def tuned(
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     return values.pop("steps"), kind.from_mapping(values | dict(changes), f"{algo} hyperparameter")
+
+
+def with_track(hyperparameters: Any, plain: bool | None) -> Any:
+    """The hyperparameters that were asked for, with those of the plain track if it is wanted."""
+    if not checks.flag("plain", plain or False) or not isinstance(hyperparameters, Mapping | None):
+        return hyperparameters
+    if (asked := dict(hyperparameters or {})).setdefault("architecture", PLAIN) != PLAIN:
+        raise InputError("The plain track has SB3's own network; drop architecture, or plain.")
+    return asked
 
 
 def _kins_id(env_id: str, task: Task) -> str:

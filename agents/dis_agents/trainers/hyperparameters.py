@@ -6,13 +6,21 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
 from dis_env import InputError, checks
 from dis_env.envs import MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
 from dis_env.tasks import Task, first_moment, observation_size
 
 _FINE_TUNING_RATE_SHARE = 0.1
+_NOT_PLAIN = (
+    "initial_rho",
+    "share_weights",
+    "log_std_final",
+    "fixed_noise",
+    "target_entropy_init",
+    "target_entropy_final",
+)
 _SB3_NAMES = dict.fromkeys(("net_arch", "policy_kwargs"), "actor_layers and critic_layers")
 _SB3_NAMES |= {"total_timesteps": "the run's own steps", "lr": "learning_rate"}
 
@@ -105,9 +113,11 @@ class Hyperparameters(Settings, ABC):
 
     def unused(self, task: Task) -> dict[str, str]:
         """The hyperparameters that can have no effect on this task, each with the reason."""
+        if self.architecture == PLAIN:
+            return dict.fromkeys(_NOT_PLAIN, "the plain track leaves that to Stable-Baselines3")
         if self.architecture != STREAM_MLP:
             always = f"the architecture {self.architecture} always shares them"
-            start = f"the architecture {self.architecture} starts at half of what is affordable"
+            start = f"the architecture {self.architecture} has a start of its own"
             return {"initial_rho": start} | (
                 {} if self.share_weights else {"share_weights": always}
             )
@@ -117,6 +127,11 @@ class Hyperparameters(Settings, ABC):
             "share_weights": "with these settings, the task's streams have no observations and "
             "actions of their own, so the network is a plain MLP"
         }
+
+    @property
+    def evaluations_per_step(self) -> int:
+        """How often training computes a reward for each of its steps."""
+        return 1
 
     def for_fine_tuning(self, tuned: Self) -> Self:
         """The defaults for going on from an agent that was trained with these."""
@@ -157,6 +172,15 @@ class ModelFreeHyperparameters(Hyperparameters):
     reward_knee: float = _number(
         "In training, a reward r becomes asinh(r / this), so small ones count; 0 is off.", 0, 100
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.architecture == PLAIN and self.reward_baseline == "own":
+            raise InputError("The plain track learns from the reward itself; drop reward_baseline.")
+
+    @property
+    def evaluations_per_step(self) -> int:
+        return 1 + (self.reward_baseline != "none")
 
     def unused(self, task: Task) -> dict[str, str]:
         reasons = super().unused(task)

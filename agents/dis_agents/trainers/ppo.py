@@ -1,6 +1,7 @@
 """Stable-Baselines3's PPO."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 from stable_baselines3 import PPO
@@ -29,8 +30,9 @@ class PPOTrainer(SB3Trainer[PPO]):
         policy_options |= {"net_arch": layers, "log_std_init": hyper.log_std_init}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            model = PPO(StreamPPOPolicy, policy_kwargs=policy_options, **options)
-        if not hyper.ent_coef:  # spare the entropy's cost; a loaded model has it again
+            model = self._built(partial(PPO, **options), StreamPPOPolicy, policy_options)
+        # This spares the entropy's cost. A loaded model has it again.
+        if isinstance(model.policy, StreamPPOPolicy) and not hyper.ent_coef:
             size = self.plan.task.controls.size
             model.policy.action_dist = SquashedDiagGaussianDistribution(size)
         return model

@@ -1,5 +1,6 @@
 """Stable-Baselines3's SAC."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -26,7 +27,7 @@ class SACTrainer(SB3Trainer[SAC]):
         options |= {"ent_coef": f"auto_{hyper.ent_coef_init}"}
         layers = {"pi": list(hyper.actor_layers), "qf": list(hyper.critic_layers)}
         policy_options |= {"net_arch": layers, "n_critics": hyper.n_critics}
-        return SAC(StreamSACPolicy, policy_kwargs=policy_options, **options)
+        return self._built(partial(SAC, **options), StreamSACPolicy, policy_options)
 
     @property
     def _actor(self) -> torch.nn.Module:

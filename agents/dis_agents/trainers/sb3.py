@@ -11,6 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule, set_random_seed
+from stable_baselines3.common.vec_env import VecEnv
 
 from dis_agents.networks.architecture import Arrays
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
@@ -34,8 +35,9 @@ class SB3Trainer(Trainer, Generic[Model]):
         self.env = TrainingVecEnv(
             plan.env_id, plan.training_tasks(), hyper, self._noiseless_actions
         )
+        self._outer = self._wrapped(self.env)
         options = self._values("learning_rate", "gamma", "batch_size")
-        options |= {"env": self.env, "seed": self.model_seed, "device": device}
+        options |= {"env": self._outer, "seed": self.model_seed, "device": device}
         policy = {"wiring": tuple(self.wiring), "architecture": hyper.architecture}
         self.model = self._new_model(options, policy | {"optimizer_kwargs": {"fused": True}})
         self.model.set_logger(Logger(None, []))
@@ -45,6 +47,13 @@ class SB3Trainer(Trainer, Generic[Model]):
     @abstractmethod
     def _new_model(self, options: dict[str, Any], policy_options: dict[str, Any]) -> Model:
         """A model with these arguments, and with those of the algorithm's own."""
+
+    def _wrapped(self, env: VecEnv) -> VecEnv:
+        return env
+
+    def _built(self, new: Callable[..., Model], policy: Any, own: dict[str, Any]) -> Model:
+        """The model from its constructor, with this class of policy and the policy's arguments."""
+        return new(policy, policy_kwargs=own)
 
     @property
     @abstractmethod
@@ -72,7 +81,7 @@ class SB3Trainer(Trainer, Generic[Model]):
         set_random_seed(seed % 2**32, using_cuda=model.device.type == "cuda")
         model.action_space.seed(seed)
         self.env.seed(seed)
-        model.set_env(self.env, force_reset=True)
+        model.set_env(self._outer, force_reset=True)
         model.set_logger(logger := Logger(None, []))
         # SB3 measures progress against `end`; this is the whole run's line, up to there.
         rate = self.plan.hyperparameters.learning_rate
@@ -107,7 +116,7 @@ class SB3Trainer(Trainer, Generic[Model]):
         self.model.set_parameters(state["parameters"])
         self.model.num_timesteps = state["steps"]
 
-    def model_zip(self) -> bytes:
+    def model_zip(self) -> bytes | None:
         """The model in SB3's format, with a learning rate at which it is safe to go on."""
         model = copy.copy(self.model)
         model.learning_rate = min(_STORED_LEARNING_RATE, self.plan.hyperparameters.learning_rate)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import numbers
 import os
 import warnings
 from collections.abc import Iterator, Sequence
@@ -46,10 +47,12 @@ def fitted(
     deterministic: bool = True,
     local: bool | None = None,
     policy_kind: str | None = None,
-) -> Agent | str:
+) -> Agent | str | float:
     """A policy with `evaluate`'s arguments, as a trial plays it."""
-    if isinstance(policy, str):
-        stored = policy == "pretrained" or os.access(policy, os.F_OK)
+    if isinstance(policy, numbers.Real):
+        policy = checks.number("A fixed ρ", policy, 0, 1)
+    if isinstance(policy, str | float):
+        stored = isinstance(policy, str) and (policy == "pretrained" or os.access(policy, os.F_OK))
         if stored and policy not in baseline_names(task):
             load = "pretrained(env_id)" if policy == "pretrained" else f"load({policy!r})"
             raise InputError(f"Text names a baseline here; for that agent, give dis_agents.{load}.")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dis_agents.networks.architecture import Architecture, Arrays
+from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.size_free import head
 from dis_agents.networks.size_free.bodies import Body, grid, message_passing
@@ -51,23 +51,33 @@ class SizeFree(Architecture):
     def network(
         self, wiring: Wiring, layers: Sequence[int], width: int, start: Sequence[float] = ()
     ) -> "nn.Module":
-        from dis_agents.networks.size_free.module import SizeFreeNetwork
+        from dis_agents.networks.written import WrittenNetwork
 
-        return SizeFreeNetwork(self._body, wiring, layers, len(start) // len(wiring.start))
+        assert wiring.units is not None
+        about = {
+            n: np.array(x, kind).reshape(shape) for n, (shape, kind, x) in wiring.units.items()
+        }
+        heads = ["actions", "log_deviations"][: len(start) // len(wiring.start)]
+        about["layers"] = np.array(layers)
+        return WrittenNetwork(self._results, about, heads, len(wiring.mean))
+
+    def _results(self, ops: Ops, about: Arrays, values: Any, heads: list[str]) -> Any:
+        """These heads' outputs in training, or with none a critic's value."""
+        features = self._body(view := View(ops, about, values), about["layers"].tolist())
+        if not heads:
+            return ops.linear("value", features.units, 1, 0.01).sum(1)
+        results = ops.xp.concatenate([getattr(head, name)(view, features) for name in heads], -1)
+        # The trainers bound every architecture's results softly, which these need no longer.
+        return MEAN_LIMIT * (results / MEAN_LIMIT).clip(-0.999, 0.999).atanh()
 
     def export(self, network: "nn.Module", wiring: Wiring) -> Arrays:
         module: Any = network
-        weights = {name: w.detach().cpu().numpy().copy() for name, w in module.weights.items()}
-        about = {_ABOUT + name: value for name, value in module.about.items()}
-        return weights | about | {"layers": np.array(module.layers)}
+        about = {n if n == "layers" else _ABOUT + n: value for n, value in module.about.items()}
+        return dict(module.arrays() | about)
 
     def restore(self, network: "nn.Module", wiring: Wiring, arrays: Arrays) -> None:
-        import torch
-
         module: Any = network
-        for name, weight in module.weights.items():
-            if name in arrays:
-                weight.data.copy_(torch.tensor(arrays[name]))
+        module.restore(arrays)
 
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
         view = View(ops, _about(ops.arrays), batch)

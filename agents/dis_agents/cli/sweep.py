@@ -1,0 +1,137 @@
+"""`dis-env sweep`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+import tyro
+
+import dis_env
+from dis_agents._utils.task_modules import resolve
+from dis_agents.benchmark.summary import agent_label
+from dis_agents.cli.agents import holds_run, named_policy, settings_among, settings_for
+from dis_agents.cli.flags import (
+    Overwrite,
+    Pairs,
+    Quiet,
+    SettingFlags,
+    Threads,
+    given_for_scoring,
+    pair,
+    tell,
+    thread_count,
+)
+from dis_agents.policy.saved import Policy
+from dis_agents.runs.config_file import value_of
+from dis_agents.runs.results import figure
+from dis_agents.trainers import ALGORITHMS
+from dis_env import InputError, checks
+from dis_env._utils.output import check_replaceable, head_of, write_text
+from dis_env.evaluation import FIGURES, baseline_names
+from dis_env.scenario import overlay
+from dis_env.tasks import DEFAULT_ENV_ID, make_task
+
+_SIGNS = {
+    "csv": (b"policy,", b",reward,reward_low,"),
+    "tex": (b"\\begin{tabular}", b"with 95\\% intervals"),
+    **dict.fromkeys(("pdf", "png", "svg"), (b"", b"Matplotlib")),
+}
+"""How each file that this command writes starts, and what it holds."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Score policies over one or two settings, and write CSV, a LaTeX table and a figure."""
+
+    agent: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="POLICY...")]
+    """Each is a run folder, a baseline such as paper, a number for a fixed ρ, or pretrained:ALGO.
+    NAME=RUN1,RUN2 names the seeds of one policy."""
+    over: Pairs = None
+    """The swept settings, such as inr_db=0,10,20."""
+    out: Path = Path("sweep")
+    """The folder for sweep.csv, sweep.tex, sweep.pdf, sweep.png and sweep.svg."""
+    env_id: str | None = None
+    """The environment; that of the first run, or DIS/MultiStream-v0, if not given."""
+    y: str = "reward"
+    """The figure to show: reward, gap_closed, regret or rho."""
+    episodes: int | None = None
+    """The number of episodes at each point; 200 if not given."""
+    seed: int | None = None
+    """The seed that fixes the channels; 0 if not given."""
+    oracle: bool | None = None
+    """False skips the oracle, which may be slow, and so the regret and the gap closed."""
+    config: Path | None = None
+    """A TOML file of settings. Flags override it."""
+    overwrite: Overwrite = False
+    threads: Threads = None
+    quiet: Quiet = False
+    settings: SettingFlags = field(default_factory=SettingFlags)
+
+    def run(self) -> None:
+        y = "reward" if checks.choice("--y", self.y, ("se", *FIGURES)) == "se" else self.y
+        if not (self.over and self.agent):
+            raise InputError(
+                "Give policies and a setting, as in: sweep paper mf --over inr_db=0,10."
+            )
+        files = {kind: self.out / f"sweep.{kind}" for kind in _SIGNS}
+        for file in files.values():
+            check_replaceable(file, _is_ours, self.overwrite)
+        pairs = (pair("over", text) for text in self.over)
+        over = {name: value if isinstance(value, list) else [value] for name, value in pairs}
+        values = given_for_scoring(
+            self.config, self.settings, episodes=self.episodes, seed=self.seed
+        )
+        policies, env_id, settings = self._policies(values, over)
+        options: dict[str, Any] = {"threads": thread_count(self.threads), "quiet": self.quiet}
+        options |= {"oracle": self.oracle} | {
+            n: values[n] for n in ("episodes", "seed") if n in values
+        }
+        table = dis_env.sweep(policies, env_id, over=over, **options | settings)
+        table.to_csv(files.pop("csv"))
+        write_text(files.pop("tex"), table.to_latex(y))
+        for row in table.rows:
+            shown = table._of(row, y)
+            mean, low, high = (figure(None if x != x else x) for x in shown)
+            point = " ".join(f"{name}={row[name]}" for name in over)
+            print(f"{point}  {row['policy']}: {row['reason'] or f'{mean} ({low} to {high})'}")
+        for file in files.values():
+            table.plot(file, y)
+        print(f"These are the {table._label(y)}. The table and the figure are in {self.out}")
+
+    def _policies(
+        self, values: dict[str, Any], over: dict[str, Any]
+    ) -> tuple[dict[str, Any], str, dict[str, Any]]:
+        """The policies by name, the id, and the settings: those of the first run, and the
+        user's."""
+        words = {}
+        for word in self.agent:
+            name, _, seeds = ("", "", word) if holds_run(word) else word.rpartition("=")
+            name = name or (agent_label(word[11:]) if word[11:] in ALGORITHMS else word)
+            if name in words:
+                raise InputError(f"{name} is given twice; name each policy once.")
+            words[name] = [seeds] if holds_run(seeds) else seeds.split(",")
+        runs = [word for seeds in words.values() for word in seeds if holds_run(word)]
+        env_id = resolve(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
+        settings = settings_among(values)
+        if runs:
+            first, env_id = named_policy(runs[0], self.env_id, None, values)
+            settings = overlay(settings_for(runs[0], first, env_id, values), dict.fromkeys(over, 0))
+            settings = {n: v for n, v in settings.items() if n not in over or n in values}
+        task = make_task(env_id, overlay(settings, {name: each[0] for name, each in over.items()}))
+        tell(task.notes)
+
+        def policy(word: str) -> Policy | str | float:
+            if word in runs or word.partition(":")[0] == "pretrained":
+                name, _, algo = (word, "", "") if word in runs else word.partition(":")
+                return named_policy(name, env_id, algo or None, values)[0]
+            if type(number := value_of(word)) in (int, float):
+                return checks.number("A fixed ρ", number, 0, 1)
+            return checks.choice(f"run or {env_id} baseline", word, baseline_names(task))
+
+        return {name: list(map(policy, seeds)) for name, seeds in words.items()}, env_id, settings
+
+
+def _is_ours(file: Path) -> bool:
+    start, inside = _SIGNS[file.suffix[1:]]
+    table = file.suffix == ".csv" or _is_ours(file.with_suffix(".csv"))
+    return table and head_of(file).startswith(start) and inside in file.read_bytes()

@@ -1,0 +1,154 @@
+"""A sweep's results as rows, CSV, LaTeX and a figure."""
+
+import math
+import numbers
+import os
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dis_env import checks
+from dis_env._utils.output import write_csv
+from dis_env.checks import InputError
+from dis_env.core.records import Measure
+
+FIGURES = ("reward", "gap_closed", "regret", "rho")
+_AXES = {"inr_db": r"$\bar{\gamma}$ (dB)", "power_ratio": "ξ"}
+_LATEX = {character: f"\\{character}" for character in "#$%&_{}"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "−": "$-$", "×": r"$\times$"}
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The results of `sweep`. Where a figure is undefined, it is NaN."""
+
+    rows: list[dict[str, Any]]
+    """A row for each point and policy, with `policy` and the swept settings; `reward`,
+    `gap_closed`, `regret` and the mean `rho`, each with the ends `_low` and `_high` of its 95%
+    interval; the number of `seeds`; and the `reason` why the policy could not play, if any."""
+    over: tuple[str, ...]
+    """The names of the swept settings."""
+    measure: Measure
+    """The quantity that the reward measures."""
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows.
+
+        Args:
+            path: The file.
+        """
+        write_csv(Path(path), self.rows)
+
+    def to_latex(self, y: str = "reward", digits: int = 3) -> str:
+        """A table for the package booktabs, with a row for each point and a column for each policy.
+
+        Args:
+            y: The figure: "reward" (or "se"), "gap_closed", "regret" or "rho".
+            digits: The number of decimals.
+        """
+        names, reasons = self._values("policy"), [one for one in self._values("reason") if one]
+        columns = len(self.over) + len(names)
+        lines = [
+            rf"\begin{{tabular}}{{{'l' * len(self.over)}{'r' * len(names)}}}",
+            r"\toprule",
+            _spanning(columns, "c", _latex(f"{self._label(y)}, with 95% intervals")),
+            " & ".join(map(_latex, (*self.over, *names))) + r" \\",
+            r"\midrule",
+        ]
+        for first in range(0, len(self.rows), len(names)):
+            rows = self.rows[first : first + len(names)]
+            cells = [_latex(rows[0][name]) for name in self.over]
+            for row in rows:
+                mean, low, high = (f"{round(x, digits) + 0.0:.{digits}f}" for x in self._of(row, y))
+                mark = f"$^{{{reasons.index(row['reason']) + 1}}}$" if row["reason"] else ""
+                ends = "" if low == "nan" else rf" {{\scriptsize $[{low}, {high}]$}}"
+                cells.append(f"--{mark}" if mean == "nan" else f"${mean}${ends}")
+            lines.append(" & ".join(cells) + r" \\")
+        notes = (rf"\footnotesize $^{{{n}}}$ {_latex(text)}" for n, text in enumerate(reasons, 1))
+        lines += [r"\bottomrule", *(_spanning(columns, r"p{0.8\linewidth}", n) for n in notes)]
+        return "\n".join([*lines, r"\end{tabular}", ""])
+
+    def plot(self, path: str | os.PathLike[str], y: str = "reward") -> None:
+        """Draw a figure against the first setting, with a panel for each value of a second.
+
+        Bands are the intervals. A cross on the lower edge marks where a policy could not play.
+
+        Args:
+            path: A file that ends in .pdf, .png or .svg.
+            y: The figure: "reward" (or "se"), "gap_closed", "regret" or "rho".
+        """
+        from dis_env._utils.plotting import as_text, grid, save, shared_legend
+
+        if Path(path).suffix.lower() not in (".pdf", ".png", ".svg"):
+            raise InputError(f"Cannot draw to {path}; name a file that ends in .pdf, .png or .svg.")
+        if all(math.isnan(self._of(row, y)[0]) for row in self.rows):
+            raise InputError(f"No point of this sweep has a {y}; draw another figure, or see rows.")
+        other = self.over[1] if len(self.over) > 1 else None
+        values = self._values(other) if other else [None]
+        figure, all_axes = grid(len(values), (3.6, 3.0) if other else (4.6, 3.5))
+        for axes, value in zip(all_axes, values, strict=True):
+            self._draw(axes, [row for row in self.rows if not other or row[other] == value], y)
+            axes.set_title(as_text(f"{other} = {value}") if other else "", fontsize=10)
+            axes.sharey(all_axes[0])
+        save(shared_legend(figure), Path(path))
+
+    def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
+        from dis_env._utils.plotting import as_text, style
+
+        values = self._values(name := self.over[0])
+        numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
+        x = np.array(values if numeric else range(len(values)), float)
+        for index, policy in enumerate(self._values("policy")):
+            own = [[row for row in rows if row["policy"] == policy][i] for i in x.argsort()]
+            (mean, low, high), look = np.transpose([self._of(row, y) for row in own]), style(index)
+            axes.plot(np.sort(x), mean, label=as_text(policy), **look)
+            axes.fill_between(np.sort(x), low, high, color=look["color"], alpha=0.15, linewidth=0)
+            if (gaps := np.sort(x)[[bool(row["reason"]) for row in own]]).size:
+                edge = {"transform": axes.get_xaxis_transform(), "color": look["color"]}
+                label = as_text(f"{policy} cannot play")
+                axes.plot(gaps, 0 * gaps + 0.03 * (index + 1), "x", label=label, **edge)
+        if numeric and x.min() > 0 and x.max() >= 16 * x.min() and not name.endswith(("db", "dbm")):
+            axes.set_xscale("log")
+            axes.minorticks_off()
+        if len(x) <= 8 or not numeric:
+            axes.set_xticks(x, [f"{v:g}" if numeric else as_text(v) for v in values])
+        axes.set(xlabel=_AXES.get(name, name), ylabel=as_text(self._label(y)))
+
+    def _values(self, key: str) -> list[Any]:
+        return list({repr(row[key]): row[key] for row in self.rows}.values())
+
+    def _of(self, row: dict[str, Any], y: str) -> list[float]:
+        """A row's figure and the ends of its interval. A cost is shown as such."""
+        name = "reward" if checks.choice("y", y, ("se", *FIGURES)) == "se" else y
+        mean, *ends = (row[name + end] for end in ("", "_low", "_high"))
+        if name == "reward":
+            return [self.measure.of(mean), *sorted(map(self.measure.of, ends))]
+        return [mean, *ends]
+
+    def _label(self, y: str) -> str:
+        regret = Measure("Regret", self.measure.unit).label
+        labels = {"gap_closed": "Gap closed", "rho": "Mean ρ", "regret": regret}
+        return labels.get(y, self.measure.label)
+
+
+def _spanning(columns: int, alignment: str, text: str) -> str:
+    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{text}}} \\"
+
+
+def _latex(value: object) -> str:
+    """Text that pdfLaTeX prints as it is, with Greek letters in mathematics."""
+    return "".join(map(_latex_character, " ".join(str(value).split())))
+
+
+def _latex_character(character: str) -> str:
+    *script, letter = unicodedata.name(character, "?").lower().replace("lamda", "lambda").split()
+    small = script == ["greek", "small", "letter"] and letter != "omicron"
+    if small or character in "ΓΔΘΛΞΠΣΦΨΩ":
+        return f"$\\{letter if small else letter.capitalize()}$"
+    if character.isascii() or character in "–—‘’“”…" or (character.isalpha() and character < "ĸ"):
+        return _LATEX.get(character, character)
+    return _LATEX.get(character, rf"\texttt{{U+{ord(character):04X}}}")

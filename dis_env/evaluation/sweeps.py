@@ -1,0 +1,131 @@
+"""`sweep`: several policies over one or two settings, on the same blocks at each point."""
+
+import inspect
+import itertools
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dis_env import checks
+from dis_env._utils.progress import Progress
+from dis_env._utils.threads import using
+from dis_env.checks import InputError
+from dis_env.core.registry import DEFAULT_ENV_ID
+from dis_env.core.task import measure_of
+from dis_env.evaluation.intervals import UNDEFINED, mean_interval, student_interval
+from dis_env.evaluation.scoring import Evaluator
+from dis_env.evaluation.sweep_table import FIGURES, Sweep
+from dis_env.scenario import overlay
+
+
+def sweep(
+    policies: Mapping[str, Any],
+    env_id: str = DEFAULT_ENV_ID,
+    *,
+    over: Mapping[str, Any],
+    episodes: int = 200,
+    seed: int = 0,
+    oracle: bool | None = None,
+    quiet: bool = False,
+    threads: int = 1,
+    **settings: Any,
+) -> Sweep:
+    """Score policies at each value of one setting, or at each pair of values of two.
+
+    A policy that cannot play at a point leaves a gap there, with its reason and a warning.
+
+    Args:
+        policies: The policies by name, each as `evaluate` takes it. A list counts as the seeds of
+            one policy. A function whose argument is named `settings`, or whose arguments are named
+            after settings, is called at each point for the policy to play there.
+        env_id: The environment.
+        over: The values of each swept setting, such as `{"inr_db": [0, 10, 20]}`.
+        episodes: The number of episodes at each point.
+        seed: The seed that fixes the channels.
+        oracle: False skips the oracle, and so the regret and the gap closed.
+        quiet: Whether to show no progress.
+        threads: The number of threads that draw the blocks and search. They change no result.
+        settings: The environment's other settings. `split` is "test" unless given.
+    """
+    if not (isinstance(policies, Mapping) and policies) or any(p == [] for p in policies.values()):
+        raise InputError('policies must name each policy, as in {"ours": policy, "ρ*": "oracle"}.')
+    points = _points(over, settings)
+    options: dict[str, Any] = {"oracle": oracle, "quiet": True, "threads": threads}
+    # Every point is checked before any is played.
+    evaluators = [
+        Evaluator(env_id, episodes, seed, **options, **overlay(settings, p)) for p in points
+    ]
+    measure, rows = measure_of(evaluators[0]._trial.task), []
+    count = len(points) * len(policies)
+    with Progress(count, "scores", label="Sweep", quiet=quiet, delay=3) as progress, using(threads):
+        for point in points:
+            evaluator = evaluators.pop(0)
+            for name, policy in policies.items():
+                rows.append({"policy": str(name)} | point | _figures(evaluator, policy))
+                progress.advance()
+    if gaps := [row for row in rows if row["reason"]]:
+        first = f"{gaps[0]['policy']}: {gaps[0]['reason']}"
+        warnings.warn(f"The sweep has {len(gaps)} gaps. The first is of {first}", stacklevel=2)
+    return Sweep(rows, tuple(over), measure)
+
+
+def _points(over: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    if not (isinstance(over, Mapping) and 1 <= len(over) <= 2):
+        raise InputError('over must name one or two settings, as in {"inr_db": [0, 10, 20]}.')
+    axes = []
+    for name, given in over.items():
+        if settings.get(name) is not None:
+            raise InputError(f"{name} is both swept and fixed; give it in over alone.")
+        listed = np.iterable(given) and not isinstance(given, str | Mapping)
+        values = [v.tolist() if isinstance(v, np.generic) else v for v in given] if listed else []
+        if not values or len(set(map(repr, values))) < len(values):
+            raise InputError(f"over must list distinct values of {name}, not {checks.show(given)}.")
+        axes.append(values)
+    return [dict(zip(over, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def _figures(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
+    """A row's figures. Intervals are over episodes for one policy, and over seeds for several."""
+    seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
+    try:
+        each = np.array([_scored(evaluator, _at(evaluator, one)) for one in seeds])
+        reason = ""
+    except Exception as error:  # a user's policy may raise anything at a size that it cannot play
+        each = np.full((1, len(FIGURES), 3), math.nan)
+        reason = str(error) if isinstance(error, InputError) else repr(error)
+    row: dict[str, Any] = {}
+    for name, values in zip(FIGURES, each.swapaxes(0, 1), strict=True):
+        low, high = student_interval(values[:, 0]) if len(values) > 1 else values[0, 1:].tolist()
+        row |= {name: float(values[:, 0].mean()), f"{name}_low": low, f"{name}_high": high}
+    return row | {"seeds": len(seeds), "reason": reason}
+
+
+def _at(evaluator: Evaluator, policy: Any) -> Any:
+    """The policy itself, or for a function of the settings the policy that it gives here."""
+    if not inspect.isroutine(getattr(policy, "func", policy)):
+        return policy
+    scenario = evaluator._trial.task.scenario
+    parameters = inspect.signature(policy).parameters.values()
+    wanted = {p.name for p in parameters if p.default is p.empty and p.kind is not p.VAR_KEYWORD}
+    settings = evaluator._settings
+    if wanted == {"settings"}:
+        return policy(dict(settings))
+    if wanted - scenario.__dataclass_fields__.keys() or "observation" in wanted:
+        return policy
+    rest = settings if any(p.kind is p.VAR_KEYWORD for p in parameters) else {}
+    return policy(**rest | {name: getattr(scenario, name) for name in wanted})
+
+
+def _scored(evaluator: Evaluator, policy: Any) -> list[tuple[float, float, float]]:
+    """Each of `FIGURES` with the ends of its interval."""
+    trial = evaluator._trial
+    (record,) = trial.play([evaluator._fitted(policy)], scoring=True)
+    score, rho = trial.score(record), (math.nan, *UNDEFINED)
+    if record.rho is not None and record.rho.size:
+        means = record.rho.mean(axis=(1, 2), dtype=float)
+        rho = float(means.mean()), *mean_interval(means)
+    gap, regret = (score.gap_closed, *score.gap_closed_ci), (score.regret, *score.regret_ci)
+    return [(score.reward, *score.reward_ci), gap, regret, rho]
