@@ -86,11 +86,14 @@ def _search(steering: Array, rho: Array, means: Array, deviations: Array, errors
             _mean_rate(paths[:0], c, x, data)
             # The margin keeps an action that is rounded to float32 affordable.
             low, high = 0.0, min(math.sqrt(max(data[m] - 1e-5, 0.0)) / (abs(c[m, n]) + 1e-300), 1.0)
-            inner = x[m, n] = _GOLDEN * high
+            inner = _GOLDEN * high
+            x[m, n] = inner
             value = _mean_rate(paths, c, x, data)
             for _ in range(_SECTIONS):
-                other = x[m, n] = low + high - inner
-                if (rival := _mean_rate(paths, c, x, data)) > value:
+                other = low + high - inner
+                x[m, n] = other
+                rival = _mean_rate(paths, c, x, data)
+                if rival > value:
                     inner, other, value = other, inner, rival
                 low, high = (other, high) if other < inner else (low, other)
             x[m, n], best = (inner, value) if value > best else (kept, best)

@@ -91,7 +91,10 @@ def _about(task: Task) -> Arrays:
 
 def _results(ops: Ops, about: Mapping[str, Array], values: Any, heads: list[str]) -> Any:
     """Each head's outputs side by side, or with no head a critic's value."""
-    hidden, (streams, count) = _inputs(ops, about["shapes"], values), about["controls"].tolist()
+    streams, count = about["controls"].tolist()
+    # A critic that sees no action has little to predict, so it is spared the costly traces.
+    of_states = not heads and values.shape[1] == 2 * about["shapes"].prod(axis=1).sum() + 2
+    hidden = values[:, -2:] if of_states else _inputs(ops, about["shapes"], values)
     for index, width in enumerate(about["layers"].tolist()):
         hidden = ops.relu(ops.linear(f"own{index}", hidden, width, 2**0.5 if index else 1))
     if not heads:
