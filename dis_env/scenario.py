@@ -53,6 +53,11 @@ def setting(
     return field(default=default, metadata=metadata)
 
 
+def yielding(declared: Any) -> Any:
+    """Mark a setting whose name a user's wrapper may use for something else on another id."""
+    return field(default=declared.default, metadata={**declared.metadata, "yields": True})
+
+
 @dataclass(frozen=True)
 class Settings:
     """A dataclass whose fields are all declared with `setting`."""

@@ -1,5 +1,7 @@
 """A recording as a source: replayed, or drawn from as a pool."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dis_env._utils.arrays import Array
@@ -21,7 +23,7 @@ class Recorded(ChannelSource):
         self.recording, self.file_sha256 = recording, recording.file_sha256
         shapes = {role: array.shape for role, array in recording.arrays.items()}
         self.antennas = antennas_of(shapes, scenario.asked_antennas()["macro_user"])
-        self.part = _part(recording, scenario.split)
+        self.part = split_of(recording.group_starts, len(recording), scenario.split)
         self.blocks, self.paired = len(self.part), POOL not in shapes
         powers = recording.mean_powers if scenario.normalize else {}
         self._scales = {role: power**-0.5 for role, power in powers.items() if power > 1e-300}
@@ -128,12 +130,11 @@ class Recorded(ChannelSource):
         return np.asarray(rows * self._scales.get(role, 1.0))
 
 
-def _part(recording: Recording, split: str) -> range:
-    """A split's blocks. They are contiguous, so that neighbours do not leak between the splits."""
-    total = len(recording)
+def split_of(starts: Sequence[int], total: int, split: str) -> range:
+    """A split's blocks, from where each group starts. They are contiguous, so neighbours never
+    leak."""
     if split == "all" or total < 3:
         return range(total)
-    starts = recording.group_starts
     if len(starts) < _FEWEST_GROUPS:
         starts = range(total)
     held = max(round(_HELD_OUT * len(starts)), 1)

@@ -63,6 +63,8 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
             yield (
                 f"All {len(array):,} blocks of {names[role]} have no phase, but steering depends "
                 "on it; give the complex channel, or name the axis of its two parts complex."
+                + " A network's powers belong in gains, on DIS/PowerControl-v0."
+                * (array.shape[1] == array.shape[2])
             )
         sample = array[:_SAMPLE]
         if (

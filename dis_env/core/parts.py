@@ -75,6 +75,19 @@ class Users(NamedTuple):
     """The fraction of its power that each station used."""
     solver: str | None = None
     """The baseline of which reports give each policy's percentage."""
+    reward: Callable[[Outcome], Array] | None = None
+    """Each user's own reward, for an agent in each cell. If None, it is its SE."""
+
+
+class Summary(NamedTuple):
+    """Figures of a task's own that need whole episodes, such as a percentile of delays."""
+
+    figures: Callable[[Mapping[str, Array]], Mapping[str, float]]
+    """A function from `Outcome.extras`, each (episodes, blocks, ...), to `Score.metrics`."""
+    titles: Mapping[str, str]
+    """The titles of those figures that tables show."""
+    remarks: Callable[[Mapping[str, float]], Sequence[str]] = lambda figures: ()
+    """A function from the figures to what a reader of the score must be told."""
 
 
 class Map(NamedTuple):
@@ -112,6 +125,10 @@ class Picture(NamedTuple):
     """The stream or cell that is drawn."""
     map: Callable[[Moment], Map] | None = None
     """The places for a map. With `Parts.users`, the frame is then this map and nothing else."""
+    macro: bool = True
+    """Whether the map has a macro station at its origin."""
+    gains: Callable[[Moment], Array] | None = None
+    """The matrix of gains, (users, users), which is drawn where there are users and no map."""
 
 
 @dataclass(frozen=True)
@@ -147,3 +164,7 @@ class Parts:
     """The text that tables show for a baseline, where its usual one would mislead."""
     unlisted: Collection[str] = ()
     """The baselines that tables show only when they are asked for."""
+    rivals: Collection[str] = ()
+    """The baselines that know what an agent does. Reports give the gain over the strongest."""
+    summary: Summary | None = None
+    """Further figures for each score."""

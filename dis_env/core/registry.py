@@ -92,6 +92,13 @@ def all_settings() -> dict[str, Field[Any]]:
     return {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
 
 
+def names_for(scenario: Scenario) -> set[str]:
+    """The names that mean a setting beside this scenario: its own, and other ids' that do not
+    yield."""
+    others = (name for name, spec in all_settings().items() if not spec.metadata.get("yields"))
+    return {*scenario.__dataclass_fields__, *others}
+
+
 def claim_settings(
     env_id: str, settings: Mapping[str, Any], **keywords: Any
 ) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -128,6 +135,8 @@ def _check_names(env_id: str, settings: Mapping[str, Any], task: type[Task]) -> 
     names = [spec.name for spec in fields(task.scenario_type)]
     for name in settings:
         if name not in names:
+            if instead := getattr(task.scenario_type, "instead", {}).get(name):
+                raise InputError(f"{name} means nothing on {env_id}; set {instead}.")
             for other, (owner, _) in TASKS.items():
                 if name in owner.scenario_type.__dataclass_fields__:
                     raise InputError(f"{name} is a setting of {other}, not of {env_id}; drop it.")

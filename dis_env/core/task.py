@@ -48,6 +48,8 @@ class Task(ABC):
     measure: ClassVar[Measure] = Measure()
     """The quantity that the reward measures. A subclass that changes the reward must set it
     anew."""
+    _episodes: ClassVar[int] = 1000
+    """The number of episodes that a score has by default."""
     _reward_methods: ClassVar[tuple[str, ...]] = ("play",)
 
     def __init_subclass__(cls) -> None:

@@ -13,7 +13,7 @@ from dis_env._utils.arrays import Array
 from dis_env._utils.threads import check_threads, using
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
-from dis_env.core.registry import all_settings, make_task
+from dis_env.core.registry import make_task, names_for
 from dis_env.core.spaces import announce, spaces
 from dis_env.core.task import Task
 from dis_env.envs.actions import to_action
@@ -108,7 +108,7 @@ class BaseEnv:
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario":
             raise InputError("Assigning scenario changes nothing; call configure(inr_db=30).")
-        if name[0] != "_" and name in all_settings():
+        if name[0] != "_" and name in names_for(self.scenario):
             return self.configure(**{name: value})
         super().__setattr__(name, value)
 
@@ -145,14 +145,16 @@ class BaseEnv:
         return seeds
 
 
-def settings_in(options: Mapping[str, Any] | None, *also: str) -> dict[str, Any]:
+def settings_in(
+    options: Mapping[str, Any] | None, scenario: Scenario, *also: str
+) -> dict[str, Any]:
     """The options of a reset that name a setting. Wrappers and checkers pass others.
 
     One that is near a setting's name, or near one of `also`, draws a warning.
     """
     if not options:
         return {}
-    names = all_settings()
+    names = sorted(names_for(scenario))
     for option in (str(name) for name in options if name not in (*names, *also)):
         near = difflib.get_close_matches(option.lower(), [*also, *names], 1, 0.8)
         near += [name for name in (*also, *names) if option.lower() in name.split("_", 1)]

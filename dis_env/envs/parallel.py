@@ -180,7 +180,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
 
     def _rewards(self, outcome: Outcome) -> dict[str, float]:
         if self._own_reward and (users := self.task.parts.users):
-            return self._by_agent(users.se(outcome)[0].tolist())
+            return self._by_agent((users.reward or users.se)(outcome)[0].tolist())
         return dict.fromkeys(self.possible_agents, outcome.reward.item())
 
     def _infos(self, outcome: Outcome) -> Infos:

@@ -53,7 +53,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         around = wrappers.resetting(self)
         assigned = wrappers.assigned(around, self.scenario.__dataclass_fields__)
         changed = {n: v for n, v in assigned.items() if self._assigned.get(n, self) is not v}
-        if settings := changed | settings_in(options):
+        if settings := changed | settings_in(options, self.scenario):
             self.configure(**settings)
         self._assigned = assigned
         super().reset(seed=seed)

@@ -82,7 +82,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """
         mask, settings, seeds = (
             self._reset_mask(options),
-            settings_in(options, "reset_mask"),
+            settings_in(options, self.scenario, "reset_mask"),
             self._seeds(seed),
         )
         if not mask.all():

@@ -104,3 +104,6 @@ def label(name: str, oracle_kind: str) -> str:
 
 _LABELS = LABELS | {"paper": "paper's method", "fixed": "best fixed ρ"}
 _LABELS |= {"wmmse": "WMMSE", "delayed-wmmse": "delayed WMMSE", "power-control": "power control"}
+_LABELS |= {"wmmse-momentum": "WMMSE, momentum", "wmmse-multistart": "WMMSE, four starts"}
+_LABELS |= {"delayed-ascent": "delayed ascent", "local-pricing": "local pricing"}
+_LABELS |= {"full-power": "full power"}

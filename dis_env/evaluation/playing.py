@@ -58,6 +58,7 @@ class ScoredPlayer(Player):
         self._used, self._user_se = np.empty(self._rho.shape, bool), np.empty((episodes, 0))
         self._fallbacks, self._power = 0.0, 0.0
         self._metrics: dict[str, float] = {}
+        self._extras: dict[str, Array] = {}
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         super().note(rows, now, decision, outcome)
@@ -68,6 +69,12 @@ class ScoredPlayer(Player):
             if np.size(values) and np.asarray(values).dtype.kind in "biuf":
                 total = np.mean(values, dtype=float) * len(now)
                 self._metrics[name] = self._metrics.get(name, 0.0) + total
+            if self.task.parts.summary:
+                if name not in self._extras:
+                    self._extras[name] = np.empty(
+                        (*self._rho.shape[:2], *values.shape[1:]), values.dtype
+                    )
+                self._extras[name][rows, now.time] = values
         if users := self.task.parts.users:
             se = users.se(outcome)
             if not self._user_se.size:
@@ -78,6 +85,9 @@ class ScoredPlayer(Player):
     def record(self) -> Record:
         (episodes, horizon, *each), users = self._rho.shape, self.task.parts.users
         flat, blocks = (episodes, horizon, math.prod(each)), episodes * horizon
+        metrics = {name: float(total / blocks) for name, total in self._metrics.items()}
+        if summary := self.task.parts.summary:
+            metrics |= summary.figures(self._extras)
         return Record(
             se=self.totals / horizon,
             rho=self._rho.reshape(flat),
@@ -85,7 +95,7 @@ class ScoredPlayer(Player):
             fallback_rate=float(self._fallbacks / blocks),
             user_se=self._user_se / horizon if users else None,
             mean_power=float(self._power / blocks) if users else math.nan,
-            metrics={name: float(total / blocks) for name, total in self._metrics.items()},
+            metrics=metrics,
         )
 
 

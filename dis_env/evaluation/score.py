@@ -85,6 +85,8 @@ class Score:
     """Whether `reward_name` is a cost, of which the reward is the negative."""
     fallback: str = "mf"
     """What took over where the policy's steering was unaffordable: "mf" or "zf"."""
+    remarks: tuple[str, ...] = ()
+    """What the task says that a reader must know, such as that its queues were still growing."""
     metrics: dict[str, float] = field(default_factory=dict, compare=False)
     """The mean of each of the task's own entries of `info`, over blocks and users."""
     settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)

@@ -17,8 +17,8 @@ class Evaluator:
 
     Args:
         env_id: The environment.
-        episodes: The number of episodes. Episode i is the first of an environment seeded
-            `seed + i`.
+        episodes: The number of episodes: 1,000, or fewer on a costly id. Episode i is the first of
+            an environment seeded `seed + i`.
         seed: The seed that fixes the channels.
         oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
         quiet: Whether to show no progress. Otherwise a terminal gets a bar after a few seconds.
@@ -30,7 +30,7 @@ class Evaluator:
     def __init__(
         self,
         env_id: str = DEFAULT_ENV_ID,
-        episodes: int = 1000,
+        episodes: int | None = None,
         seed: int = 0,
         *,
         oracle: bool | None = None,
@@ -92,7 +92,7 @@ class Evaluator:
 def evaluate(
     policy: Any,
     env_id: str = DEFAULT_ENV_ID,
-    episodes: int = 1000,
+    episodes: int | None = None,
     seed: int = 0,
     *,
     wrapper: Any = None,

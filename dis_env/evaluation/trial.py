@@ -42,7 +42,7 @@ _SILENT_SECONDS = 3.0
 
 
 def open_trial(
-    env_id: str, episodes: int, seed: int, settings: Mapping[str, Any], oracle: bool = True
+    env_id: str, episodes: int | None, seed: int, settings: Mapping[str, Any], oracle: bool = True
 ) -> "Trial":
     """A new trial, on the test split by default. Without `oracle` the task is taken to have
     none."""
@@ -58,11 +58,13 @@ class Trial:
     The oracle and each baseline are played once, however many policies are scored.
     """
 
-    def __init__(self, env_id: str, task: Task, episodes: int, seed: int) -> None:
+    def __init__(self, env_id: str, task: Task, episodes: int | None, seed: int) -> None:
         self.env_id, self.task = env_id, task
-        self.episodes = checks.integer("episodes", episodes, 1, 10**7)
+        self.episodes = checks.integer(
+            "episodes", task._episodes if episodes is None else episodes, 1, 10**7
+        )
         self.seed = checks.seed(seed)
-        factors = max(math.prod(task.controls.rho), 1)
+        factors = max(math.prod(task.controls.rho), 1) * (8 if task.parts.summary else 1)
         most = min(MAX_DECISIONS, memory_bytes() // 24) // (task.scenario.horizon * factors)
         if self.episodes > most:
             raise InputError(
@@ -76,6 +78,7 @@ class Trial:
                 "simulator from it in each call."
             )
         settings = task.scenario.to_mapping() | {"channels": task.source.fingerprint}
+        settings = {n: v for n, v in settings.items() if not _is_data(task, n, v)}
         del settings["observation"]  # it changes neither the episodes nor the baselines
         identity = repr((env_id, settings, self.episodes, self.seed))
         self.key = hashlib.sha256(identity.encode()).hexdigest()
@@ -86,6 +89,7 @@ class Trial:
 
     def score(self, policy: Any) -> Score:
         (record,), declared = self.play([policy], scoring=True), self.task.parts.oracle
+        summary = self.task.parts.summary
         oracle = self.record("oracle") if declared else Record(np.full(self.episodes, np.nan))
         (fixed_rho, fixed), measure = self.fixed, measure_of(self.task)
         if declared and declared.kind != BEST_KNOWN and surely_below(oracle.se, fixed):
@@ -113,6 +117,7 @@ class Trial:
             lower_is_better=measure.lower_is_better,
             settings=self.task.scenario.to_mapping(),
             metrics=dict(record.metrics),
+            remarks=tuple(summary.remarks(record.metrics)) if summary and record.metrics else (),
             fallback=record.fallback,
         )
 
@@ -278,6 +283,13 @@ class Trial:
                 f"{self.env_id} gave different blocks for the same seed, so policies cannot be "
                 "compared; in its draw, take all randomness from the sampler."
             )
+
+
+def _is_data(task: Task, name: str, value: Any) -> bool:
+    """Whether a setting is a file or an array, for which the source's fingerprint vouches."""
+    return bool(task.scenario.__dataclass_fields__[name].metadata["file"]) and not isinstance(
+        value, list | dict
+    )
 
 
 def _constant(rho: float, rows: slice | None = None) -> Rule:

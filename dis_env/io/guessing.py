@@ -93,8 +93,12 @@ def _doubt(role: str, selection: Selection) -> str | None:
     """The reason why an array may be something other than a stack of complex matrices."""
     shape, variable = selection.free_shape, selection.variable
     name = "H" if selection.name == NAMELESS else selection.name
+    if variable.real and len(shape) in (2, 3) and shape[-1] == shape[-2] > 16:
+        return "which may be gains; if so give them to DIS/PowerControl-v0 as gains, or for a pool"
     if len(shape) < 2 or (len(shape) == 2 and max(shape) > 16 and not variable.cells):
         return "which may be no matrix"
+    if role == POOL and len(shape) == 5 and shape[2] == shape[1] + 1 and max(shape[3:]) <= 64:
+        return "which may be a whole network; if so give it to a HetNet as network_channels, or for a pool"
     if variable.real and len(shape) > 3 and 2 in (shape[0], shape[-1]):
         return "and is real, so an axis may hold real and imaginary parts"
     if role == POOL and (variable.cells, len(shape)) == (3, 3):

@@ -1,4 +1,4 @@
-"""What a file holds and how it may be read, from the shapes alone."""
+"""What a file holds and how it may be read."""
 
 import shlex
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from dis_env import checks
 from dis_env.checks import InputError
 from dis_env.io.choice import NAMELESS, POOL, choose
 from dis_env.io.formats import open_tree
+from dis_env.io.gains import conventions
 from dis_env.io.guessing import find_readings
 from dis_env.io.listing import described, in_order
 from dis_env.io.selection import whole
@@ -28,7 +29,7 @@ def inspect_file(path: Path) -> list[str]:
                 label = name if name.isprintable() else checks.show(name)
                 lines.append(f"{label or NAMELESS}  {described(found[name])}")
                 if isinstance(variable := found[name], Variable) and variable.size > 1:
-                    lines += _readings(name, variable)
+                    lines += [*_readings(name, variable), *_as_gains(variable)]
             return [*lines, "", "Without --variables and --axes:", *_unasked(tree)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -47,6 +48,21 @@ def _readings(name: str, variable: Variable) -> list[str]:
         + (f"; stored as {LAYOUTS[reading.text].meaning}" if reading.text in LAYOUTS else "")
         for flag, reading in rows
     ]
+
+
+def _as_gains(variable: Variable) -> list[str]:
+    """The SNRs and INRs that an array would give as the gains of power control, if it can be
+    that."""
+    shape = variable.shape
+    if not (
+        variable.real and len(shape) in (2, 3) and shape[-1] == shape[-2] and variable.size <= 2**24
+    ):
+        return []
+    found = [f"    {line}" for line in conventions(variable.read().astype(float))]
+    return [
+        "  As --gains on DIS/PowerControl-v0, with a noise of 1 and the middle 90% in brackets:",
+        *found,
+    ] * bool(found)
 
 
 def _unasked(tree: Any) -> Iterator[str]:

@@ -121,7 +121,10 @@ def _arrival(
                     total = 0j
                     for row in range(rows):
                         total += basis[axis, row].conjugate() * vectors[j, row]
-                    paths[block, k, j, axis] = total if j != k else 0j
+                    rounding = (
+                        axis > 1 and abs(total) ** 2 < 1e-20 * _along(vectors[j], vectors[j]).real
+                    )
+                    paths[block, k, j, axis] = 0j if j == k or rounding else total
     return snr, heard, paths
 
 

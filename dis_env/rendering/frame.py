@@ -14,6 +14,7 @@ from dis_env.core.parts import Bars, oracle_label
 from dis_env.core.records import Decision, Outcome, map_record
 from dis_env.core.task import measure_of
 from dis_env.rendering.map import map_figure
+from dis_env.rendering.matrix import matrix_figure
 
 _BLUE, _BLACK, _RED, _GREEN, _PURPLE = COLOURS[:5]
 _RHOS = np.linspace(0, 1, 201)
@@ -22,7 +23,8 @@ _RHOS = np.linspace(0, 1, 201)
 def draw_frame(now: Moment, played: Decision | None) -> Array:
     """RGB pixels of one copy's block, with what was played on it, if anything yet."""
     parts = now.task.parts
-    figure = (map_figure if parts.picture.map and parts.users else _steering_figure)(now, played)
+    of_users = map_figure if parts.picture.map else matrix_figure if parts.picture.gains else None
+    figure = ((parts.users and of_users) or _steering_figure)(now, played)
     canvas: Any = FigureCanvasAgg(figure)
     figure.set_dpi(80)
     canvas.draw()

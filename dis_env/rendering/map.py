@@ -13,9 +13,11 @@ from dis_env._utils.plotting import COLOURS, SE_LABEL, panels
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Map
 from dis_env.core.records import Decision
+from dis_env.core.task import measure_of
 
 _MOST_LABELLED = 12
 _TOP_SE = 12.0  # one scale for every frame, so that colours compare through a video
+_TOP_QUEUE = 20.0
 _GREY, _RED = "#777777", COLOURS[2]
 
 
@@ -36,12 +38,16 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
     if 0 not in now.task.controls.rho:
         layers.append(_Layer("Steering factor ρ", outcome.rho[0].reshape(len(se), -1).mean(1), 1))
     layers.append(_Layer(SE_LABEL, se, _TOP_SE, of_users=True))
+    if parts.picture.bars:
+        values, label, *_ = parts.picture.bars(now, outcome)
+        layers.append(_Layer(label, values, _TOP_QUEUE, of_users=True))
     figure, all_axes = panels(len(layers), size=(4.4, 4.8))
     figure.set_layout_engine(None)  # so that the panels stand still in a video
     figure.subplots_adjust(0.19 / len(layers), 0.15, 1 - 0.11 / len(layers), 0.88, 0.15)
     for axes, layer in zip(all_axes, layers, strict=True):
         _draw_layer(axes, places, layer)
-        _draw_macro(axes, *_window(places))
+        if parts.picture.macro:
+            _draw_macro(axes, *_window(places))
         axes.tick_params(labelleft=axes is all_axes[0])
     all_axes[0].set_ylabel("y (m)")
     keys = [
@@ -52,8 +58,16 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
             ("macro station, or the way to it", "*", _RED),
         )
     ]
-    figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=10)
+    figure.legend(
+        handles=keys[: 2 + parts.picture.macro],
+        loc="lower center",
+        ncols=3,
+        frameon=False,
+        fontsize=10,
+    )
     state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
+    if played and (measure := measure_of(now.task)).lower_is_better:
+        state += f", {measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     figure.suptitle(f"Block {now.time + 1}: {state}", fontsize=12)
     return figure
 

@@ -1,7 +1,8 @@
-"""The best known steering and powers for a network: a deterministic search around WMMSE.
+"""The best known steering and powers for a network: two deterministic searches.
 
-WMMSE finds a local optimum, and never switches a cell back on. So the search races many starts,
-then tries the best with a few cells switched on or off, and polishes what wins.
+WMMSE finds a local optimum, and never switches a cell back on. So where its model is the task's,
+the search races many starts, then tries the best with a few cells switched on or off, and polishes
+what wins. Everywhere else it is `ascent` from several starts.
 """
 
 import functools
@@ -9,34 +10,53 @@ import functools
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env.phy.hetnet import Cells, steer
-from dis_env.solvers.weighted_mmse import ITERATIONS, Problem, Solution, as_action, iterate, solve
+from dis_env.phy.arrival import sinr_of
+from dis_env.phy.hetnet import send, steer
+from dis_env.solvers.ascent import Objective, climb
+from dis_env.solvers.lanes import Known, Problem, Solution, as_action, best_of, solve
+from dis_env.solvers.weighted_mmse import (
+    FAINT,
+    MOMENTUM,
+    VARIANTS,
+    amplitudes,
+    from_starts,
+    iterate,
+)
 
 _STARTS, _TRIES = 24, 8
 _RACE, _POLISH = 24, 250  # iterations
-_MOMENTUM = 0.97
-_FAINT = 0.03
 
 
-def search_hetnet(cells: Cells, weights: Array, steering: bool) -> Solution:
-    """The best known ρ and powers, never below `wmmse` in the weighted sum of the SEs."""
-    found, plain = (as_action(cells, one) for one in solve(cells, weights, steering, _search))
-    sums = [(np.log1p(steer(cells, *one).sinr) * weights).sum(axis=1) for one in (found, plain)]
-    better = (sums[0] >= sums[1])[:, None]
-    return Solution(*np.where(better, found, plain))
+def search_hetnet(known: Known, goal: Objective) -> Solution:
+    """The best known ρ and powers. On an exactly known channel it is never below any WMMSE."""
+    if known.correlation is not None or not goal.is_a_weighted_sum:
+        return as_action(
+            known.cells, solve(known, goal.weights, functools.partial(_climbed, known, goal))[0]
+        )
+    found = [as_action(known.cells, one) for one in solve(known, goal.weights, _raced)]
+    sums = [(np.log1p(_sinr(known, one)) * goal.weights).sum(axis=1) for one in found]
+    return Solution(
+        *np.take_along_axis(np.array(found), np.argmax(sums, 0)[None, None, :, None], 0)[0]
+    )
 
 
-def _search(problem: Problem) -> Array:
-    """The best point found, and plain WMMSE's."""
+def _sinr(known: Known, solution: Solution) -> Array:
+    if known.arrival is None:
+        return steer(known.cells, *solution).sinr
+    return sinr_of(known.arrival, send(known.cells, *solution))
+
+
+def _raced(problem: Problem) -> Array:
+    """The best point found, and that of each variant of WMMSE."""
     paper, count = problem.paper[:, None], problem.macro.shape[1]
-    plain = iterate(problem, paper, ITERATIONS)
-    best = _best(plain, iterate(problem, paper * _amplitudes(count), _RACE, _MOMENTUM))
-    opposite = paper * np.where(best[0][:, :, 1:] > 3 * _FAINT, _FAINT / 10, 0.7)
+    rivals = [from_starts(problem, *variant) for variant in VARIANTS.values()]
+    best = best_of(rivals[0], iterate(problem, paper * amplitudes(count, _STARTS), _RACE, MOMENTUM))
+    opposite = paper * np.where(best[0][:, :, 1:] > 3 * FAINT, FAINT / 10, 0.7)
     switched = np.arange(count) % _TRIES == np.arange(min(_TRIES, count))[:, None]
     starts = np.where(switched[:, None, :, None], opposite, _awake(best[0]))
-    best = _best(best, iterate(problem, starts, _RACE, _MOMENTUM))
-    best = _best(best, iterate(problem, _awake(best[0]), _POLISH, _MOMENTUM))
-    return np.concatenate([best[0], plain[0]], axis=1)
+    best = best_of(best, iterate(problem, starts, _RACE, MOMENTUM))
+    best = best_of(best, iterate(problem, _awake(best[0]), _POLISH, MOMENTUM))
+    return np.concatenate([best[0], *(points for points, _ in rivals)], axis=1)
 
 
 def _awake(points: Array) -> Array:
@@ -44,15 +64,19 @@ def _awake(points: Array) -> Array:
     return np.asarray(np.maximum(points, np.array([0, 1e-3])[:, None, None]))
 
 
-def _best(*results: tuple[Array, Array]) -> tuple[Array, Array]:
-    points, values = (np.concatenate(part, axis=1) for part in zip(*results, strict=True))
-    winner = values.argmax(axis=1, keepdims=True)
-    return np.take_along_axis(points, winner[:, :, None, None], 1), values.max(1, keepdims=True)
-
-
-@functools.cache
-def _amplitudes(cells: int) -> Array:
-    """Each start's share of the paper's amplitudes: all at first, then with some cells faint."""
-    kept = np.where(np.random.default_rng(0).random((_STARTS, cells)) < 0.55, 1.0, _FAINT)
-    kept[0] = 1
-    return kept[:, None, :, None]
+def _climbed(known: Known, goal: Objective, problem: Problem) -> Array:
+    """The best of several climbs, from the paper's method and from lower powers and ρ."""
+    climbed = functools.partial(climb, problem, known, goal)
+    paper, count = problem.paper[:, None], problem.macro.shape[1]
+    level, share = np.random.default_rng(0).random((2, 8, 1, count, 1))
+    level[0], share[0] = 0, 1
+    x, live = paper[:, :, :1] * share, paper[:, :, 1:] > 0
+    starts = 10 ** (-1.25 * level) * np.concatenate([x, np.sqrt(1 - x * x) * live], axis=2)
+    if goal.cooling:
+        return best_of(climbed(starts, 30))[0]
+    if known.correlation is not None:
+        return best_of(climbed(starts[:, :5], 100, 64))[0]
+    rivals = np.concatenate([from_starts(problem, *one)[0] for one in VARIANTS.values()], axis=1)
+    best = best_of(climbed(rivals, 0), climbed(paper, 25), climbed(starts[:, :4], 100))
+    sharp = goal._replace(softness=goal.softness / 4)
+    return best_of(best, climb(problem, known, sharp, _awake(best[0]) * live, 100))[0]

@@ -1,98 +1,68 @@
 """WMMSE (Shi, Razaviyayn, Luo and He, 2011) over each cell's steering and power together.
 
-A cell's variables are its two amplitudes, x for steering and y = √d for data, in the symbols of
-`phy.hetnet`. With each user's receive gain u_k and weight w_k held, the weighted mean square error
-is q·(x² + y²) − 2·b_x·x − 2·b_y·y in one cell's amplitudes. Its least value inside the unit disc
-and x ≤ √(a/S) is at the point nearest to (b_x, b_y)/q. The cells take that step in turn, so no
-iteration lowers the weighted sum of the SEs. With x held at 0 this is the textbook power control.
-
-Blocks are solved `LANES` at a time on the last axis, which the compiler turns into vector code.
+With each user's filter, receive gain u_k and weight w_k held, the weighted mean square error is
+q·(x² + y²) − 2·b_x·x − 2·b_y·y in one cell's amplitudes, which `lanes` describes. Its least value
+inside the unit disc and x ≤ √(a/S) is at the point nearest to (b_x, b_y)/q. The cells take that
+step in turn, so no iteration lowers the weighted sum of the SEs. With x held at 0 this is the
+textbook power control.
 """
 
+import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, divide, power_of
+from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import kernel
-from dis_env._utils.threads import in_parts
-from dis_env.phy.hetnet import Cells
-from dis_env.phy.steering import best_rho, largest_rho
+from dis_env.solvers.lanes import (
+    HELPERS,
+    LANES,
+    Known,
+    Problem,
+    Solution,
+    best_of,
+    project,
+    receive,
+    solve,
+)
 
-ITERATIONS = 100
-LANES = 16
-_GRAIN = 2.0**-25
-_ENTRIES_AT_ONCE = 2**14
-
-
-class Problem(NamedTuple):
-    """Blocks in groups, each array (groups, ..., `LANES`)."""
-
-    paths: Array
-    """The real part, imaginary part and power of g_kj, with √S_k where j = k, as (j, k, 3)."""
-    macro: Array
-    """The macro's amplitude √a at each user."""
-    reach: Array
-    """The largest x of each cell."""
-    weights: Array
-    paper: Array
-    """The paper's method as a point: x and y, as (2, K)."""
+MOMENTUM, FAINT = 0.97, 0.03
 
 
-class Solution(NamedTuple):
-    """Each cell's ρ and fraction of the full power, each (copies, K)."""
+class Variant(NamedTuple):
+    iterations: int = 100
+    momentum: float = 0.0
+    starts: int = 1
 
-    rho: Array
-    fractions: Array
+
+VARIANTS = {
+    "wmmse": Variant(),
+    "wmmse-momentum": Variant(momentum=MOMENTUM),
+    "wmmse-multistart": Variant(25, MOMENTUM, 4),
+}
 
 
-def wmmse(cells: Cells, weights: Array, steering: bool, iterations: int = ITERATIONS) -> Solution:
+def wmmse(known: Known, weights: Array, variant: Variant = VARIANTS["wmmse"]) -> Solution:
     """Run WMMSE from the paper's method, or from full power. `weights` is (copies, K)."""
-    return solve(cells, weights, steering, lambda p: iterate(p, p.paper[:, None], iterations)[0])[0]
+    return solve(known, weights, lambda problem: from_starts(problem, *variant)[0])[0]
 
 
-def solve(
-    cells: Cells, weights: Array, steering: bool, method: Callable[[Problem], Array]
-) -> list[Solution]:
-    """One for each point that a method gives, as (groups, points, 2, K, `LANES`)."""
-    copies, count = cells.snr.shape
-    reach = np.sqrt(divide(cells.interference, cells.snr)) * steering
-    x = best_rho(cells.snr, cells.interference) * reach
-    paper = np.stack([x, np.sqrt(np.maximum(1 - x * x, 0))], axis=1)
-
-    def part(rows: Array) -> Array:
-        g = cells.paths[rows].swapaxes(1, 2) + np.sqrt(cells.snr[rows, None]) * np.eye(count)
-        paths = np.stack([g.real, g.imag, power_of(g)], axis=-1)
-        rest = np.sqrt(cells.interference[rows]), reach[rows], weights[rows], paper[rows]
-        found = method(Problem(*map(_in_lanes, (paths, *rest))))
-        return np.moveaxis(found, -1, 1).reshape(len(rows), -1, 2, count)
-
-    padded = np.arange(copies + -copies % LANES).clip(max=copies - 1)
-    size = max(_ENTRIES_AT_ONCE // count**2 // LANES, 1) * LANES
-    points = np.concatenate(in_parts(lambda rows: part(padded[rows]), copies, size))[:copies]
-    return [
-        _affordable(cells, divide(x, reach), np.minimum(x * x + y * y, 1))
-        for x, y in points.transpose(1, 2, 0, 3)
-    ]
+def from_starts(
+    problem: Problem, iterations: int, momentum: float, starts: int
+) -> tuple[Array, Array]:
+    """The best point that a variant reaches in each lane, and its weighted sum."""
+    points = problem.paper[:, None] * amplitudes(problem.macro.shape[1], starts)
+    reached = iterate(problem, points, iterations, momentum)
+    return best_of(reached) if starts > 1 else reached
 
 
-def as_action(cells: Cells, solution: Solution) -> Solution:
-    """The nearest that a float32 action can hold, so that rounding makes nothing unaffordable."""
-    fractions = np.round(solution.fractions / _GRAIN) * _GRAIN
-    rho = _affordable(cells, solution.rho, fractions).rho
-    return Solution(np.floor(rho / _GRAIN) * _GRAIN, fractions)
-
-
-def _affordable(cells: Cells, rho: Array, fractions: Array) -> Solution:
-    """The solution with ρ cut to what these powers pay for, where rounding took it beyond."""
-    most = largest_rho(fractions * cells.snr, cells.interference)
-    return Solution(np.minimum(rho, most), fractions)
-
-
-def _in_lanes(array: Array) -> Array:
-    return np.ascontiguousarray(np.moveaxis(array.reshape(-1, LANES, *array.shape[1:]), 1, -1))
+@functools.cache
+def amplitudes(cells: int, starts: int) -> Array:
+    """Each start's share of the paper's amplitudes: all at first, then with some cells faint."""
+    kept = np.where(np.random.default_rng(0).random((starts, cells)) < 0.55, 1.0, FAINT)
+    kept[0] = 1
+    return kept[:, None, :, None]
 
 
 def iterate(
@@ -103,27 +73,13 @@ def iterate(
     With `momentum` it overshoots each step by that share of the last one, which is much quicker at
     a high SNR, but no longer certain to rise.
     """
-    points = np.array(starts, order="C")
-    sinr = _iterate.run(*problem[:4], points, iterations, momentum)
-    return points, (np.log1p(sinr) * problem.weights[:, None]).sum(axis=2)
-
-
-def _receive(paths: Array, macro: Array, point: Array, user: Array) -> None:
-    """Each user's residual of the macro (two parts), and then all that disturbs it."""
-    for k in range(len(macro)):
-        for lane in range(LANES):
-            user[k, 0, lane], user[k, 1, lane], user[k, 2, lane] = macro[k, lane], 0.0, 1.0
-    for j in range(len(macro)):
-        for k in range(len(macro)):
-            other = 1.0 if j != k else 0.0
-            for lane in range(LANES):
-                x, y = point[0, j, lane], point[1, j, lane]
-                user[k, 0, lane] -= paths[j, k, 0, lane] * x
-                user[k, 1, lane] -= paths[j, k, 1, lane] * x
-                user[k, 2, lane] += paths[j, k, 2, lane] * (y * y * other)
-    for k in range(len(macro)):
-        for lane in range(LANES):
-            user[k, 2, lane] += user[k, 0, lane] ** 2 + user[k, 1, lane] ** 2
+    points, weights = np.array(starts, order="C"), problem.weights
+    if problem.steering or problem.mmse:
+        vectors = problem.vectors if problem.mmse else problem.vectors[:, :, :, :0].copy()
+        sinr = _iterate.run(*problem[:3], vectors, weights, points, iterations, float(momentum))
+    else:
+        sinr = _iterate_powers.run(*problem[:3], weights, points, iterations, float(momentum))
+    return points, (np.log1p(sinr) * weights[:, None]).sum(axis=2)
 
 
 def _update(
@@ -177,8 +133,60 @@ def _overshoot(reach: Array, point: Array, before: Array, momentum: float) -> No
             point[0, j, lane], point[1, j, lane] = further_x * scale, further_y * scale
 
 
-@kernel(_receive, _update, _overshoot, allocates=True)
+@kernel(*HELPERS, _update, _overshoot, allocates=True)
 def _iterate(
+    all_paths: Array,
+    macros: Array,
+    reach: Array,
+    vectors: Array,
+    weights: Array,
+    points: Array,
+    count: int,
+    momentum: float,
+) -> Array:
+    """Move the points in place, and return their SINRs."""
+    groups, starts, _, cells, _ = points.shape
+    sinr, axes = np.empty((groups, starts, cells, LANES)), vectors.shape[3]
+    user, work = np.empty((cells, 4, LANES)), np.empty((3, LANES))
+    filters = np.empty((axes + 1, axes + 1, 2, LANES))
+    for group in range(groups):
+        paths, macro = all_paths[group].copy(), macros[group].copy()
+        for start in range(starts):
+            point = points[group, start]
+            before = point.copy()
+            for iteration in range(count + 1):
+                if axes:
+                    project(vectors[group], point, True, paths, macro, filters)
+                receive(paths, macro, point, user)
+                if iteration < count:
+                    _update(paths, reach[group], weights[group], point, user, work)
+                if momentum > 0 and iteration < count - 2:
+                    _overshoot(reach[group], point, before, momentum)
+            for k in range(cells):
+                for lane in range(LANES):
+                    signal = paths[k, k, 2, lane] * point[1, k, lane] ** 2
+                    sinr[group, start, k, lane] = signal / user[k, 2, lane]
+    return sinr
+
+
+def _weighted_sums(matrix: Array, factors: Array, out: Array) -> None:
+    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in the order of j and four terms at a
+    time."""
+    cells = len(factors)
+    for k in range(cells):
+        for j in range(0, cells - 3, 4):
+            for lane in range(LANES):
+                total = out[k, lane] + matrix[k, j, lane] * factors[j, lane]
+                total += matrix[k, j + 1, lane] * factors[j + 1, lane]
+                total += matrix[k, j + 2, lane] * factors[j + 2, lane]
+                out[k, lane] = total + matrix[k, j + 3, lane] * factors[j + 3, lane]
+        for j in range(cells - cells % 4, cells):
+            for lane in range(LANES):
+                out[k, lane] += matrix[k, j, lane] * factors[j, lane]
+
+
+@kernel(_weighted_sums, _overshoot, allocates=True)
+def _iterate_powers(
     paths: Array,
     macro: Array,
     reach: Array,
@@ -187,22 +195,48 @@ def _iterate(
     count: int,
     momentum: float,
 ) -> Array:
-    """Move the points in place, and return their SINRs."""
+    """The same iteration where no cell steers, which needs the paths' powers alone."""
     groups, starts, _, cells, _ = points.shape
     sinr = np.empty((groups, starts, cells, LANES))
-    user, work = np.empty((cells, 4, LANES)), np.empty((3, LANES))
+    caused, heard = np.empty((cells, cells, LANES)), np.empty((cells, cells, LANES))
+    factors, sums, b_y = (
+        np.empty((cells, LANES)),
+        np.empty((cells, LANES)),
+        np.empty((cells, LANES)),
+    )
     for group in range(groups):
-        for start in range(starts):
-            point = points[group, start]
-            before = point.copy()
-            for iteration in range(count):
-                _receive(paths[group], macro[group], point, user)
-                _update(paths[group], reach[group], weights[group], point, user, work)
-                if momentum > 0 and iteration < count - 2:
-                    _overshoot(reach[group], point, before, momentum)
-            _receive(paths[group], macro[group], point, user)
+        for j in range(cells):
             for k in range(cells):
                 for lane in range(LANES):
-                    signal = paths[group, k, k, 2, lane] * point[1, k, lane] ** 2
-                    sinr[group, start, k, lane] = signal / user[k, 2, lane]
+                    caused[j, k, lane] = paths[group, j, k, 2, lane]
+                    heard[k, j, lane] = paths[group, j, k, 2, lane] * (j != k)
+        for start in range(starts):
+            point = points[group, start]
+            before, y = point.copy(), point[1]
+            for iteration in range(count + 1):
+                for k in range(cells):
+                    for lane in range(LANES):
+                        factors[k, lane], sums[k, lane] = y[k, lane] * y[k, lane], 1.0
+                _weighted_sums(heard, factors, sums)
+                if iteration == count:
+                    break
+                for k in range(cells):
+                    for lane in range(LANES):
+                        noise = sums[k, lane] + macro[group, k, 0, lane] ** 2
+                        signal = caused[k, k, lane] * y[k, lane]
+                        total = noise + signal * y[k, lane]
+                        scale = weights[group, k, lane] * signal / (noise * total)
+                        factors[k, lane], b_y[k, lane] = scale * y[k, lane], scale * total
+                        sums[k, lane] = 1e-300
+                _weighted_sums(caused, factors, sums)
+                for k in range(cells):
+                    for lane in range(LANES):
+                        amplitude = min(b_y[k, lane] / sums[k, lane], 1.0)
+                        y[k, lane] = amplitude * (amplitude > 1e-30)
+                if momentum > 0 and iteration < count - 2:
+                    _overshoot(reach[group], point, before, momentum)
+            for k in range(cells):
+                for lane in range(LANES):
+                    noise = sums[k, lane] + macro[group, k, 0, lane] ** 2
+                    sinr[group, start, k, lane] = caused[k, k, lane] * factors[k, lane] / noise
     return sinr

@@ -4,7 +4,7 @@ from dis_env._utils.arrays import namespace
 from dis_env.channels.sampler import Sampler
 from dis_env.core.features import join, log_scale
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Bars, Map, Oracle, Parts, Picture, Places, Units, Users
+from dis_env.core.parts import Bars, Map, Oracle, Parts, Picture, Places, Summary, Units, Users
 from dis_env.core.records import SPECTRAL_EFFICIENCY as SPECTRAL_EFFICIENCY
 from dis_env.core.records import Channels, Controls, Decision, Measure, Outcome
 from dis_env.core.records import map_record as map_record
@@ -27,8 +27,10 @@ from dis_env.phy.steering import Steered, efficiency, steer
 from dis_env.tasks import catalogue as catalogue
 from dis_env.tasks.equal_power import EqualPower
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
-from dis_env.tasks.networks.hetnet import HetNet
+from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet
+from dis_env.tasks.networks.power_control import HexPowerControl, PowerControl
 from dis_env.tasks.networks.records import Deployment, Fading
+from dis_env.tasks.networks.traffic import TrafficHetNet
 
 __all__ = [
     "Bars",
@@ -40,6 +42,7 @@ __all__ = [
     "Fading",
     "FairHetNet",
     "HetNet",
+    "HexPowerControl",
     "Map",
     "Measure",
     "Moment",
@@ -48,10 +51,14 @@ __all__ = [
     "Parts",
     "Picture",
     "Places",
+    "PowerControl",
+    "PracticalHetNet",
     "Sampler",
     "Sent",
     "Steered",
+    "Summary",
     "Task",
+    "TrafficHetNet",
     "Units",
     "Users",
     "efficiency",

@@ -7,7 +7,9 @@ from dis_env.tasks.joint_power import JointPower
 from dis_env.tasks.mmse_receiver import MMSEReceiver
 from dis_env.tasks.network import Network
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
-from dis_env.tasks.networks.hetnet import HetNet
+from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet
+from dis_env.tasks.networks.power_control import HexPowerControl, PowerControl
+from dis_env.tasks.networks.traffic import TrafficHetNet
 from dis_env.tasks.power_budget import PowerBudget
 
 _PAPER_RATIOS = (0.1, 100)
@@ -23,3 +25,7 @@ register("DIS/Network-v0", Network)
 register("DIS/MMSEReceiver-v0", MMSEReceiver, streams=2, interferences=2, antennas=4)
 register("DIS/HetNet-v0", HetNet)
 register("DIS/FairHetNet-v0", FairHetNet)
+register("DIS/PowerControl-v0", PowerControl)
+register("DIS/HexPowerControl-v0", HexPowerControl)
+register("DIS/PracticalHetNet-v0", PracticalHetNet)
+register("DIS/TrafficHetNet-v0", TrafficHetNet)

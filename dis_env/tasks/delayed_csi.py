@@ -23,7 +23,7 @@ from dis_env.phy.estimated import Estimated
 from dis_env.phy.modes import data_precoders, project
 from dis_env.phy.outdated import Outdated, residual, steer_on_outdated
 from dis_env.phy.steering import best_sinr, efficiency
-from dis_env.scenario import Scenario, is_rayleigh, our_setting, setting
+from dis_env.scenario import Scenario, is_rayleigh, our_setting, setting, yielding
 from dis_env.solvers.bayes import bayes_rho
 from dis_env.solvers.sampled import sampled_rho
 from dis_env.tasks import streams
@@ -38,8 +38,8 @@ class DelayedScenario(Scenario):
         0,
         1,
     )
-    own_csi_correlation: float = setting(
-        1.0, "DelayedCSI: r0, between the known and the true h0.", checks.number, 0, 1
+    own_csi_correlation: float = yielding(
+        setting(1.0, "DelayedCSI: r0, between the known and the true h0.", checks.number, 0, 1)
     )
 
 

@@ -20,7 +20,7 @@ from dis_env.evaluation import (
     single_env,
 )
 from dis_env.scenario import INR_DB_LIMITS, POWER_RATIO_LIMITS
-from dis_env.tasks import Moment
+from dis_env.tasks import Moment, map_record
 
 _OUTSIDE_EPISODES = 100
 _RHO_PAIRS = 300
@@ -66,7 +66,9 @@ def measure_baselines(
         "settings": dict(settings),
         "scores": {name: with_gains(test, name) for name in names},
         "outside": _outside(test, "paper", trials),
-        "microseconds": _decision_times(partial(_decision, test, oracle.decide)) if oracle else {},
+        "microseconds": _decision_times(partial(timed_decision, test, oracle.decide))
+        if oracle
+        else {},
         "paper_is_oracle": bool(oracle and oracle.is_paper),
     }
 
@@ -90,22 +92,32 @@ def _outside(test: Trial, policy: Any, trials: Trials) -> dict[str, dict[str, An
     return scores
 
 
-def _decision(test: Trial, rule: Callable[[Moment], object], copies: int) -> Callable[[], object]:
+def timed_decision(
+    test: Trial, rule: Callable[[Moment], object], copies: int, observes: bool = False
+) -> Callable[[], object]:
     episodes = Episodes(test.task, copies)
     episodes.reset(range(copies))
-    return partial(rule, episodes.now)
+    now, task = episodes.now, test.task
+    channels = map_record(lambda array: array[:, None], now.channels)
+
+    def decide() -> object:
+        """All from the channels on: a solver needs the block, and an agent its observation too."""
+        block = task.prepare(channels)
+        return (task.observe(channels, block) if observes else None), rule(now)
+
+    return decide
 
 
 def _agent_decision(test: Trial, agent: Agent, copies: int) -> Callable[[], object]:
     if agent.wrap is None:
-        return _decision(test, agent_rule(test.task, agent), copies)
+        return timed_decision(test, agent_rule(test.task, agent), copies, observes=True)
     with agent.wrap(single_env(test.env_id, test.task)) as env:
         observation, _ = env.reset(seed=0)
     return partial(agent.start(), map_arrays(lambda part: np.stack([part] * copies), observation))
 
 
 def _decision_times(decision: Callable[[int], Callable[[], object]]) -> dict[str, float]:
-    """The median time for a decision from the block's features, alone and within a batch."""
+    """The median time for a decision from the block's channels, alone and within a batch."""
     alone = _median_seconds(decision(1))
     copies = min(max(int(_TIMED_SECONDS / alone), 1), _TIMED_BATCH)
     batched = _median_seconds(decision(copies)) / copies

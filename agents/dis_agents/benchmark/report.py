@@ -40,7 +40,7 @@ over the best fixed ρ instead. Brackets hold 95% intervals over
 training seeds. SE is in bit/s/Hz, and regret and gains are in the unit of the reward.
  A dash is a figure that is undefined,
 and a blank was not run. Only an agent that ran on every task has an interquartile mean.</p>
-<p>Decisions are timed from a block's features, on one thread. Scores outside the training range
+<p>Decisions are timed from a block's channels, on one thread. Scores outside the training range
 are on the 10 dB below and above that of the settings, with at most 100 episodes each. An agent
 whose hyperparameters have variants may have trained there too.</p>
 """
@@ -107,6 +107,10 @@ def _page(summary: Summary) -> Iterator[str]:
         played = "episodes on channels that the agents trained on" if seen else "test episodes"
         yield f"<small>{baselines['episodes']:,} {played}; {escape(listed)}</small>"
         yield _table(tables.scores(summary, env_id))
+        if summary.rival(env_id):
+            yield _table(tables.against_rival(summary, env_id))
+            if baselines["settings"].get("observation") == "local":
+                yield "<small>That rival knows what a local agent does. The delayed solvers know more.</small>"
         if summary.user_measures(env_id):
             yield _table(tables.users(summary, env_id))
             yield _ABOUT_USERS

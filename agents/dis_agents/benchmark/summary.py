@@ -8,10 +8,10 @@ import numpy as np
 from scipy import stats
 
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.runs.results import figure, measure_in
+from dis_agents.runs.results import figure, label_in, measure_in
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, label, student_interval
+from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, student_interval
 from dis_env.tasks import Measure
 
 MEASURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
@@ -88,12 +88,21 @@ class Summary:
 
     def scores(self, env_id: str) -> dict[str, list[Entry]]:
         """By label, each agent's score on each seed, and then each baseline's."""
-        kind, runs = self.oracle_kind(env_id), self.runs[env_id]
+        runs = self.runs[env_id]
         found = {agent_label(agent): [run["score"] for run in runs[agent]] for agent in runs}
         for name, score in self.baselines[env_id]["scores"].items():
-            text = label(name, kind)
+            text = label_in(score, name)
             found[f"{text} (baseline)" if text in found else text] = [score]
         return found
+
+    def rival(self, env_id: str) -> str | None:
+        """The strongest baseline that knows what an agent does, where the task names any."""
+        name: str | None = self.baselines[env_id]["scores"]["paper"].get("rival")
+        return name
+
+    def gain_over_rival(self, env_id: str, agent: str) -> Estimate:
+        level = self.baselines[env_id]["scores"][self.rival(env_id)]["se"]
+        return over_seeds([run["score"]["se"] - level for run in self.runs[env_id][agent]])
 
     def user_measures(self, env_id: str) -> list[str]:
         """The users' figures that any of this id's records hold."""
@@ -117,10 +126,11 @@ class Summary:
         shown_once = self.baselines[env_id].get("paper_is_oracle", kind == "exact")
         measures = (*MEASURES, *self.user_measures(env_id))
         rows = [
-            Row(label(name, kind), 0, {m: over_seeds([measure_of(score, m)]) for m in measures})
+            Row(label_in(score, name), 0, {m: over_seeds([measure_of(score, m)]) for m in measures})
             for name, score in self.baselines[env_id]["scores"].items()
             if not (name == "paper" and shown_once)
         ]
+        rows = list({row.policy: row for row in rows}.values())  # some names play alike
         for agent, runs in self.runs[env_id].items():
             figures = {m: self.agent_figure(env_id, agent, m) for m in measures}
             rows.append(Row(agent_label(agent), len(runs), figures))

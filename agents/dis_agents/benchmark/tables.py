@@ -133,6 +133,28 @@ def outside(summary: Summary, env_id: str) -> Table:
     return table
 
 
+def against_rival(summary: Summary, env_id: str) -> Table:
+    """Each agent's gain over the strongest baseline with its information, and any further
+    figures."""
+    scores = summary.scores(env_id)
+    titles = next(
+        (one["titles"] for seeds in scores.values() for one in seeds if "titles" in one), {}
+    )
+    rival = label(summary.rival(env_id) or "", summary.oracle_kind(env_id))
+    gains = {
+        agent_label(a): summary.gain_over_rival(env_id, a).text() for a in summary.runs[env_id]
+    }
+    return [["Policy", f"Gain over the strongest rival, {rival}", *titles.values()]] + [
+        [
+            name,
+            gains.get(name, ""),
+            *(over_seeds([s["metrics"][key] for s in seeds]).text() for key in titles),
+        ]
+        for name, seeds in scores.items()
+        if titles or name in gains
+    ]
+
+
 def recipes(summary: Summary, env_id: str) -> Table:
     """Each trained agent's network, its range of training, and the rewards that it took."""
     table = [["Agent", "Network", "Trained on", "Million steps", "Million reward evaluations"]]

@@ -40,7 +40,7 @@ class Evaluate:
     algo: str | None = None
     """The algorithm of the shipped agent: ppo, sac or gradient; ppo if not given."""
     episodes: int | None = None
-    """The number of episodes; 1,000 if not given."""
+    """The number of episodes; 1,000, or fewer on a costly id, if not given."""
     seed: int | None = None
     """The seed that fixes the channels; 0 if not given."""
     baselines: tuple[str, ...] = ()
@@ -135,7 +135,7 @@ class Evaluate:
 
     def _trial(self, env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
         check_given(settings)
-        episodes, seed = values.get("episodes", 1000), values.get("seed", 0)
+        episodes, seed = values.get("episodes"), values.get("seed", 0)
         trial = open_trial(env_id, episodes, seed, settings, self.oracle is not False)
         trial.quiet = self.quiet
         return trial

@@ -77,7 +77,7 @@ class RunConfig(Plan):
         # Meet now every limit that would otherwise end the run after its training.
         hyperparameters = _within_memory(hyperparameters, task, "n_envs" in asked)
         Trial(env_id, task, hyperparameters.validation_episodes, 0)
-        episodes = Trial(env_id, task, values.get("episodes", 1000), 0).episodes
+        episodes = Trial(env_id, task, values.get("episodes"), 0).episodes
         for split in ("validation", "test"):
             make_task(env_id, settings | {"split": split})
         config = cls(

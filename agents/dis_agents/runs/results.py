@@ -77,6 +77,14 @@ def with_gains(trial: Trial, policy: Any) -> dict[str, Any]:
         result["label"] = trial.label(policy)
     if score.user_se is not None:
         result["user_se_quantiles"] = np.quantile(score.user_se, CDF_LEVELS).round(5).tolist()
+    if summary := trial.task.parts.summary:
+        result["titles"] = dict(summary.titles)
+    if rivals := trial.task.parts.rivals:
+        means = [record.se.mean() for record in trial.play(list(rivals))]
+        result["rival"] = rival = list(rivals)[np.argmax(means)]
+        gain, gain_ci = score.gain_over(trial.score(rival))
+        result["gain_over_rival"] = gain
+        result["gain_over_rival_ci"] = [None if np.isnan(end) else end for end in gain_ci]
     if (users := trial.task.parts.users) and users.solver:
         solver_se = float(trial.record(users.solver).se.mean())
         result["solver"] = users.solver
@@ -122,6 +130,10 @@ def table(result: dict[str, Any]) -> str:
     ]
     if "sum_se" in result:
         lines += ["", *_user_lines(rows, result.get("solver")), ""]
+    if titles := result.get("titles"):
+        columns = [_Column(key, title, len(title) + 1) for key, title in titles.items()]
+        lines += [*_aligned({name: row["metrics"] for name, row in rows.items()}, columns), ""]
+    lines += result.get("remarks", ())
     steers = "ois" in result["baselines"]
     unsteered = (
         "There is no ρ to choose, so the gap is counted from nominal power without steering."
@@ -153,6 +165,14 @@ def table(result: dict[str, Any]) -> str:
             f"Gain over the paper's method: {figure(result['gain_over_paper'])}{unit} "
             f"({figure(low)} to {figure(high)})."
         )
+    if "rival" in result:
+        (low, high), rival = result["gain_over_rival_ci"], label(result["rival"], NO_ORACLE)
+        lines.append(
+            f"Gain over the strongest rival, {rival}: {figure(result['gain_over_rival'])}{unit} "
+            f"({figure(low)} to {figure(high)})."
+        )
+        if result.get("settings", {}).get("observation") == "local":
+            lines.append("That rival knows what a local agent does. The delayed solvers know more.")
     if "network" in (training := result.get("training", {})):
         lines.append(
             f"The network is {training['network']}. It took {training['reward_evaluations']:,} "

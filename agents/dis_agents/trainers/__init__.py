@@ -57,8 +57,10 @@ def tuned(
 ) -> tuple[int, Hyperparameters]:
     """The tuned number of steps, and the tuned hyperparameters with `changes` on top."""
     text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
-    table, kind = tomllib.loads(text)[algo], ALGORITHMS[algo].hyperparameters
+    tables = tomllib.loads(text)
+    table, kind = tables[algo], ALGORITHMS[algo].hyperparameters
     own_id, env_id = env_id, _kins_id(env_id, task)
+    env_id = env_id if env_id in table else tables["like"].get(env_id, env_id)
     values = table["default"] | table.get(
         f"{env_id} {task.scenario.observation}", table.get(env_id, {})
     )

@@ -29,6 +29,7 @@ class FairHetNet(HetNet):
     """
 
     terminates = True
+    _tuned_for = "fair"
     measure = Measure("fair SE", "bit/s/Hz")
 
     def observe(self, channels: HetNetChannels, block: Cells) -> Array:
@@ -43,16 +44,10 @@ class FairHetNet(HetNet):
         return np.zeros((copies, self.scenario.cells))
 
     def observe_memory(self, observation: Array, block: Cells, memory: Array) -> Any:
-        xp = namespace(memory)
-        totals = xp.astype(xp.log10(1 + memory) / 2, observation.dtype)
-        if self.scenario.observation != "local":
-            return xp.concat([observation, totals], axis=1)
-        rows = observation.reshape(*memory.shape, -1)
-        known, numbers = rows[..., : -2 * views.NEIGHBOURS], rows[..., -2 * views.NEIGHBOURS :]
-        places = xp.astype(numbers + 1, xp.int64).reshape(len(rows), -1)
-        theirs = xp.take_along_axis(xp.concat([0 * totals[:, :1], totals], axis=1), places, axis=1)
-        whole = xp.concat([known, totals[..., None], theirs.reshape(numbers.shape)], axis=-1)
-        return whole.reshape(len(rows), -1)
+        totals = [namespace(memory).log10(1 + memory) / 2]
+        return views.with_cell_values(
+            observation, totals, totals if self.scenario.observation == "local" else None
+        )
 
     def objective(self, block: Cells, se: Array, memory: Array) -> tuple[Array, Array]:
         return _rise(memory, se), memory + se

@@ -3,35 +3,37 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
+from typing import ClassVar
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, from_db, to_db
+from dis_env import checks
+from dis_env._utils.arrays import Array, divide, from_db, power_of, to_db
+from dis_env.channels.given import Given
 from dis_env.channels.places import Layout, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
+from dis_env.checks import InputError
 from dis_env.core.features import join, log_scale, raw_entries
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Map, Oracle, Parts, Picture, RhoScheme, Users
-from dis_env.core.records import Controls, Decision
+from dis_env.core.parts import Parts
+from dis_env.core.records import Controls
+from dis_env.io.gains import gains_notes, read_array
 from dis_env.io.places import layout_doubts
 from dis_env.phy.hetnet import Cells
 from dis_env.phy.link import Link
-from dis_env.phy.steering import best_rho
-from dis_env.scenario import is_rayleigh
-from dis_env.solvers.hetnet_search import search_hetnet
-from dis_env.solvers.weighted_mmse import as_action, wmmse
+from dis_env.scenario import Scenario, is_rayleigh
 from dis_env.tasks.networks import overrides, views
+from dis_env.tasks.networks.cells import CellNetwork
 from dis_env.tasks.networks.records import Deployment, HetNetChannels
-from dis_env.tasks.networks.scenario import OBSERVATIONS, HetNetScenario
+from dis_env.tasks.networks.rivals import Rivals
+from dis_env.tasks.networks.scenario import MAX_CELLS, MAX_SE, OBSERVATIONS, HetNetScenario
 from dis_env.tasks.networks.stages import StagedNetwork
 
-_ENTRIES_AHEAD = 4096
 
-
-class HetNet(StagedNetwork):
+class HetNet(CellNetwork):
     """Every station reaches every user. A station knows the macro's data, not its neighbours'.
 
     - Block: at full power and over the noise, `snr` and the macro's `interference`, each
@@ -48,17 +50,28 @@ class HetNet(StagedNetwork):
     defaults = MappingProxyType({"antennas": 2, "block_correlation": 0.9})
     observations = OBSERVATIONS
 
+    _mean_gains: Array | None = None
+
+    def __init__(self, scenario: HetNetScenario) -> None:
+        recorded = scenario.ours("network_channels") is not None
+        super().__init__(Scenario() if recorded else scenario)
+        self.scenario = scenario
+        if recorded or scenario.ours("mean_gains") is not None:
+            self._read_gains()
+
     @cached_property
     def controls(self) -> Controls:
         return Controls((self.scenario.cells, int(self.scenario.steering)), self.scenario.cells)
 
     def deploy(self, sampler: Sampler) -> Deployment:
-        """The stations in a hotspot, each with a user nearby, or the places of `layout`.
+        """The stations in a hotspot, each with a user nearby, or a user's places or gains.
 
         Args:
             sampler: The source of all randomness, at the start of the episode.
         """
         scenario = self.scenario
+        if (gains := self._mean_gains) is not None:
+            return Deployment(gains[:, 1:], gains[:, 0], *np.zeros((2, len(gains), 2)))
         if given := scenario.layout:
             stations, users = given["stations"], given.get("users")
             if users is None:
@@ -96,32 +109,22 @@ class HetNet(StagedNetwork):
         return join(*matrices, log_scale(channels.pico_gains), log_scale(channels.macro_gains))
 
     def declare(self) -> Parts:
-        return Parts(
-            oracle=Oracle(self._search),
-            baselines={
-                "wmmse": partial(self._wmmse, self.scenario.steering),
-                "delayed-wmmse": self._delayed_wmmse,
-                "power-control": partial(self._wmmse, False),
-            },
-            scheme_rho=self._scheme_rho,
-            units=views.cell_units(self),
-            users=Users(lambda o: o.extras["se"], lambda o: o.extras["power_fractions"], "wmmse"),
-            central_view=lambda now: views.features(Cells(*(x[:, None] for x in _cells(now))))[
-                :, 0
-            ],
-            picture=Picture(noun="cell", map=_map),
-        )
+        parts = self._parts()
+        labels = {"mf": "ρ = 0, MMSE receiver"} if self._axes > 1 else {}
+        baselines = {**parts.baselines, "power-control": Rivals(self).power_control}
+        return replace(parts, baselines=baselines, labels=labels)
 
     def link(self, channels: HetNetChannels) -> Link:
         own = np.arange(self.scenario.cells)
-        ratio = channels.pico_gains[:, own, own] / channels.macro_gains
+        macro = channels.macro_gains.clip(1e-20)
+        ratio = (channels.pico_gains[:, own, own] / macro).clip(1e-20, 1e20)
         h0 = channels.between[:, own, own]
-        return Link(h0, channels.h1, channels.h10, to_db(channels.macro_gains), ratio)
+        return Link(h0, channels.h1, channels.h10, to_db(macro), ratio)
 
     def state(self, now: Moment) -> dict[str, Array]:
         channels = now.channels
         cross = channels.between * np.sqrt(channels.pico_gains)[..., None, None]
-        return {"cross_channels": cross, "stations": channels.stations, "users": channels.users}
+        return {"cross_channels": cross} | super().state(now)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -133,7 +136,9 @@ class HetNet(StagedNetwork):
             notes.append(
                 f"These are the fading of all {paths:,} paths, each from a place of its own."
             )
-        if (blocks := self.source.blocks) is not None and blocks <= paths:
+        if (blocks := self.source.blocks or math.inf) <= paths and not isinstance(
+            self.source, Given
+        ):
             notes.append(
                 f"{WARNING}The {self.scenario.split} split has {blocks:,} blocks for {paths:,} "
                 "paths, so some paths have the same matrix; give more blocks, or use fewer cells."
@@ -151,15 +156,6 @@ class HetNet(StagedNetwork):
         ]
         notes += [WARNING + doubt for doubt in doubts]
         return tuple(notes)
-
-    @property
-    def entries_per_block(self) -> int:
-        h0, h1, h10 = map(math.prod, self.source.antennas.shapes)
-        return self.scenario.cells * (self.scenario.cells * h0 + h10) + h1
-
-    @property
-    def blocks_ahead(self) -> int:
-        return max(_ENTRIES_AHEAD // self.entries_per_block, 1)
 
     def _oversights(self) -> Iterator[str]:
         """Warnings of a subclass that has changed one quantity, and not what goes with it."""
@@ -186,16 +182,53 @@ class HetNet(StagedNetwork):
                         f"{name}, and local rows and delayed baselines read it; change both alike."
                     )
 
+    def _read_gains(self) -> None:
+        """Take the mean gains, and the number of cells, from a user's gains or channels."""
+        scenario, name = self.scenario, "mean_gains"
+        if (tensor := scenario.ours("network_channels")) is None:
+            gains = scenario.as_powers(name, stored := np.array(scenario.ours(name)))
+            fits, shape = True, "(K, K + 1)"
+        else:
+            stored, sha256 = read_array(name := "network_channels", tensor, scenario.variables)
+            fits, shape = (
+                stored.ndim == 5 and np.iscomplexobj(stored),
+                "complex, (blocks, K, K + 1, rx, tx)",
+            )
+            checks.finite_matrices(name, stored)
+            powers = (
+                power_of(stored).mean(axis=(0, 3, 4)) if fits and stored.size else np.empty((0, 0))
+            )
+            gains = scenario.as_powers(name, powers)
+        if not (fits and 1 <= len(gains) == gains.shape[1] - 1 <= MAX_CELLS):
+            raise InputError(
+                f"{name} is {stored.shape}, but must be {shape}: for each of up to {MAX_CELLS} "
+                "users, the macro and then each station."
+            )
+        if scenario.cells not in (None, len(gains)):
+            raise InputError(f"{name} has {len(gains)} cells, not {scenario.cells}; drop cells.")
+        self.scenario, self._mean_gains = replace(scenario, cells=len(gains)), gains
+        note, doubts = gains_notes(name, gains[:, 1:])
+        if tensor is None:
+            self.source.notes = (*self.source.notes, note, *(WARNING + doubt for doubt in doubts))
+        else:
+            fading = stored * divide(1, np.sqrt(powers))[:, :, None, None]
+            self.source = Given(fading, sha256, scenario.split, note, doubts)
+            self.source.fingerprint = self.source.fingerprint, gains.tobytes()
+
+    @cached_property
+    def _has_places(self) -> bool:
+        return self._mean_gains is None
+
     def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
         cells = self.scenario.cells
-        if sampler.time == 0:  # the fading runs from one block earlier
+        if isinstance(self.source, Given):
+            run = self.source.run(sampler)
+            return run[:, :, :, 1:], self._fading(sampler, "h1", 1), run[:, :, :, 0]
+        if sampler.time == 0:
             sampler.carried.update(self._starts(sampler))
-            ahead = replace(sampler, count=sampler.count + 1)
-        else:
-            ahead = replace(sampler, time=sampler.time + 1)
-        between = self._fading(ahead, "h0", cells**2)
+        between = self._fading(sampler, "h0", cells**2)
         between = between.reshape(*between.shape[:2], cells, cells, *between.shape[3:])
-        return between, self._fading(ahead, "h1", 1), self._fading(ahead, "h10", cells)
+        return between, self._fading(sampler, "h1", 1), self._fading(sampler, "h10", cells)
 
     def _starts(self, sampler: Sampler) -> dict[str, Array]:
         """Where each path starts in a recording: as far apart as can be, in a random order."""
@@ -208,45 +241,14 @@ class HetNet(StagedNetwork):
         own = h0[:, :: cells + 1]  # what was recorded together reaches a user together
         return {"h0 starts": h0, "h1 starts": h1, "h10 starts": own if self.source.paired else h10}
 
-    def _fading(self, sampler: Sampler, role: str, links: int) -> Array:
-        """The fading of the block before these, and then of these."""
-        key, starts = f"last {role}", sampler.carried.get(f"{role} starts")
-        run = self.source.draw_links(sampler, role, links, "", starts)
-        if sampler.time:
-            run = np.concatenate([sampler.carried[key], run], axis=1)
-        sampler.carried[key] = run[:, -1:]
-        return run
 
-    def _weights(self, now: Moment) -> Array:
-        """The weight of each cell's SE, in the sum that the solvers maximise."""
-        return np.ones(now.block.snr.shape)
+class PracticalHetNet(HetNet):
+    """HetNet with MMSE receivers, outdated channels and capped rates as its defaults."""
 
-    def _decision(self, rho: Array, fractions: Array) -> Decision:
-        return Decision(rho[..., None][..., : self.controls.rho[1]], fractions)
+    defaults = MappingProxyType(
+        {**HetNet.defaults, "receiver": "mmse", "csi_correlation": 0.9, "max_se": MAX_SE}
+    )
+    _episodes: ClassVar[int] = 200
 
-    def _search(self, now: Moment) -> Decision:
-        return self._decision(
-            *search_hetnet(_cells(now), self._weights(now), self.scenario.steering)
-        )
-
-    def _wmmse(self, steering: bool, now: Moment) -> Decision:
-        solution = wmmse(_cells(now), self._weights(now), steering)
-        return self._decision(*as_action(_cells(now), solution))
-
-    def _delayed_wmmse(self, now: Moment) -> Decision:
-        before = self._block_before(now.channels)
-        fractions = wmmse(before, self._weights(now), self.scenario.steering).fractions
-        return self._decision(
-            best_rho(fractions * now.block.snr, now.block.interference), fractions
-        )
-
-    def _scheme_rho(self, scheme: RhoScheme, now: Moment) -> Array:
-        return scheme(now.block.snr, now.block.interference[..., None])[..., : self.controls.rho[1]]
-
-
-def _cells(now: Moment) -> Cells:
-    return Cells(*now.block[:3])
-
-
-def _map(now: Moment) -> Map:
-    return Map(now.channels.stations[0], now.channels.users[0])
+    def declare(self) -> Parts:
+        return super().declare()

@@ -1,22 +1,155 @@
 """The settings of the heterogeneous network."""
 
+import os
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from dis_env import checks
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError, Range
+from dis_env.io.gains import ROWS, UNITS, as_powers, read_array
 from dis_env.io.places import check_layout
-from dis_env.scenario import Geometry, Scenario, setting
+from dis_env.scenario import (
+    FADING,
+    Antennas,
+    Geometry,
+    Scenario,
+    is_off,
+    our_setting,
+    setting,
+    yielding,
+)
 
 MAX_CELLS = 128
+MAX_SE = 7.4063
+"""The highest efficiency in Table 5.2.2.1-3 of 3GPP TS 38.214, with 256-QAM."""
 OBSERVATIONS = ("features", "csi", "local")
 _DEFAULT_CELLS = 8
 _PLACING = ("spacing_m", "hotspot_distance_m", "user_distance_m")
+_LOSING = (*_PLACING, "layout", "shadowing_db", "pico_power_dbm", "macro_power_dbm", "noise_dbm")
+_SHAPING = (*FADING, "channels", "antennas", *(f"{end}_antennas" for end in Antennas._fields))
 _INSTEAD = {
     "inr_db": "macro_power_dbm, noise_dbm or hotspot_distance_m",
     "power_ratio": "pico_power_dbm, macro_power_dbm or user_distance_m",
     "geometry": "hotspot_distance_m, user_distance_m and the powers in dBm, or a layout",
+    "links": "cells",
+    "gains": "mean_gains or network_channels, or use DIS/PowerControl-v0",
 }
+
+
+def _cap(name: str, value: Any) -> float | str:
+    """A number, or "none". That word is kept, since a stored setting that is absent is a
+    default."""
+    if is_off(value):
+        return "none"
+    text = isinstance(value, str) and value.replace(".", "", 1).isdigit()
+    return checks.number(name, float(value) if text else value, 1e-3, 1e3)
+
+
+def kept_as_given(name: str, value: Any) -> Any:
+    """An array, or a file's whole path. What it holds is checked when the task reads it."""
+    if isinstance(value, str | os.PathLike):
+        return None if is_off(value) else os.path.realpath(os.path.expanduser(value))  # noqa: PTH111
+    return value
+
+
+def _mean_gains(name: str, value: Any) -> list[Any] | None:
+    """An array as plain lists, so that a stored config holds it."""
+    if is_off(value):
+        return None
+    if np.iscomplexobj(array := read_array(name, value)[0]) or array.ndim != 2:
+        raise InputError(
+            f"{name} must hold real powers, (K, K + 1), and is {array.dtype} of the shape "
+            f"{array.shape}; a tensor of channels belongs in network_channels."
+        )
+    return list(array.tolist())
+
+
+@dataclass(frozen=True)
+class NetworkScenario(Scenario):
+    """The settings of every network id. The tasks read the practical ones with `ours`."""
+
+    observation: str = setting(
+        "features",
+        "What the agent sees: features, csi or, on a network id, local.",
+        checks.choice,
+        OBSERVATIONS,
+        resizes=True,
+    )
+    max_se: float | str | None = yielding(
+        setting(None, "Networks: the cap on each user's SE in bit/s/Hz; or none.", _cap)
+    )
+    snr_gap_db: float = yielding(
+        setting(0.0, "Networks: Γ, the distance of the code from capacity.", checks.number, 0, 30)
+    )
+    csi_correlation: Range = yielding(
+        setting(
+            1.0,
+            "DelayedCSI and networks: r, between the known and the true channel; or a range.",
+            checks.number_or_range,
+            0,
+            1,
+        )
+    )
+    gains_unit: str | None = yielding(
+        setting(None, "Your gains are in power, amplitude or db; power.", checks.choice, UNITS)
+    )
+    gains_rows: str | None = yielding(
+        setting(
+            None,
+            "The rows of your gains are receivers or transmitters; receivers.",
+            checks.choice,
+            ROWS,
+        )
+    )
+    gains_noise: float | None = yielding(
+        setting(
+            None,
+            "The noise power on your gains' scale, in dB if they are; 1.",
+            checks.number,
+            -300,
+            1e30,
+        )
+    )
+
+    instead = MappingProxyType[str, str]({})
+    """The setting to use in place of each one that means nothing here."""
+
+    def __post_init__(self) -> None:
+        for name, instead in self.instead.items():
+            if name in Scenario.__dataclass_fields__ and not _is_default(self, name):
+                raise InputError(f"{name} means nothing here; set {instead}.")
+        super().__post_init__()
+
+    def ours(self, name: str) -> Any:
+        """A setting, or its default where a subclass has a setting of its own by that name."""
+        owner = NetworkScenario if name in NetworkScenario.__dataclass_fields__ else HetNetScenario
+        return our_setting(self, owner, name)
+
+    def as_powers(self, name: str, array: Array) -> Array:
+        """A user's gains as powers over the noise, with a row for each receiver."""
+        return as_powers(name, array, *map(self.ours, ("gains_unit", "gains_rows", "gains_noise")))
+
+    def check_conventions(self, given: str | None) -> None:
+        """Refuse a setting that says how to read gains which were not given."""
+        names = ["gains_unit", "gains_rows", "gains_noise"][
+            : {None: 3, "network_channels": 2}.get(given, 0)
+        ]
+        unread = [name for name in names if self.ours(name) is not None]
+        if unread := unread + ["variables"] * bool(
+            self.variables and not given and "channels" in self.instead
+        ):
+            raise InputError(
+                f"{unread[0]} says how your gains are read, and there are none; drop it."
+            )
+
+
+def _is_default(scenario: Scenario, name: str) -> bool:
+    value, default = getattr(scenario, name), scenario.__dataclass_fields__[name].default
+    return value is default or (isinstance(value, str | int | float) and value == default)
 
 
 def _power(name: str, doc: str) -> Any:
@@ -25,14 +158,7 @@ def _power(name: str, doc: str) -> Any:
 
 
 @dataclass(frozen=True)
-class HetNetScenario(Scenario):
-    observation: str = setting(
-        "features",
-        "What the agent sees: features, csi or, on the HetNet ids, local.",
-        checks.choice,
-        OBSERVATIONS,
-        resizes=True,
-    )
+class HetNetScenario(NetworkScenario):
     cells: int = setting(
         None, "Network and HetNet: K, the picocells.", checks.integer, 1, MAX_CELLS, resizes=True
     )
@@ -65,20 +191,55 @@ class HetNetScenario(Scenario):
     steering: bool = setting(
         True, "HetNet: without it ρ is 0, and the action is the powers.", checks.flag, resizes=True
     )
+    receiver: str = yielding(
+        setting(
+            "matched",
+            "HetNet: each user's receiver, matched or mmse.",
+            checks.choice,
+            ("matched", "mmse"),
+            resizes=True,
+        )
+    )
+    mean_gains: list[Any] | None = yielding(
+        setting(
+            None,
+            "HetNet: an array or file of mean powers over the noise, (K, K + 1), the macro's "
+            "first.",
+            _mean_gains,
+            replaces=("cells", *_LOSING),
+            file=True,
+        )
+    )
+    network_channels: Any = yielding(
+        setting(
+            None,
+            "HetNet: an array or file of all channels, (blocks, K, K + 1, rx, tx), the macro's "
+            "first.",
+            kept_as_given,
+            replaces=("cells", *_LOSING, *_SHAPING),
+            file=True,
+        )
+    )
+
+    instead = MappingProxyType(_INSTEAD)
 
     def __post_init__(self) -> None:
-        for name, instead in _INSTEAD.items():
-            if getattr(self, name) is not None:
-                raise InputError(
-                    f"{name} means nothing here, where each user's powers follow from its place; "
-                    f"set {instead}."
-                )
         super().__post_init__()
         if (self.streams, self.interferences) != (1, 1):
             raise InputError(
                 f"Each cell and the macro have one stream here, not streams={self.streams} and "
                 f"interferences={self.interferences}; leave both at 1, and set cells."
             )
+        given = [name for name in ("network_channels", "mean_gains") if self.ours(name) is not None]
+        self.check_conventions(given[0] if given else None)
+        if given:  # the task reads the number of cells from them
+            moot = (*_LOSING, *_SHAPING, "axes", "drop", "normalize", "normalize_blocks")
+            moot = moot if given[0] == "network_channels" else _LOSING
+            if unused := given[1:] + [name for name in moot if not _is_default(self, name)]:
+                raise InputError(
+                    f"{given[0]} takes the place of {' and '.join(unused)}; give only one."
+                )
+            return
         cells = self.cells or _DEFAULT_CELLS
         if self.layout:
             cells = checks.integer("A layout's cells", len(self.layout["stations"]), 1, MAX_CELLS)

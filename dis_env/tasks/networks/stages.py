@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, divide, namespace, repeated
+from dis_env._utils.arrays import Array, divide, from_db, namespace, repeated
+from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.core.parts import Parts
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
@@ -19,6 +20,7 @@ from dis_env.phy import hetnet
 from dis_env.phy.arrival import Arrival, aimed, arrival_of, sinr_of
 from dis_env.phy.hetnet import Cells, Sent
 from dis_env.phy.modes import strongest_modes
+from dis_env.scenario import is_off
 from dis_env.tasks.networks import overrides
 from dis_env.tasks.networks.records import Deployment, Fading, HetNetChannels, one_block_earlier
 
@@ -45,13 +47,22 @@ class StagedNetwork(Task):
         """
 
     def true_fading(self, known: Fading, sampler: Sampler) -> Fading:
-        """The fading that the users meet. By default the stations know it exactly.
+        """The fading that the users meet. It is r·known + √(1 − r²)·E, with r as `csi_correlation`.
 
         Args:
             known: The fading that the stations know, with the leading axes (copies, blocks).
             sampler: The source of all randomness.
         """
-        return known
+        if self._correlation == 1:
+            return known
+        error, r = self._error(known, sampler), self._drawn_correlation(sampler)
+        for mine, theirs, gain in zip(
+            error, known, (self.source.pico_gain, self.source.macro_gain), strict=True
+        ):
+            each = r.reshape(-1, *[1] * (mine.ndim - 1))
+            mine *= np.sqrt((1 - each * each) * gain)
+            mine += each * theirs
+        return error
 
     def draw_extras(self, known: Fading, sampler: Sampler) -> Mapping[str, Array]:
         """More random arrays, each (copies, blocks, ...), which become fields of the block.
@@ -78,10 +89,10 @@ class StagedNetwork(Task):
             decision: Each cell's ρ and its fraction of the full power.
             memory: The state that earlier actions have changed.
         """
-        return hetnet.send(Cells(*block[:3]), _rho_of(decision), decision.power)
+        return hetnet.send(Cells(*block[:3]), *self._asked(block, decision, memory))
 
     def receive(self, block: Any, sent: Sent) -> Array:
-        """Each user's SINR, (copies, K), on the true channel.
+        """Each user's SINR, (copies, K), on the true channel, behind the `receiver`.
 
         Args:
             block: One block of each copy.
@@ -89,16 +100,20 @@ class StagedNetwork(Task):
         """
         if hasattr(block, "true_paths"):
             return sinr_of(Arrival(block.true_snr, block.true_macro, block.true_paths), sent)
+        if hasattr(block, "known_paths"):
+            return sinr_of(Arrival(block.snr, block.known_macro, block.known_paths), sent)
         return hetnet.matched_sinr(Cells(*block[:3]), sent)
 
     def rate(self, sinr: Array) -> Array:
-        """Each user's SE in bit/s/Hz, (copies, K). By default it is Shannon's, log2(1 + SINR).
+        """Each user's SE in bit/s/Hz, (copies, K). It is log2(1 + SINR/Γ), up to `max_se`.
 
         Args:
             sinr: The linear SINRs that `receive` gave.
         """
-        se: Array = namespace(sinr).log1p(sinr) / math.log(2)
-        return se
+        se: Array = namespace(sinr).log1p(sinr if self._gap == 1 else sinr / self._gap) / math.log(
+            2
+        )
+        return se if self._cap == math.inf else se.clip(max=self._cap)
 
     def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
         """The reward, (copies,), and the next memory. By default the reward is the sum of the SEs.
@@ -121,6 +136,9 @@ class StagedNetwork(Task):
         known = Fading(channels.between, channels.h10)
         if (true := self._stages.true_fading(known, sampler)) is not known:
             channels = with_fields(channels, {"true_between": true[0], "true_h10": true[1]})
+        if self._correlation != 1:
+            r = repeated(self._drawn_correlation(sampler), sampler.count)
+            channels = with_fields(channels, {"csi_correlation": r})
         return with_fields(channels, self._stages.draw_extras(known, sampler))
 
     def prepare(self, channels: Any) -> Cells:
@@ -130,15 +148,20 @@ class StagedNetwork(Task):
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
         stages, replaced, cells = self._stages, self._replaced, Cells(*block[:3])
-        if "transmit" in replaced or "receive" in replaced or hasattr(block, "true_paths"):
+        if (
+            "transmit" in replaced
+            or "receive" in replaced
+            or self._axes > 1
+            or hasattr(block, "true_paths")
+        ):
             sent = stages.transmit(block, decision, memory)
             sinr, fell_back, reward = stages.receive(block, sent), sent.fell_back, None
             fractions, reach = sent.steering**2 + sent.data, divide(cells.snr, cells.interference)
             rho = (sent.steering * namespace(reach).sqrt(reach))[..., None]
             share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
         else:  # the two stages as one kernel, which is several times as quick
-            fractions = +decision.power
-            reward, rho, sinr, share, fell_back = hetnet.steer(cells, _rho_of(decision), fractions)
+            asked, fractions = self._asked(block, decision, memory)
+            reward, rho, sinr, share, fell_back = hetnet.steer(cells, asked, fractions)
         se, after = stages.rate(sinr), memory
         if reward is None or "rate" in replaced or "objective" in replaced:
             reward, after = stages.objective(block, se, memory)
@@ -172,7 +195,40 @@ class StagedNetwork(Task):
     def _replaced(self) -> set[str]:
         """The names of the stages that do not play as this class's defaults do."""
         kind = type(self)
-        return {n for n in overrides.STAGES if overrides.owner_of(kind, n) is not StagedNetwork}
+        names = {n for n in overrides.STAGES if overrides.owner_of(kind, n) is not StagedNetwork}
+        return names if (self._gap, self._cap) == (1, math.inf) else names | {"rate"}
+
+    @cached_property
+    def _cap(self) -> float:
+        cap = self.scenario.ours("max_se")
+        return math.inf if is_off(cap) else float(cap)
+
+    @cached_property
+    def _gap(self) -> float:
+        return float(from_db(self.scenario.ours("snr_gap_db")))
+
+    @cached_property
+    def _correlation(self) -> Any:
+        return self.scenario.ours("csi_correlation")
+
+    @cached_property
+    def _axes(self) -> int:
+        """The number of axes that a receiver hears: all its antennas' if it is MMSE, or else
+        one."""
+        return self.source.antennas.pico_user if self.scenario.ours("receiver") == "mmse" else 1
+
+    def _drawn_correlation(self, sampler: Sampler) -> Array:
+        return sampler.lasting("correlation", lambda: within(self._correlation, sampler.uniform()))
+
+    def _error(self, known: Fading, sampler: Sampler) -> Fading:
+        """The white error E of each path, drawn anew for each block."""
+        return Fading._make(sampler.complex_normal(*array.shape[1:]) for array in known)
+
+    def _asked(self, block: Any, decision: Decision, memory: Array) -> tuple[Array, Array]:
+        """The ρ and the fraction of its power that each station tries to send."""
+        return decision.rho[..., 0] if decision.rho.shape[
+            -1
+        ] else 0 * decision.power, +decision.power
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_stages"}
@@ -190,33 +246,40 @@ class StagedNetwork(Task):
 
     def _block(self, channels: Any, *true: Array) -> Cells:
         """The block that the stations know and, given the true fading, how their beams arrive."""
-        if not true and "beams" not in self._replaced:
+        if not true and self._is_plain:
             cells: Cells = channels.cells()
             return cells
-        known = Fading(channels.between, channels.h10)
-        macro_beam = strongest_modes(channels.h1, 1)[1][..., 0]
-        macro_beam = macro_beam * np.sqrt(channels.macro_gains)[..., None]
-        macro = np.einsum("...rt,...t->...r", known.h10, macro_beam)
-        beams = aimed(np.asarray(self._stages.beams(known), complex), _own(known.between), macro)
-        block = arrival_of(known.between, beams, channels.pico_gains, macro, 1).cells()
-        if not true:
-            return block
-        macro = np.einsum("...rt,...t->...r", true[1], macro_beam)
-        met = arrival_of(true[0], beams, channels.pico_gains, macro, 1)
-        return with_fields(block, {f"true_{name}": x for name, x in met._asdict().items()})
+        known, *met = self._arrivals(channels, self._axes, *true)
+        fields = {"known_macro": known.macro, "known_paths": known.paths} if self._axes > 1 else {}
+        fields |= {f"true_{name}": array for one in met for name, array in one._asdict().items()}
+        return with_fields(known.cells(), fields)
 
     def _block_before(self, channels: Any) -> Cells:
-        if "beams" not in self._replaced:
+        if self._is_plain:
             cells: Cells = channels.cells_before()
             return cells
         return self._block(one_block_earlier(channels))
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether the beams are the strongest modes, and the receivers matched filters."""
+        return "beams" not in self._replaced and self._axes == 1
+
+    def _arrivals(self, channels: Any, axes: int, *true: Array) -> list[Arrival]:
+        """The beams at the users' antennas through the known fading, and through any true one."""
+        fadings = [Fading(channels.between, channels.h10), *([Fading(*true)] if true else [])]
+        macro_beam = strongest_modes(channels.h1, 1)[1][..., 0]
+        macro_beam = macro_beam * np.sqrt(channels.macro_gains)[..., None]
+        macros = [np.einsum("...rt,...t->...r", one.h10, macro_beam) for one in fadings]
+        beams = np.asarray(self._stages.beams(fadings[0]), complex)
+        beams = aimed(beams, _own(channels.between), macros[0])
+        pairs = zip(fadings, macros, strict=True)
+        return [
+            arrival_of(one.between, beams, channels.pico_gains, macro, axes) for one, macro in pairs
+        ]
 
 
 def _own(between: Array) -> Array:
     """Each station's channel to its own user, (..., K, rx, tx)."""
     own = np.arange(between.shape[-3])
     return between[..., own, own, :, :]
-
-
-def _rho_of(decision: Decision) -> Array:
-    return decision.rho[..., 0] if decision.rho.shape[-1] else 0 * decision.power

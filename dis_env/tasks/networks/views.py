@@ -1,61 +1,111 @@
 """What an agent sees of a heterogeneous network, and which entries belong to which cell."""
 
+from typing import Any
+
 import numpy as np
 
 from dis_env._utils import compiled
-from dis_env._utils.arrays import Array, power_of
+from dis_env._utils.arrays import Array, namespace, power_of
 from dis_env.core.features import join, log_scale, stream_features
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Places, Units
 from dis_env.core.spaces import first_moment
 from dis_env.core.task import Task
 from dis_env.phy.hetnet import Cells
+from dis_env.solvers.pricing import Neighbourhood
 
 NEIGHBOURS = 3
 """A local row has this many that the cell hears most, and as many that hear it most."""
-_CELL_FEATURES, _PAIR_FEATURES = 6, 3
+GAIN_WIDTHS = 3, 1
+"""The numbers of entries of a link and of a pair in `gain_features`."""
+WITHOUT_MACRO = np.delete(np.arange(42), [1, 2, 3, *range(10, 42, 6)])
+"""The entries of a local row that do not speak of the macro."""
 
 
-def features(cells: Cells) -> Array:
+def feature_widths(axes: int) -> tuple[int, int]:
+    """The numbers of entries of a cell and of a pair in `features`, for receivers with R axes."""
+    return 6 + (axes > 1), 3 * axes
+
+
+def features(block: Any) -> Array:
     """The features of a whole block.
 
     For each cell `stream_features`, and L of the total power that it hears from the other cells and
     causes them. Then for each k and each j ≠ k, L(|g_kj|²) and the cosine and sine of its phase.
+    Behind MMSE receivers a cell adds L of the macro's power across its own signal, and a pair has
+    its three entries for each axis of `phy.arrival`.
     """
-    count, powers = cells.snr.shape[-1], power_of(cells.paths)
-    totals = np.stack([powers @ np.ones(count), np.ones(count) @ powers], axis=-1)
-    own = np.concatenate([_own(cells), log_scale(totals)], axis=-1)
+    count, paths = block.snr.shape[-1], getattr(block, "known_paths", block.paths[..., None])
+    own = [_own(block), log_scale(_totals(power_of(block.paths)))]
+    if paths.shape[-1] > 1:
+        own.append(log_scale(power_of(block.known_macro[..., 1:2])))
     if compiled.ENABLED:
-        pairs = _pairs.run(np.array(cells.paths).reshape(-1, count, count))
-        pairs = pairs.reshape(*cells.snr.shape[:-1], -1, _PAIR_FEATURES)
+        pairs = _pairs.run(compiled.stacked(paths, 3)).reshape(*block.snr.shape[:-1], -1, 3)
     else:
-        paths = cells.paths[..., ~np.eye(count, dtype=bool)]
+        paths = paths[..., ~np.eye(count, dtype=bool), :]
         size = np.abs(paths) + 1e-300
         pairs = np.stack([size**2, paths.real / size, paths.imag / size], axis=-1)
     pairs[..., 0] = log_scale(pairs[..., 0])
-    return join(own, pairs)
+    return join(np.concatenate(own, axis=-1), pairs)
+
+
+def gain_features(block: Any) -> Array:
+    """Each link's L(g_kk) and L of what it hears and causes, and then each other L(g_kj)."""
+    powers, others = power_of(block.paths), ~np.eye(block.snr.shape[-1], dtype=bool)
+    own = np.concatenate([block.snr[..., None], _totals(powers)], axis=-1)
+    return join(log_scale(own), log_scale(powers[..., others]))
+
+
+def _totals(powers: Array) -> Array:
+    ones = np.ones(powers.shape[-1])
+    return np.stack([powers @ ones, ones @ powers], axis=-1)
 
 
 @compiled.kernel(allocates=True)
 def _pairs(paths: Array) -> Array:
-    blocks, count, _ = paths.shape
-    pairs = np.empty((blocks, count * (count - 1), _PAIR_FEATURES), np.float32)
+    blocks, count, _, axes = paths.shape
+    pairs = np.empty((blocks, count * (count - 1) * axes, 3), np.float32)
     for block in range(blocks):
         for k in range(count):
             for other in range(count - 1):
-                path, place = paths[block, k, other + (other >= k)], k * (count - 1) + other
-                power = path.real**2 + path.imag**2
-                scale = 1 / (np.sqrt(power) + 1e-300)
-                pairs[block, place, 0] = min(power, 1e30)
-                pairs[block, place, 1], pairs[block, place, 2] = (
-                    path.real * scale,
-                    path.imag * scale,
-                )
+                for axis in range(axes):
+                    path = paths[block, k, other + (other >= k), axis]
+                    power, place = (
+                        path.real**2 + path.imag**2,
+                        (k * (count - 1) + other) * axes + axis,
+                    )
+                    scale = 1 / (np.sqrt(power) + 1e-300)
+                    pairs[block, place, 0] = min(power, 1e30)
+                    pairs[block, place, 1] = path.real * scale
+                    pairs[block, place, 2] = path.imag * scale
     return pairs
 
 
-def cell_units(task: Task) -> Units | None:
-    """The cells as units, or None where the observation cannot be sorted by cell."""
+def with_cell_values(observation: Array, own: list[Array], theirs: list[Array] | None) -> Any:
+    """An observation with arrays (copies, K) after it, or with `theirs` at the end of each local
+    row.
+
+    Such a row must end on its neighbours' numbers, which give way to their values in `theirs`.
+    """
+    xp = namespace(observation)
+    own = [xp.astype(values, observation.dtype) for values in own]
+    if theirs is None:
+        return xp.concat([observation, *own], axis=1)
+    rows = observation.reshape(*own[0].shape, -1)
+    known, numbers = rows[..., : -2 * NEIGHBOURS], rows[..., -2 * NEIGHBOURS :]
+    places = xp.astype(numbers + 1, xp.int32 if "jax" in xp.__name__ else xp.int64).reshape(
+        len(rows), -1
+    )
+    padded = (xp.astype(xp.concat([0 * x[:, :1], x], axis=1), observation.dtype) for x in theirs)
+    picked = (xp.take_along_axis(x, places, axis=1).reshape(numbers.shape) for x in padded)
+    return xp.concat([known, xp.stack(own, axis=-1), *picked], axis=-1).reshape(len(rows), -1)
+
+
+def cell_units(task: Task, widths: tuple[int, int], each: int = 0) -> Units | None:
+    """The cells as units, or None where the observation cannot be sorted by cell.
+
+    The features have these `widths`, and are followed by `each` arrays with an entry for each cell.
+    """
     now, cells, view = first_moment(task), task.controls.powers, task.scenario.observation
     size, none = now.observe().shape[1], (np.empty((cells, cells, 0), int), np.empty(0, int))
     owners = _owners(now, cells)
@@ -64,11 +114,15 @@ def cell_units(task: Task) -> Units | None:
     if view == "local":
         seen = Places(np.arange(size).reshape(cells, -1), *none)
     else:
-        own = np.arange(cells * _CELL_FEATURES).reshape(cells, -1)
-        pair = np.full((cells, cells, _PAIR_FEATURES), -1)
-        others = own.size + np.arange(cells * (cells - 1) * _PAIR_FEATURES)
-        pair[~np.eye(cells, dtype=bool)] = others.reshape(-1, _PAIR_FEATURES)
+        own = np.arange(cells * widths[0]).reshape(cells, -1)
+        pair = np.full((cells, cells, widths[1]), -1)
+        others = own.size + np.arange(cells * (cells - 1) * widths[1])
+        pair[~np.eye(cells, dtype=bool)] = others.reshape(-1, widths[1])
         rest = np.arange(own.size + others.size, size)
+        own, rest = (
+            np.hstack([own, rest[: each * cells].reshape(each, cells).T]),
+            rest[each * cells :],
+        )
         theirs = [rest[row[rest] & (owners[:, rest].sum(axis=0) == 1)] for row in owners]
         theirs = theirs if len(set(map(len, theirs))) == 1 else [rest[:0]] * cells
         seen = Places(np.hstack([own, theirs]), pair, np.setdiff1d(rest, theirs))
@@ -118,6 +172,16 @@ def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
     neighbours[..., slots] = chosen
     totals = log_scale(np.stack([heard, caused], axis=-1))
     return np.concatenate([_own(now), totals, about.reshape(*now.snr.shape, -1)], -1), neighbours
+
+
+def neighbourhood(now: Cells, before: Cells) -> tuple[Neighbourhood, Array]:
+    """The local rows as linear powers, and the numbers of the three that hear each cell most."""
+    rows, numbers = local_rows(now, before)
+    powers = 100 ** rows.astype(float)
+    theirs = powers[..., -6 * NEIGHBOURS :].reshape(*numbers.shape[:-1], NEIGHBOURS, 6)
+    theirs = theirs * (numbers[..., NEIGHBOURS:, None] >= 0)
+    fields = [powers[..., i] for i in (0, 1, 4, 5)] + [theirs[..., i] for i in (2, 3, 4, 5)]
+    return Neighbourhood._make(fields), numbers[..., NEIGHBOURS:]
 
 
 def _own(cells: Cells) -> Array:

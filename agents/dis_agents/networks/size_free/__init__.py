@@ -34,7 +34,7 @@ class SizeFree(Architecture):
     def refusal(self, task: Task) -> str | None:
         if (units := task.parts.units) is None:
             return "with these settings the task declares no units"
-        paths = units.partner == units.name and units.observations.pair.shape[-1] == 3
+        paths = units.partner == units.name and units.observations.pair.shape[-1] > 0
         if self._body is message_passing and not paths:
             return "the task's observation has no paths between its units"
         if self._body is grid and units.observations.pair.shape[:2] != task.controls.rho:

@@ -56,7 +56,8 @@ def message_passing(view: View, layers: Sequence[int]) -> Features:
     ops, xp, pairs = view.ops, view.ops.xp, view.pairs
     present = xp.asarray((view.about["pair"][..., 0] >= 0).astype(np.float32), device=pairs.device)
     amplitude = linear(ops, pairs[..., 0].clip(-5, 5) / 2) * present
-    power, along = amplitude * amplitude, amplitude * pairs[..., 1]
+    power = amplitude * amplitude
+    along = amplitude * pairs[..., 1] if pairs.shape[-1] > 1 else amplitude  # gains have no phase
     own = view.units
     hidden = ops.relu(ops.linear("own0", own, layers[0]))
     for index, width in enumerate(layers[1:], start=1):

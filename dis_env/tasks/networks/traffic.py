@@ -1,0 +1,261 @@
+"""The heterogeneous network with a queue in each cell, and the mean delay as its cost."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from functools import partial
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dis_env import checks
+from dis_env._utils.arrays import Array, namespace, positive_part, repeated
+from dis_env.channels.sampler import Sampler
+from dis_env.checks import InputError
+from dis_env.core.features import join
+from dis_env.core.moment import Moment
+from dis_env.core.parts import Bars, Oracle, Parts, Users
+from dis_env.core.records import Decision, Measure, Outcome, with_fields
+from dis_env.io.gains import read_array
+from dis_env.phy.steering import best_sinr
+from dis_env.scenario import setting, yielding
+from dis_env.solvers.ascent import Objective
+from dis_env.solvers.weighted_mmse import VARIANTS
+from dis_env.tasks.networks import views
+from dis_env.tasks.networks.hetnet import HetNet
+from dis_env.tasks.networks.queues import PACKET, SUMMARY
+from dis_env.tasks.networks.rivals import Rivals
+from dis_env.tasks.networks.scenario import MAX_SE, HetNetScenario
+
+_POISSON = np.cumsum([math.exp(-1 / PACKET) / PACKET**n / math.factorial(n) for n in range(12)])
+_SEARCH_OFFSET = 1.0
+
+
+def _load(name: str, value: Any) -> float | list[float]:
+    try:
+        words = [float(x) for x in value.split(",")] if isinstance(value, str) else value
+    except ValueError:
+        words = value
+    loads = checks.numeric_array(name, words, float)
+    if loads.ndim > 1 or not loads.size or not ((loads > 0) & (loads <= 1e3)).all():
+        raise InputError(
+            f"{name} is the traffic as a share of what a cell could carry alone, so it must be "
+            "above "
+            f"0 and at most 1,000: one number, or one for each cell. It is {checks.show(value)}."
+        )
+    return loads.item() if loads.size == 1 else list(loads.tolist())
+
+
+def _trace(name: str, value: Any) -> list[list[float]]:
+    """A trace as plain lists, so that a stored config holds it."""
+    packets, where = (
+        read_array(name, value)[0],
+        f" {value}" if isinstance(value, str | os.PathLike) else "",
+    )
+    if packets.ndim != 2 or np.iscomplexobj(packets):
+        raise InputError(f"{name}{where} is {packets.shape}, but must count packets, (blocks, K).")
+    if (bad := ~(np.isfinite(packets) & (packets >= 0) & (packets == packets.round()))).any():
+        block, cell = np.argwhere(bad)[0]
+        raise InputError(
+            f"{name}{where} holds {packets[block, cell]:g} in block {block}, cell {cell} (from 0), "
+            "but must count whole packets and have no gaps; write 0 where none arrives."
+        )
+    return list(packets.tolist())
+
+
+@dataclass(frozen=True)
+class TrafficScenario(HetNetScenario):
+    load: float | list[float] = yielding(
+        setting(
+            0.45,
+            "TrafficHetNet: a cell's traffic over what it could carry alone; or A,B,... for each.",
+            _load,
+        )
+    )
+    arrivals: list[list[float]] | None = yielding(
+        setting(
+            None,
+            "TrafficHetNet: an array or file of arriving packets, (blocks, K).",
+            _trace,
+            file=True,
+        )
+    )
+
+
+class TrafficHetNet(HetNet):
+    """HetNet with queues. A backlog q is counted in blocks of its cell's own traffic λ.
+
+    - Block: HetNet's, with the `arrivals` before it in packets, and each `arrival_rate` λ.
+    - Memory: the backlog that the last block left, (copies, K).
+    - Observation: HetNet's, then each L(1 + q) and each L(λ). A local row ends on its own two, and
+      then on its neighbours' L(1 + backlog left) and L(λ).
+    - Reward: minus the mean backlog after the block, which by Little's law is a bit's mean delay.
+    - Oracle: the best known, from a search that does not plan ahead.
+    """
+
+    scenario_type = TrafficScenario
+    scenario: TrafficScenario
+    defaults = MappingProxyType({**HetNet.defaults, "max_se": MAX_SE})
+    measure = Measure("delay", "blocks", lower_is_better=True)
+    _episodes: ClassVar[int] = 400
+    _tuned_for = "traffic"
+
+    def __init__(self, scenario: TrafficScenario) -> None:
+        super().__init__(scenario)
+        cells, horizon = self.scenario.cells, scenario.horizon
+        if np.size(scenario.load) not in (1, cells):
+            raise InputError(
+                f"load has {np.size(scenario.load)} numbers for {cells} cells; give one, or one "
+                "for each."
+            )
+        if scenario.arrivals is not None and (shape := np.shape(scenario.arrivals)) != (
+            horizon,
+            cells,
+        ):
+            raise InputError(
+                f"arrivals is {shape}, but an episode has horizon={horizon} blocks of {cells} "
+                "cells; "
+                "give a row for each block and a column for each cell, or set horizon and cells."
+            )
+        self._trace = scenario.arrivals and np.vstack([scenario.arrivals, np.zeros(cells)])
+
+    def draw(self, sampler: Sampler) -> Any:
+        channels = super().draw(sampler)
+        snr, macro = channels.pico_gains[:, 0].diagonal(0, 1, 2), channels.macro_gains[:, 0]
+        rate = sampler.lasting("arrival rate", lambda: self._arrival_rate(snr, macro))
+        if self._trace is None:
+            packets = _POISSON.searchsorted(sampler.uniform(sampler.count, snr.shape[1])).astype(
+                float
+            )
+        else:
+            packets = np.tile(self._trace[sampler.time :][: sampler.count], (len(snr), 1, 1))
+        return with_fields(
+            channels, {"arrivals": packets, "arrival_rate": repeated(rate, sampler.count)}
+        )
+
+    def observe(self, channels: Any, block: Any) -> Array:
+        if self.scenario.observation != "local":
+            return super().observe(channels, block)
+        return join(np.concatenate(views.local_rows(block, self._block_before(channels)), axis=-1))
+
+    def initial_memory(self, copies: int) -> Array:
+        return np.zeros((copies, self.scenario.cells))
+
+    def observe_memory(self, observation: Array, block: Any, memory: Array) -> Any:
+        xp, local = namespace(memory), self.scenario.observation == "local"
+        rate, backlog = xp.log10(block.arrival_rate) / 2, xp.log10(1 + _backlog(block, memory)) / 2
+        theirs = [xp.log10(1 + memory) / 2, rate] if local else None
+        return views.with_cell_values(observation, [backlog, rate], theirs)
+
+    def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
+        left = positive_part(_backlog(block, memory) - se / block.arrival_rate)
+        return -left.mean(-1), left
+
+    def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
+        outcome = super().play(block, decision, memory)
+        left = memory if outcome.memory is None else outcome.memory
+        served = (_backlog(block, memory) - left) * block.arrival_rate
+        extras = {
+            **outcome.extras,
+            "arrivals": +block.arrivals,
+            "backlog": +left,
+            "throughput": served,
+        }
+        return Outcome(*outcome[:5], extras, outcome.memory)
+
+    def declare(self) -> Parts:
+        parts, rivals = super().declare(), Rivals(self)
+        assert parts.central_view
+        features, kept = parts.central_view, ("wmmse", "ascent", "delayed-ascent", "local-pricing")
+        local = self.scenario.observation == "local"
+
+        def max_weight(now: Moment) -> Decision:
+            return rivals.wmmse(
+                VARIANTS["wmmse"], now, _backlog(now.block, now.memory) / now.block.arrival_rate
+            )
+
+        def central_view(now: Moment) -> Array:
+            backlog = _backlog(now.block, now.memory)
+            return np.hstack(
+                [features(now), np.log10(1 + backlog) / 2, np.log10(now.block.arrival_rate) / 2],
+                dtype=np.float32,
+            )
+
+        return replace(
+            parts,
+            oracle=Oracle(lambda now: rivals.search(now, self._cost(now, offset=_SEARCH_OFFSET))),
+            baselines={
+                **parts.baselines,
+                "max-weight": max_weight,
+                "myopic": partial(self._myopic, rivals),
+            },
+            rivals=("local-pricing",) if local else ("max-weight", "ascent", "myopic"),
+            unlisted=[name for name in parts.baselines if name not in kept[: None if local else 2]],
+            users=Users(
+                lambda o: o.extras["throughput"],
+                lambda o: o.extras["power_fractions"],
+                reward=lambda o: -o.extras["backlog"],
+            ),
+            central_view=central_view,
+            picture=parts.picture._replace(
+                bars=lambda now, o: Bars(o.extras["backlog"][0], "Queue left (blocks)")
+            ),
+            summary=SUMMARY,
+        )
+
+    def state(self, now: Moment) -> dict[str, Array]:
+        own = {"backlog": _backlog(now.block, now.memory), "arrival_rate": now.block.arrival_rate}
+        return super().state(now) | own
+
+    def _arrival_rate(self, snr: Array, macro: Array) -> Array:
+        alone = np.log2(1 + best_sinr(snr.copy(), macro.copy())).clip(1e-9, self._cap)
+        return np.asarray(alone * self.scenario.load)
+
+    def _asked(self, block: Any, decision: Decision, memory: Array) -> tuple[Array, Array]:
+        (rho, fractions), waiting = (
+            super()._asked(block, decision, memory),
+            _backlog(block, memory) > 0,
+        )
+        return rho * waiting, fractions * waiting
+
+    def _units(self) -> Any:
+        return views.cell_units(self, views.feature_widths(self._axes), each=2)
+
+    def _weights(self, now: Moment) -> Array:
+        return (_backlog(now.block, now.memory) > 0).astype(float)
+
+    def _cost(self, now: Moment, backlog: Array | None = None, offset: float = 1.0) -> Objective:
+        """The objective that lowers Σ_k (b_k² + 2·offset·b_k), over the backlogs b that are
+        left."""
+        q = _backlog(now.block, now.memory) if backlog is None else backlog
+        rate, waiting = now.block.arrival_rate, q > 0
+        cap = np.minimum(q * rate, self._cap)
+        return Objective(
+            waiting * (q + offset) / rate,
+            waiting / rate**2,
+            cap,
+            0.2 * np.sqrt(cap),
+            self._gap,
+            True,
+        )
+
+    def _goal(self, now: Moment) -> Objective:
+        return self._cost(now)
+
+    def _late_goal(self, now: Moment, backlog: float = 2.0) -> Objective:
+        return self._cost(now, now.memory + backlog)
+
+    def _myopic(self, rivals: Rivals, now: Moment) -> Decision:
+        """The search for the lowest Σ_k b_k, which is this block's own reward."""
+        goal = self._cost(now)
+        return rivals.search(
+            now,
+            goal._replace(weights=self._weights(now) / now.block.arrival_rate, bend=0 * goal.bend),
+        )
+
+
+def _backlog(block: Any, memory: Array) -> Array:
+    """Each queue after the block's arrivals."""
+    backlog: Array = memory + PACKET * block.arrivals
+    return backlog
