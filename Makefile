@@ -5,7 +5,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # The other libraries choose their own versions of everything but torch.
 TORCH := $(shell grep '^torch==' constraints.txt)
 
-.PHONY: train test lint speed integrations wheel reach docs site
+.PHONY: train test lint speed integrations wheel reach studies docs site
 
 train: $(INSTALLED)
 	$(BIN)/python train.py $(ARGS)
@@ -23,6 +23,9 @@ speed: $(INSTALLED)
 
 reach: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/python benchmarks/reach.py $(ARGS)
+
+studies: $(INSTALLED)
+	$(ONE_THREAD) $(BIN)/python benchmarks/studies.py $(ARGS)
 
 docs: $(INSTALLED)
 	$(BIN)/python benchmarks/publish.py $(ARGS)

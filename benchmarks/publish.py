@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
-import reach
-import reach_report
 import tyro
 from PIL import Image
 
@@ -20,11 +18,13 @@ from dis_agents.benchmark.summary import Estimate, Summary, agent_label, interqu
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.output import write_text
-from dis_env._utils.plotting import save
+from dis_env._utils.plotting import grid, save
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
 FULL_SEEDS = 5
+SOLVERS = {"features": "wmmse", "local": "delayed-wmmse"}
+"""On the HetNets, the WMMSE that stands beside an agent with this observation."""
 
 
 class Case(NamedTuple):
@@ -44,7 +44,9 @@ class Case(NamedTuple):
 
     @property
     def name(self) -> str:
-        return reach_report.task_name(tables.short(self.env_id), self.observation)
+        return tables.short(self.env_id) + f", {self.observation}" * (
+            self.observation != "features"
+        )
 
     @property
     def runs(self) -> dict[str, list[Entry]]:
@@ -87,7 +89,7 @@ def headline(cases: list[Case], intervals: bool) -> tables.Table:
     table = [["Task", "Oracle", "Paper's method", "WMMSE", *map(agent_label, ALGORITHMS)]]
     for case in cases:
         row = [case.name, case.summary.oracle_kind(case.env_id), baseline(case, "paper")]
-        row.append(baseline(case, reach.SOLVERS.get(case.observation)))
+        row.append(baseline(case, SOLVERS.get(case.observation)))
         for algo in ALGORITHMS:
             seeds = len(case.runs.get(algo, ()))
             gap = seeds and case.summary.agent_figure(case.env_id, algo, "gap_closed")
@@ -136,6 +138,16 @@ def outside(cases: list[Case]) -> tables.Table:
     return table
 
 
+def plain_track() -> tables.Table:
+    """The plain track, and PPO with its aids taken away in turn."""
+    table = [["Task", "Agent", "Million steps", "Gap closed, seed by seed"]]
+    for env_id, agents in Summary(Store(RESULTS / "plain")).runs.items():
+        for name, runs in agents.items():
+            gaps = ", ".join(f"{run['score']['gap_closed']:.3f}" for run in runs)
+            table.append([tables.short(env_id), name, f"{runs[0]['steps'] / 1e6:g}", gaps])
+    return table
+
+
 def every_task(cases: list[Case]) -> Iterator[str]:
     """Without the gap closed's intervals, which another table has."""
     for case in cases:
@@ -146,7 +158,7 @@ def every_task(cases: list[Case]) -> Iterator[str]:
         yield f"### {case.name}\n\n{markdown(rows)}"
 
 
-def pages(cases: list[Case], reached: list[reach.Row]) -> dict[Path, str]:
+def pages(cases: list[Case]) -> dict[Path, str]:
     """The text of each page, with what stands between its markers made anew."""
     made = {
         "headline": headline(cases, intervals=False),
@@ -154,10 +166,7 @@ def pages(cases: list[Case], reached: list[reach.Row]) -> dict[Path, str]:
         "seeds": seeds(cases),
         "decisions": decisions(cases),
         "outside": outside(cases),
-        "gains": reach_report.gains(reached, "default"),
-        "cells": reach_report.gains(reached, "size"),
-        "reach": reach_report.worst(reached),
-        "times": reach_report.times(reached),
+        "plain": plain_track(),
     }
     parts = {name: markdown(table) for name, table in made.items()}
     parts["tasks"] = "\n\n".join(every_task(cases))
@@ -168,18 +177,14 @@ def pages(cases: list[Case], reached: list[reach.Row]) -> dict[Path, str]:
     }
 
 
-def draw(cases: list[Case], reached: list[reach.Row], folder: Path) -> None:
+def draw(cases: list[Case], folder: Path) -> None:
     save(plots.overview(cases[0].summary), folder / "benchmark.png")
     trained = [case for case in cases if case.runs]
-    figure, axes = reach_report.grid(len(trained))
+    figure, axes = grid(len(trained))
     for one, case in zip(axes, trained, strict=True):
         plots.draw_curves(one, case.summary, case.env_id, "seconds")
         one.set_title(case.name, fontsize=10)
     save(figure, folder / "learning.png")
-    save(reach_report.gap_closed(reached, "power"), folder / "reach-power.png")
-    save(reach_report.gap_closed(reached, "size"), folder / "reach-size.png")
-    save(reach_report.gain_over_solver(reached), folder / "reach-cells.png")
-    save(reach_report.se_against_time(reached), folder / "reach-time.png")
 
 
 def animate(file: Path) -> None:
@@ -208,14 +213,11 @@ def main(ship: bool = False) -> None:
     cases = read_cases()
     if ship:
         ship_best(cases)
-    reached, missing = reach.current_rows()
-    for page, text in pages(cases, reached).items():
+    for page, text in pages(cases).items():
         write_text(page, text)
-    draw(cases, reached, ROOT / "docs" / "figures")
+    draw(cases, ROOT / "docs" / "figures")
     animate(ROOT / "docs" / "figures" / "agent.gif")
     print(f"The full report is {write_report(Store(RESULTS))}")
-    if missing:
-        print(f"{missing} points lack figures of these shipped agents; run `make reach docs`.")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,13 @@ def one_copy() -> None:
     header("One copy", *BESIDE)
     pendulum = single("Pendulum-v1")
     for env_id in ENV_IDS:
-        target = 0.25 if "Net" in env_id else 1 if "Stream" in env_id or "Multi" in env_id else 0.6
+        target = (
+            0.25
+            if "Net" in env_id or "Control" in env_id
+            else 1
+            if "Stream" in env_id or "Multi" in env_id
+            else 0.6
+        )
         beside(env_id[4:-3], single(env_id), "Pendulum", pendulum, target)
     beside("HetNet", single(HETNET), "mobile-env, small", workloads.mobile_env(), "")
 
@@ -75,14 +81,26 @@ def many_copies() -> None:
     beside(*joint, "NumPy: three draws, two SVDs", workloads.numpy_svds(), 4)
     beside(*joint, "Sionna: three draws, two SVDs", workloads.sionna_svds(), 3)
     beside(*cells, "NumPy drawing 584 normals", workloads.numpy_normals(584), 0.3)
+    practical = "PracticalHetNet, 1,024", vector("DIS/PracticalHetNet-v0")
+    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160), 0.3)
+    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", cells[1], 0.8)
     for (name, alone), env_id in (joint, JOINT), (cells, HETNET):
         beside(f"{name}, `threads=2`", vector(env_id, threads=2), "one thread", alone, 1.5)
+
+
+def solvers() -> None:
+    header("WMMSE on 1,000 blocks", *BESIDE)
+    for links, target in ((10, 5), (50, 2)):
+        ours, plain = workloads.wmmse(links)
+        beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain, target)
 
 
 def every_id() -> None:
     header("Thousand steps/s", "1,024 copies", "Its oracle")
     for env_id in ENV_IDS:
-        slow = "HetNet" in env_id  # its search takes about a millisecond a block
+        slow = (
+            "HetNet" in env_id or "PowerControl" in env_id
+        )  # its search takes about a millisecond a block
         oracle = workloads.oracle(env_id, 128 if slow else workloads.COPIES)
         table = rates(vector(env_id), oracle, repeats=1 if slow else 3) / 1000
         row(env_id[4:-3], *(spread(values, 1 if values.min() < 10 else 0) for values in table))
@@ -141,7 +159,7 @@ def memory() -> None:
 
 def main() -> None:
     """The arguments may name some of the tables."""
-    tables = [one_copy, many_copies, first_step, every_id, scaling, hetnet]
+    tables = [one_copy, many_copies, solvers, first_step, every_id, scaling, hetnet]
     named = {table.__name__: table for table in tables + [memory] * (sys.platform == "linux")}
     if unknown := set(sys.argv[1:]) - set(named):
         raise SystemExit(f"There is no table {min(unknown)!r}; choose from {', '.join(named)}.")

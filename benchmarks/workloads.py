@@ -6,7 +6,7 @@ from collections.abc import Callable
 import gymnasium as gym
 import numpy as np
 
-import dis_env  # noqa: F401
+import dis_env.solvers
 
 Workload = Callable[[], int]
 COPIES = 1024
@@ -50,6 +50,21 @@ def oracle(env_id: str, copies: int = COPIES) -> Workload:
 def numpy_normals(count: int) -> Workload:
     rng = np.random.default_rng(0)
     return lambda: sum(len(rng.standard_normal((COPIES, count))) for _ in range(100))
+
+
+def wmmse(links: int) -> tuple[Workload, Workload]:
+    """Ours, and the textbook's with every block in one array."""
+    gains = np.random.default_rng(0).exponential(size=(1000, links, links))
+
+    def plain() -> int:
+        own, v = np.sqrt(gains.diagonal(0, 1, 2)), np.ones(gains.shape[:2])
+        for _ in range(100):
+            u = own * v / (1 + (gains @ (v * v)[..., None])[..., 0])
+            w = u / (1 - u * own * v)
+            v = np.minimum(w * own / (((w * u)[:, None] @ gains)[:, 0] + 1e-300), 1)
+        return len(v)
+
+    return lambda: len(dis_env.solvers.wmmse(gains)), plain
 
 
 def numpy_svds() -> Workload:

@@ -3,13 +3,17 @@
 import os
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from dis_env import Link
+from dis_env import ENV_IDS, Link
+from dis_env.tasks import Decision
 
 ROOT = Path(__file__).parent.parent
+STEERING_IDS = [env_id for env_id in ENV_IDS if "PowerControl" not in env_id]
+"""The ids that have a macro station, and so links, raw channels and a ρ."""
 
 
 def gaussian(rng, *shape):
@@ -37,10 +41,10 @@ def links(draw, blocks=()):
     )
 
 
-def assert_mean(samples, mean, standard_error):
-    """Within four combined standard errors of a figure that was rounded to five decimals."""
+def assert_mean(samples, mean, standard_error, errors=4):
+    """Within some combined standard errors of a figure that was rounded to five decimals."""
     combined = np.hypot(np.std(samples) / np.sqrt(np.size(samples)), standard_error)
-    assert abs(np.mean(samples) - mean) <= 4 * combined + 5e-6
+    assert abs(np.mean(samples) - mean) <= errors * combined + 5e-6
 
 
 def outside_path(variable):
@@ -51,5 +55,38 @@ def outside_path(variable):
 
 
 def powers(env_id, inr_db):
-    """Settings under which a user hears the macro at about this power, on any id."""
+    """Settings under which a user hears the macro at about this power, on any id.
+
+    Power control has no macro, and gets another setting that changes its rewards.
+    """
+    if "PowerControl" in env_id:
+        return {"snr_gap_db": abs(inr_db) / 4}
     return {"noise_dbm": min(-80 - inr_db, 0)} if "HetNet" in env_id else {"inr_db": inr_db}
+
+
+def textbook_wmmse(gains, noise, weights):
+    """Shi, Razaviyayn, Luo and He's, for single antennas: gains[k, j] is |h_kj|."""
+    v, own = np.ones(len(gains)), gains.diagonal()
+    for _ in range(100):
+        u = own * v / (gains**2 @ v**2 + noise)
+        w = weights / (1 - u * own * v)
+        v = (w * u * own / ((w * u**2) @ gains**2)).clip(0, 1)
+    return v**2
+
+
+def later_reward(convert):
+    """The third block's reward on TrafficHetNet, as a function of the first block's action."""
+    envs, blocks = gym.make_vec("DIS/TrafficHetNet-v0", 2, cells=3, arrivals=[[3] * 3] * 100), []
+    envs.reset(seed=0)
+    for _ in range(3):
+        blocks.append(envs.moment.block._make(convert(np.array(x)) for x in envs.moment.block))
+        envs.step(np.zeros((2, 6)))
+
+    def reward(action):
+        memory, later = convert(np.zeros((2, 3))), convert(np.full((2, 6), -0.5))
+        for block, one in zip(blocks, (action, later, later), strict=True):
+            decision = Decision((one[:, :3, None] + 1) / 2, (one[:, 3:] + 1) / 2)
+            memory = (outcome := envs.task.play(block, decision, memory)).memory
+        return outcome.reward.sum()
+
+    return reward

@@ -75,6 +75,5 @@ def test_links_lead_somewhere(page):
 def test_the_tables_are_those_of_the_committed_results(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     publish = importlib.import_module("publish")
-    reached, _ = publish.reach.current_rows()
-    for page, text in publish.pages(publish.read_cases(), reached).items():
-        assert page.read_text("utf-8") == text, "run `make reach docs`"
+    for page, text in publish.pages(publish.read_cases()).items():
+        assert page.read_text("utf-8") == text, "run `make docs`"

@@ -104,12 +104,12 @@ def test_only_a_task_names_its_keys_and_settings():
         env.reset(seed=0)
         own |= {*env.state, *env.step(np.zeros(env.action_space.shape))[4]}
     assert {"peak_power", "energy_left"} < own - common
+    common |= {"gains", "load", "power", "stations", "users"}  # these have other meanings too
     knowing = ("core", "tasks", "phy", "_compat", "__init__.py")
     for folder in ("dis_env", "agents/dis_agents"):
         for path, tree in sources(folder):
             # `Link` has shares of its own, and `csi_correlation` is a public function too.
-            # A layout's stations and users are the places that a task then shows as its state.
-            if path.parts[0] not in knowing and path.name != "places.py":
+            if path.parts[0] not in knowing:
                 assert not (own - common) & set(words(tree)), path
 
 

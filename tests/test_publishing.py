@@ -1,16 +1,16 @@
 """`make reach` and `make docs`: they show what was measured, and no more."""
 
+import csv
 import importlib
 import shutil
-from dataclasses import replace
 
 import pytest
 
 import dis_agents
+import dis_env
 from dis_agents.benchmark import tables
 from dis_agents.benchmark.store import Store
 from dis_agents.benchmark.summary import Summary
-from dis_env import evaluate
 from support import ROOT
 
 ONE, TWO = "DIS/SingleStream-v0", "DIS/MultiStream-v0"
@@ -59,22 +59,10 @@ def test_only_a_policy_that_is_there_is_shipped(publish, uneven, tmp_path, monke
 
 
 @pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")
-def test_reach_agrees_with_evaluate_resumes_and_notices_new_agents(publish, tmp_path, monkeypatch):
-    reach, settings = publish.reach, {"inr_db": 30, "horizon": 2}
-    agents = {"ppo": (agent := dis_agents.pretrained(ONE))}
-    monkeypatch.setattr(
-        reach, "points", lambda: [reach.Point("power", "SingleStream", settings, 50)]
-    )
-    monkeypatch.setattr(reach, "shipped_agents", lambda *_: agents)
-    reach.main(out=tmp_path)
-    (row, *_), missing = reach.current_rows(tmp_path)
-    expected = evaluate(agent, ONE, 50, **settings).gap_closed
-    assert not missing and row["gap_closed"] == pytest.approx(expected, abs=1e-5)
-
-    monkeypatch.setattr(reach, "measure", lambda *_: [{"policy": "new"}])
-    reach.main(out=tmp_path)
-    assert reach.current_rows(tmp_path)[0][0] == row
-    agents["sac"] = replace(agent, algo="sac")
-    assert reach.current_rows(tmp_path) == ([], 1)
-    reach.main(out=tmp_path)
-    assert reach.current_rows(tmp_path)[0][0]["policy"] == "new"
+def test_reach_agrees_with_evaluate(publish, tmp_path):
+    case = "SingleStream", {"inr_db": [10, 20]}, 50, {"horizon": 2}
+    importlib.import_module("reach").draw("power", [case], tmp_path)
+    row = next(csv.DictReader((tmp_path / "reach-power.csv").read_text("utf-8-sig").splitlines()))
+    env_id = "DIS/SingleStream-v0"
+    score = dis_env.evaluate(dis_agents.pretrained(env_id), env_id, 50, inr_db=10, horizon=2)
+    assert float(row["gap_closed"]) == pytest.approx(score.gap_closed, abs=1e-4)

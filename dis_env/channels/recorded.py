@@ -131,8 +131,7 @@ class Recorded(ChannelSource):
 
 
 def split_of(starts: Sequence[int], total: int, split: str) -> range:
-    """A split's blocks, from where each group starts. They are contiguous, so neighbours never
-    leak."""
+    """A split's blocks, from where each group starts. They are contiguous, so none leaks."""
     if split == "all" or total < 3:
         return range(total)
     if len(starts) < _FEWEST_GROUPS:

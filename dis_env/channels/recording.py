@@ -223,8 +223,7 @@ def _mean_power(array: Array) -> float:
 
 
 def antennas_of(shapes: Mapping[str, tuple[int, ...]], macro_user: int | None) -> Antennas:
-    """The antenna counts. Without h1, the macro's user has `macro_user`, or as many as the
-    macro."""
+    """The antenna counts. Without h1, the macro's user has `macro_user`, or the macro's."""
     if POOL in shapes:
         return Antennas.of(*[shapes[POOL]] * 3)
     macro = shapes["h10"][-1]

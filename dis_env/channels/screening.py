@@ -76,8 +76,8 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
             if any(abs(mean - middle * (1 + 1j)) < 0.1 * middle for middle in (0.5, 127.5)):
                 yield (
                     f"The real and imaginary parts of {names[role]} are centred on "
-                    f"{mean.real:.2g}, "
-                    "as CsiNet stores them, which acts as a line of sight; subtract that offset."
+                    f"{mean.real:.2g}, as CsiNet stores them, which acts as a line of sight; "
+                    "subtract that offset."
                 )
     for one, other in itertools.combinations(arrays, 2):
         first, second = arrays[one], arrays[other]

@@ -66,8 +66,7 @@ class Units(NamedTuple):
 
 
 class Users(NamedTuple):
-    """The users of a task that has several, each with a station. Both functions give (copies,
-    users)."""
+    """A task's users, each with a station. The functions give (copies, users)."""
 
     se: Callable[[Outcome], Array]
     """Each user's SE in bit/s/Hz."""

@@ -150,8 +150,7 @@ def _oracle(env_id: str, settings: Settings) -> None:
 
 
 def _nudged(rule: Rule, change: float, now: Moment) -> Decision:
-    """A rule's decision with ρ changed a little, and least near ρ = 1, where the reward bends
-    most."""
+    """A rule's decision with ρ changed a little, least near 1, where the reward bends most."""
     rho, power = rule(now)
     return Decision(rho + change * rho * (1 - rho), power)
 

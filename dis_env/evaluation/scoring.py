@@ -1,5 +1,4 @@
-"""`Evaluator`, which scores many policies on the same episodes, and `evaluate`, which scores
-one."""
+"""`Evaluator` scores many policies on the same episodes, and `evaluate` scores one."""
 
 from typing import Any
 

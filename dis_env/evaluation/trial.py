@@ -44,8 +44,7 @@ _SILENT_SECONDS = 3.0
 def open_trial(
     env_id: str, episodes: int | None, seed: int, settings: Mapping[str, Any], oracle: bool = True
 ) -> "Trial":
-    """A new trial, on the test split by default. Without `oracle` the task is taken to have
-    none."""
+    """A new trial, on the test split by default. Without `oracle` the task's is ignored."""
     task = make_task(env_id, {**settings, "split": settings.get("split") or "test"})
     if not checks.flag("oracle", oracle):
         task.parts = replace(task.parts, oracle=None)

@@ -67,7 +67,7 @@ def check_gains(name: str, value: Any) -> Array:
     array = checks.numeric_array(name, value, float)
     if array.size and not 0 <= array.min() <= array.max() < _LARGEST:
         place = tuple(np.argwhere(~((array >= 0) & (array < _LARGEST)))[0].tolist())
-        cause = "as gains in dB do; they must be linear powers, or in an environment give gains_unit='db'"
+        cause = "as gains in dB do; give linear powers, or in an environment gains_unit='db'"
         cause = cause if array[place] < 0 else "but must be finite and below 1e30"
         raise InputError(f"{name} holds {array[place]:g} at {place}, {cause}.")
     return array
@@ -109,8 +109,8 @@ def gains_notes(name: str, gains: Array) -> tuple[str, list[str]]:
     doubts = (
         [
             f"No link of {name} has an SNR above {to_db(own.max()):.0f} dB, as if they were path "
-            "gains "
-            "that are not yet over the noise; give the noise over the full power as gains_noise."
+            "gains that are not yet over the noise; give the noise over the full power as "
+            "gains_noise."
         ]
         if 0 < own.max() < _ABSURD
         else []

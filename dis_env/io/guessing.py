@@ -98,7 +98,9 @@ def _doubt(role: str, selection: Selection) -> str | None:
     if len(shape) < 2 or (len(shape) == 2 and max(shape) > 16 and not variable.cells):
         return "which may be no matrix"
     if role == POOL and len(shape) == 5 and shape[2] == shape[1] + 1 and max(shape[3:]) <= 64:
-        return "which may be a whole network; if so give it to a HetNet as network_channels, or for a pool"
+        return (
+            "which may be a whole network; give that to a HetNet as network_channels, or for a pool"
+        )
     if variable.real and len(shape) > 3 and 2 in (shape[0], shape[-1]):
         return "and is real, so an axis may hold real and imaginary parts"
     if role == POOL and (variable.cells, len(shape)) == (3, 3):

@@ -70,8 +70,7 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
 
 
 def _draw_vectors(axes: Axes, now: Moment, powers: tuple[Array, Array], outcome: Outcome) -> None:
-    """Draw the signals as in the paper's Fig. 2, several interferences as one of their total
-    power."""
+    """Draw the signals as in the paper's Fig. 2, with all the interferences as one."""
     shown, link = now.task.parts.picture.shown, now.link
     heard, left = (np.sqrt(power[0, shown]) for power in powers)
     desired = np.sqrt(outcome.sinr[0, shown] * (1 + left**2))

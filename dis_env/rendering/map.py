@@ -103,8 +103,7 @@ def _draw_layer(axes: Axes, places: Map, layer: _Layer) -> None:
 
 
 def _draw_macro(axes: Axes, centre: Array, half: float) -> None:
-    """Draw the macro at the origin or, outside the window, an arrow at the edge that points to
-    it."""
+    """Draw the macro at the origin or, outside the window, an arrow that points to it."""
     reach = float(np.abs(centre).max())
     if reach <= 0.95 * half:
         axes.plot(0, 0, "*", color=_RED, markersize=14, markeredgecolor="white", zorder=4)

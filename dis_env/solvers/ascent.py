@@ -32,8 +32,7 @@ _LN_2 = math.log(2)
 
 
 class Objective(NamedTuple):
-    """The sum over users of weights·s − bend·s²/2, where s = min(SE, cap). Arrays are (copies,
-    K)."""
+    """Σ_k (weights·s − bend·s²/2), where s = min(SE_k, cap). Arrays are (copies, K)."""
 
     weights: Array
     bend: Array

@@ -35,8 +35,7 @@ class Known(NamedTuple):
     correlation: Array | None = None
     """The correlation r of the known channel with the true one, (copies,), if it is below 1."""
     mean_gains: Array | None = None
-    """The error's scale: the mean power at user k of station j, the macro last, (copies, K, K +
-    1)."""
+    """The mean power at user k of station j, with the macro last, (copies, K, K + 1)."""
 
 
 class Problem(NamedTuple):
@@ -82,7 +81,8 @@ def solve(known: Known, weights: Array, method: Callable[[Problem], Array]) -> l
     def part(rows: Array) -> Array:
         rest = in_lanes(reach[rows]), _vectors(known, rows), in_lanes(paper[rows])
         flags = known.steering, known.mmse
-        problem = Problem(*_packed.run(*arrays, rows), *rest, in_lanes(weights[rows]), *flags, rows)
+        paths, macro = _packed.run(*arrays, rows)
+        problem = Problem(paths, macro, *rest, in_lanes(weights[rows]), *flags, rows)
         return np.moveaxis(method(problem), -1, 1).reshape(len(rows), -1, 2, count)
 
     padded = np.arange(copies + -copies % LANES).clip(max=copies - 1)

@@ -18,8 +18,7 @@ _POWERS = np.append(10 ** -(0.45 * np.arange(12) ** 1.15 / 1.5), 0)
 
 
 class Neighbourhood(NamedTuple):
-    """A cell's local row as linear powers: its own (copies, K), and its neighbours' (copies, K,
-    3)."""
+    """A local row as linear powers: the cell's own (copies, K), its neighbours' (copies, K, 3)."""
 
     snr: Array
     interference: Array

@@ -170,8 +170,7 @@ def _iterate(
 
 
 def _weighted_sums(matrix: Array, factors: Array, out: Array) -> None:
-    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in the order of j and four terms at a
-    time."""
+    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in order and four terms at a time."""
     cells = len(factors)
     for k in range(cells):
         for j in range(0, cells - 3, 4):

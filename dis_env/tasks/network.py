@@ -194,8 +194,7 @@ def _cascade(block: NetworkBlock, decision: Decision) -> Cascade:
 
 
 def _scheme_rho(scheme: RhoScheme, now: Moment) -> Array:
-    """A scheme's ρ, cell by cell at full power, each taking all that it hears as one
-    interference."""
+    """A scheme's ρ, cell by cell at full power, with all that each hears as one interference."""
     snr, paths = now.block
     heard = cascade(snr, paths, np.ones_like(snr), lambda _, own, a: scheme(own, a)).heard
     return scheme(snr, heard[..., None])

@@ -49,8 +49,8 @@ def test_a_misfit_writes_nothing(refusal, run_folder, tmp_path):
         ("agent.pt", "ends in .onnx or .mat"),
         ("my-agent.mat", "cannot name a MATLAB function"),
         ("svd.mat", "use my_svd.mat"),
-        ("thesis.mat", "is no exported agent"),
-        ("channels.mat", "is no exported agent"),
+        ("thesis.mat", "did not write it"),
+        ("channels.mat", "did not write it"),
         ("agent.onnx", "pip install onnx"),
     ],
 )

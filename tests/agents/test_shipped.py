@@ -39,7 +39,9 @@ def test_they_are_small():
 def test_a_scenario_that_does_not_fit_is_named(cli, refusal):
     flags = ["evaluate", "pretrained", "--episodes", 5]
     assert "DIS/SingleStream-v0" in cli(*flags, "--env-id", "DIS/SingleStream-v0", "--algo", "sac")
-    assert "No ppo agent is shipped" in refusal(*flags, "--observation", "csi")
+    assert "No ppo agent is shipped" in refusal(
+        *flags, "--env-id", "DIS/JointPower-v0", "--observation", "csi"
+    )
     assert "Did you mean 'sac'" in refusal(*flags, "--algo", "SAC")
     with pytest.warns(dis_agents.OutsideTrainingWarning, match="inr_db is 70"):
         evaluate(dis_agents.pretrained(), episodes=5, inr_db=70)

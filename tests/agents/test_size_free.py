@@ -58,6 +58,7 @@ def test_numpy_is_torch_and_any_size_stays_affordable(env_id, name, settings, ot
         policy(seen)
 
 
+@pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
 def test_renumbering_the_cells_renumbers_the_actions():
     places = np.random.default_rng(0).uniform(300, 800, (2, 5, 2))
     env = gym.make("DIS/HetNet-v0", layout={"stations": places[0], "users": places[1]}).unwrapped

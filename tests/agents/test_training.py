@@ -33,7 +33,7 @@ def test_a_run_folder_is_complete(run_folder, cli):
     assert config["inr_db"] == [0, 20] and config["hyperparameters"]["n_envs"] == 16
     assert {"torch", "numpy", "stable_baselines3"} <= config["provenance"].keys()
     assert config["provenance"]["simd"]
-    assert len(list(run_folder.glob("plots/*.png"))) == 3
+    assert len(list(run_folder.glob("plots/*.png"))) == 4
     assert list(run_folder.glob("tensorboard/events*"))
     policy = dis_agents.load(run_folder)
     assert evaluate(policy, episodes=8, horizon=10).gap_closed == result["gap_closed"]

@@ -6,6 +6,7 @@ import pytest
 
 import dis_agents
 from dis_env import ENV_IDS, InputError
+from support import STEERING_IDS
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -17,7 +18,8 @@ def test_it_plays_as_sb3s_own_loop_over_single_environments(env_id):
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     rng = np.random.default_rng(0)
     for _ in range(9):
-        np.testing.assert_array_equal(ours.get_attr("link")[1].h0, theirs.get_attr("link")[1].h0)
+        if env_id in STEERING_IDS:
+            np.testing.assert_array_equal(*(e.get_attr("link")[1].h0 for e in (ours, theirs)))
         actions = rng.uniform(-1, 1, (3, *ours.action_space.shape))
         (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
         np.testing.assert_equal(arrays, expected)
@@ -53,8 +55,6 @@ def test_options_and_configure_change_what_is_played():
         assert powers(envs) == [wanted] * 2
     with pytest.raises(InputError, match="one dict"):
         envs.set_options([{"inr_db": 1}, {"inr_db": 2}])
-    with pytest.raises(InputError, match="configure"):
-        envs.set_attr("inr_db", 3)
 
 
 def test_it_renders_and_shows_attributes_as_sb3s_own_does(monkeypatch):

@@ -88,7 +88,10 @@ def test_a_task_on_dicts_carries_each_link_that_it_draws():
 
 @pytest.mark.parametrize("env_id", dis_env.ENV_IDS)
 def test_a_single_copy_plays_what_a_vectors_copy_does(env_id):
-    env, envs = gym.make(env_id, **ALL), gym.make_vec(env_id, 3, **ALL)
+    settings = ALL | {"horizon": 100}
+    if "PowerControl" in env_id:
+        del settings["antenna_correlation"]
+    env, envs = gym.make(env_id, **settings), gym.make_vec(env_id, 3, **settings)
     np.testing.assert_array_equal(env.reset(seed=2)[0], envs.reset(seed=0)[0][2])
     actions = np.zeros(envs.action_space.shape, np.float32)
     for _ in range(99):

@@ -23,7 +23,7 @@ def test_users_are_uniform_over_each_rings_area():
     assert kstest((to_pico**2 - 10**2) / (300**2 - 10**2), "uniform").pvalue > 0.001
 
 
-@pytest.mark.parametrize("env_id", [one for one in ENV_IDS if "HetNet" not in one])
+@pytest.mark.parametrize("env_id", ENV_IDS[:8])
 def test_the_user_is_placed_anew_each_episode(env_id):
     env = gym.make(env_id, geometry={"pico_distance_m": 100}, horizon=3).unwrapped
     env.reset(seed=0)

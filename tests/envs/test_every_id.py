@@ -13,19 +13,25 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import dis_env
 from dis_env import ENV_IDS, InputError
-from support import powers
+from support import STEERING_IDS, powers
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
-both_observations = pytest.mark.parametrize("observation", ["features", "csi"])
+both_observations = pytest.mark.parametrize("raw", [False, True])
+
+
+def seeing(env_id, raw):
+    """Power control has no raw channels, so its other observation is the local one."""
+    return ("csi" if env_id in STEERING_IDS else "local") if raw else "features"
 
 
 @every_id
 @both_observations
-def test_checkers_pass_without_a_warning(env_id, observation):
+def test_checkers_pass_without_a_warning(env_id, raw):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
+    observation = seeing(env_id, raw)
     env = gym.make(env_id, observation=observation, horizon=9).unwrapped
-    check_env(env, skip_render_check=observation == "csi")
+    check_env(env, skip_render_check=raw)
     sb3_check_env(gym.make(env_id, observation=observation))
 
 
@@ -38,29 +44,33 @@ def test_the_checks_that_users_run_on_their_tasks(env_id):
 
 @every_id
 @both_observations
-def test_observations_are_fresh_bounded_and_vary(env_id, observation):
-    ranges = {} if "HetNet" in env_id else {"inr_db": (0, 20), "power_ratio": (1, 9)}
+def test_observations_are_fresh_bounded_and_vary(env_id, raw):
+    observation = seeing(env_id, raw)
+    ranges = {} if env_id in ENV_IDS[8:] else {"inr_db": (0, 20), "power_ratio": (1, 9)}
     env = gym.make(env_id, observation=observation, horizon=3, **ranges)
     env.action_space.seed(0)
     seen = []
-    for seed in range(4):
+    for seed in range(12):
         seen.append(env.reset(seed=seed)[0])
         seen += [env.step(env.action_space.sample())[0] for _ in range(3)]
     assert all(one in env.observation_space for one in seen)
     assert not any(map(np.shares_memory, seen, seen[1:]))
-    assert (np.ptp(seen, axis=0) > 0).all()
+    varying = np.ptp(seen, axis=0) > 0  # a local row marks its six neighbours with a 1
+    assert varying.all() or (observation == "local" and varying.mean() > 0.8)
 
 
 @every_id
 def test_only_seeds_and_splits_change_the_channels(env_id):
     def channels(seed=0, action=0.0, **settings):
-        env = gym.make(env_id, **settings)
+        env = gym.make(env_id, horizon=100, **settings)
         env.reset(seed=seed)
         for _ in range(40):
             env.step(np.full(env.action_space.shape, action))
-        return env.unwrapped.link.h10
+        return env.unwrapped.link.h10 if env_id in STEERING_IDS else env.unwrapped.state["gains"]
 
-    np.testing.assert_array_equal(channels(), channels(action=0.7, observation="csi"))
+    np.testing.assert_array_equal(
+        channels(), channels(action=0.7, observation=seeing(env_id, True))
+    )
     draws = [channels(), channels(1), channels(split="test"), channels(split="validation")]
     assert len({draw.tobytes() for draw in draws}) == 4
 
@@ -89,7 +99,9 @@ def test_extreme_powers_stay_finite(env_id, inr_db):
         assert action.astype(np.float32) in envs.action_space
         observations, rewards, *_ = envs.step(action)
         assert observations in envs.observation_space
-        assert np.isfinite(rewards).all() and (rewards >= 0).all()
+        assert (
+            np.isfinite(rewards).all() and (rewards * (-1 if "Traffic" in env_id else 1) >= 0).all()
+        )
 
 
 @every_id

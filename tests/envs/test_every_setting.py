@@ -32,7 +32,10 @@ VALUES = {
     **{"block_correlation": 0.5, "csi_correlation": 0.5, "own_csi_correlation": 0.5},
     **{"peak_power": 2, "cells": 3, "spacing_m": 100, "hotspot_distance_m": 200, "coupling_db": -3},
     **{"user_distance_m": 30, "shadowing_db": 2, "pico_power_dbm": 10, "macro_power_dbm": 30},
-    **{"noise_dbm": -80, "layout": "layout.json", "steering": False},
+    **{"noise_dbm": -80, "layout": "layout.json", "steering": False, "receiver": "mmse"},
+    **{"max_se": 0.2, "snr_gap_db": 3, "links": 3, "sites": 3, "load": 0.1},
+    **{"gains": "gains.npy", "gains_unit": "db", "gains_rows": "transmitters", "gains_noise": 0.1},
+    **{"mean_gains": "mean.npy", "network_channels": "tensor.npy", "arrivals": "packets.npy"},
 }
 READING = ("variables", "axes", "drop", "normalize", "normalize_blocks")
 SETTINGS = [(i, spec.name) for i in dis_env.ENV_IDS for spec in fields(TASKS[i].task.scenario_type)]
@@ -48,7 +51,7 @@ def files(tmp_path, monkeypatch):
     np.save("gains.npy", rng.random((40, 10, 10)))
     np.save("mean.npy", 1 + 100 * rng.random((8, 9)))
     np.save("tensor.npy", gaussian(rng, 20, 8, 9, 2, 2))
-    np.save("packets.npy", rng.poisson(1, (100, 8)))
+    np.save("packets.npy", rng.poisson(1, (6, 8)))
     (tmp_path / "layout.json").write_text(json.dumps(PLACES))
 
 
@@ -69,6 +72,8 @@ def by_attribute(env, name, value):
 @pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
 def test_a_setting_changes_the_play_or_is_refused(env_id, name, tmp_path):
     value, base = VALUES[name], {"horizon": 6} | ({"channels": "h.npz"} if name in READING else {})
+    if name == "receiver" and "Practical" in env_id:
+        value = "matched"
     if name in READING and "PowerControl" in env_id:
         del base["channels"]
     if name.startswith("gains_"):

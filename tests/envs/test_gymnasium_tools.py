@@ -64,6 +64,8 @@ def test_a_spec_survives_json(env_id):
     nested = {"geometry": {"pico_distance_m": (50, 90)}}
     if "HetNet" in env_id:
         nested = {"layout": {"stations": [(500, 0)], "users": [(500, 40)]}}
+    if "PowerControl" in env_id:
+        nested = {"csi_correlation": (0.8, 0.9)}
     env = gym.make(env_id, horizon=7, **nested)
     twin = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert twin.unwrapped.scenario == env.unwrapped.scenario

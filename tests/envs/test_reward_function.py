@@ -6,7 +6,7 @@ from gymnasium.error import ResetNeeded
 
 from dis_env import ENV_IDS, InputError
 from gradients import check_rewards_and_gradients
-from support import gaussian
+from support import STEERING_IDS, gaussian
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 
@@ -22,7 +22,7 @@ def test_torch_gives_the_steps_rewards_and_their_slopes(env_id):
     check_rewards_and_gradients(env_id, in_torch)
 
 
-@every_id
+@pytest.mark.parametrize("env_id", STEERING_IDS)
 @pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
 def test_gradients_stay_finite_on_dead_channels(env_id):
     pool = gaussian(np.random.default_rng(0), 30, 4, 4)

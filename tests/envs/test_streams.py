@@ -19,6 +19,10 @@ RELEASED = {
     "DIS/MMSEReceiver-v0": [3868.6753, 3990.1938],
     "DIS/HetNet-v0": [8351.2518, 18999.7122],
     "DIS/FairHetNet-v0": [5286.3939, 23367.4017],
+    "DIS/PowerControl-v0": [404.9636, -2677.3777],
+    "DIS/HexPowerControl-v0": [7536.7273, 623234.0256],
+    "DIS/PracticalHetNet-v0": [8467.0531, 25204.9167],
+    "DIS/TrafficHetNet-v0": [-1942.6974, 21397.2068],
 }
 
 

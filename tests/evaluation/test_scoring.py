@@ -43,10 +43,14 @@ def test_a_score_is_what_a_plain_loop_measures():
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_scale_runs_from_the_fixed_rho_to_the_oracle(env_id):
-    oracle, fixed, mf = (evaluate(p, env_id, 100, horizon=4) for p in ("oracle", "fixed", "mf"))
-    assert (oracle.gap_closed, oracle.regret, oracle.rho_error) == (1, 0, 0)
+    oracle, fixed, mf = map(Evaluator(env_id, 100, horizon=4).score, ("oracle", "fixed", "mf"))
+    assert (oracle.gap_closed, oracle.regret) == (1, 0)
     assert fixed.gap_closed == 0
-    assert mf.gap_closed_ci[0] < mf.gap_closed < mf.gap_closed_ci[1] < 0
+    if "PowerControl" in env_id:  # there is no ρ, so both are full power
+        assert mf.gap_closed == 0
+    else:
+        assert oracle.rho_error == 0
+        assert mf.gap_closed_ci[0] < mf.gap_closed < mf.gap_closed_ci[1] < 0
 
 
 def test_intervals_cover_the_truth():

@@ -11,7 +11,10 @@ SHIPPED_AGENT = ["42289b9/programs/readme-3.py.txt", "c19b958/programs/readme-4.
 TRAINED = "c19b958/programs/training-2.py.txt"
 RESIZED = "c19b958/programs/training-5.py.txt"
 BENCHMARK = "42289b9/programs/benchmark-3.py.txt"
-COMPARED = {"c19b958/programs/hetnet-1.py.txt": slice(-4, None)}  # its first action is unseeded
+COMPARED = {
+    "c19b958/programs/hetnet-1.py.txt": slice(-4, None),  # its first action is unseeded
+    "c19b958/programs/own-task-1.py.txt": slice(-2),  # its interval, of 20 episodes, was too narrow
+}
 
 
 @pytest.fixture(autouse=True)

@@ -8,9 +8,10 @@ import pytest
 
 import dis_env
 from dis_env.evaluation import rules
-from dis_env.solvers.weighted_mmse import wmmse
+from dis_env.solvers.lanes import Known
+from dis_env.solvers.weighted_mmse import Variant, wmmse
 from dis_env.tasks import Decision
-from support import assert_mean
+from support import assert_mean, textbook_wmmse
 
 ID, FAIR = "DIS/HetNet-v0", "DIS/FairHetNet-v0"
 
@@ -30,19 +31,9 @@ def test_no_iteration_lowers_the_weighted_sum(steering):
     now, weights = started(40).moment, np.random.default_rng(0).uniform(0.01, 1, (40, 8))
     sums = []
     for count in range(25):
-        rho, fractions = wmmse(now.block, weights, steering, count)
+        rho, fractions = wmmse(Known(now.block, steering), weights, Variant(count))
         sums.append((now.play(Decision(rho[..., None], fractions)).extras["se"] * weights).sum(1))
     assert np.diff(sums, axis=0).min() > -1e-6 and (sums[-1] > sums[0]).all()
-
-
-def textbook_wmmse(gains, noise, weights):
-    """Shi, Razaviyayn, Luo and He's, for single antennas: gains[k, j] is |h_kj|."""
-    v, own = np.ones(len(gains)), gains.diagonal()
-    for _ in range(100):
-        u = own * v / (gains**2 @ v**2 + noise)
-        w = weights / (1 - u * own * v)
-        v = (w * u * own / ((w * u**2) @ gains**2)).clip(0, 1)
-    return v**2
 
 
 @pytest.mark.parametrize("env_id", [ID, FAIR])
@@ -67,6 +58,9 @@ def test_means_of_an_independent_simulation():
     rewards, info = envs.preview(envs.oracle_action())
     assert (gains := rewards - se["wmmse"]).mean() > 1.15 and gains.min() > -1e-9
     assert not info["fell_back"].any()
+    for name, least in {"wmmse-momentum": 0.33, "wmmse-multistart": 0.7}.items():
+        stronger = earned(envs, name).reward
+        assert (stronger - se["wmmse"]).mean() > least and (rewards - stronger).min() > -1e-9
 
 
 def test_fair_means_of_an_independent_simulation():

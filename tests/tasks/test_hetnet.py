@@ -209,7 +209,7 @@ def test_a_recording_is_the_fading_of_every_path():
         ({"coupling_db": 0}, "a setting of DIS/Network-v0"),
         ({"layout": LAYOUT, "cells": 3}, "has 2 cells"),
         ({"layout": LAYOUT, "spacing_m": 9}, "drop spacing_m"),
-        ({"layout": LAYOUT | {"macro": [1, 1]}}, r"macro is at \(0, 0\)"),
+        ({"layout": {n: np.divide(xy, 1000) for n, xy in LAYOUT.items()}}, "kilometres"),
         ({"layout": LAYOUT | {"users": [[1, 2]]}}, r"must be \(K, 2\)"),
         ({"layout": LAYOUT | {"users": [[1, 2], [np.nan, 0]]}}, "holds nan"),
         ({"layout": "missing.json"}, "no such file"),
@@ -225,7 +225,8 @@ def test_recorded_paths_differ_and_a_users_own_stay_together():
     now = started(30, channels=h, split="all").moment.channels
     firsts = np.hstack([paths[..., 0, 0].reshape(30, -1) for paths in now[:3]])
     assert all(len(set(row)) == 73 for row in firsts)
-    link = started(30, channels=(h, 1j * h), split="all").link
+    with pytest.warns(dis_env.ChannelWarning, match="nearly one matrix"):
+        link = started(30, channels=(h, 1j * h), split="all").link
     np.testing.assert_allclose(link.h10, 1j * link.h0)
     with pytest.warns(dis_env.ChannelWarning, match="12 blocks for 72 paths"):
         started(1, channels=h, split="test")
@@ -237,5 +238,3 @@ def test_a_layout_comes_and_goes():
     assert env.scenario.layout
     env.configure(layout="none", cells=2)
     assert env.scenario.layout is None
-    with pytest.warns(dis_env.ChannelWarning, match="in metres"):
-        env.configure(layout={name: np.divide(xy, 1000) for name, xy in LAYOUT.items()})

@@ -110,7 +110,7 @@ def _page(summary: Summary) -> Iterator[str]:
         if summary.rival(env_id):
             yield _table(tables.against_rival(summary, env_id))
             if baselines["settings"].get("observation") == "local":
-                yield "<small>That rival knows what a local agent does. The delayed solvers know more.</small>"
+                yield "<small>That rival is local too. The delayed solvers know more.</small>"
         if summary.user_measures(env_id):
             yield _table(tables.users(summary, env_id))
             yield _ABOUT_USERS

@@ -121,8 +121,7 @@ def _check_unchanged(task: Task, identity: Entry) -> None:
     if task.source.file_sha256 != identity["sha256"]:
         raise InputError(
             f"The file of {identity['env_id']}'s channels has changed since this benchmark read "
-            "it, "
-            "so the scores would not compare; restore it, or use a new folder."
+            "it, so the scores would not compare; restore it, or use a new folder."
         )
 
 

@@ -38,8 +38,7 @@ class Store:
         return sorted(runs, key=lambda run: ("training" not in run, run["agent"], run["seed"]))
 
     def baselines(self) -> dict[str, Entry]:
-        """The baselines' records by id, in the order of registration. An id need not be
-        registered."""
+        """The baselines' records by id, in the order of registration, and then the unregistered."""
         found = {one["env_id"]: one for one in map(_read, self.path.glob("baselines/*.json"))}
         return {env_id: found[env_id] for env_id in (*TASKS, *sorted(found)) if env_id in found}
 

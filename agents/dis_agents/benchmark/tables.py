@@ -134,10 +134,9 @@ def outside(summary: Summary, env_id: str) -> Table:
 
 
 def against_rival(summary: Summary, env_id: str) -> Table:
-    """Each agent's gain over the strongest baseline with its information, and any further
-    figures."""
+    """Each agent's gain over the strongest baseline with its information, and other figures."""
     scores = summary.scores(env_id)
-    titles = next(
+    titles: dict[str, str] = next(
         (one["titles"] for seeds in scores.values() for one in seeds if "titles" in one), {}
     )
     rival = label(summary.rival(env_id) or "", summary.oracle_kind(env_id))

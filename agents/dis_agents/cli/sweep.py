@@ -101,8 +101,7 @@ class Sweep:
     def _policies(
         self, values: dict[str, Any], over: dict[str, Any]
     ) -> tuple[dict[str, Any], str, dict[str, Any]]:
-        """The policies by name, the id, and the settings: those of the first run, and the
-        user's."""
+        """The policies by name, the id, and the first run's settings with the user's."""
         words = {}
         for word in self.agent:
             name, _, seeds = ("", "", word) if holds_run(word) else word.rpartition("=")

@@ -8,8 +8,7 @@ from dis_agents.networks.wiring import Wiring
 
 
 class Actions(nn.Module):
-    """A module that puts one part of each stream's results in the action's order, softly
-    bounded."""
+    """A module that puts a part of each stream's results in the action's order, softly bounded."""
 
     order: Tensor
 

@@ -135,7 +135,7 @@ class Policy:
                     f"The observation has the shape {batch.shape}, but this local agent takes the "
                     f"rows of all its cells side by side, {self._observation_size} numbers, as "
                     "gym.make gives them. From PettingZoo, give "
-                    "np.concatenate(list(rows.values()))."
+                    "np.concatenate(list(rows.values())). For another size, use fitted_to."
                 )
             raise InputError(
                 f"The observation has the shape {batch.shape}, but this policy was trained on "

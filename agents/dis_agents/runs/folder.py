@@ -135,8 +135,8 @@ class RunFolder:
         return channels == str(self.channels.resolve())
 
     def portable(self, policy: Policy) -> Policy:
-        """The policy without the path of the folder's own channels, which `open_policy` finds
-        again."""
+        """The policy without the path of the folder's own channels, which `open_policy`
+        restores."""
         if not self._is_own(policy.settings["channels"]):
             return policy
         return replace(policy, settings=policy.settings | {"channels": FROM_PYTHON})

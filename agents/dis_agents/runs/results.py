@@ -160,17 +160,10 @@ def table(result: dict[str, Any]) -> str:
     elif result["gap_closed"] is None:
         lines.append(f"The oracle gains under 0.001{unit} over that ρ, so go by the regret.")
     if "paper" in result["baselines"] and "baseline" not in result:
-        low, high = result["gain_over_paper_ci"]
-        lines.append(
-            f"Gain over the paper's method: {figure(result['gain_over_paper'])}{unit} "
-            f"({figure(low)} to {figure(high)})."
-        )
+        lines.append(f"Gain over the paper's method: {_gain(result, 'paper', unit)}.")
     if "rival" in result:
-        (low, high), rival = result["gain_over_rival_ci"], label(result["rival"], NO_ORACLE)
-        lines.append(
-            f"Gain over the strongest rival, {rival}: {figure(result['gain_over_rival'])}{unit} "
-            f"({figure(low)} to {figure(high)})."
-        )
+        rival = label(result["rival"], NO_ORACLE)
+        lines.append(f"Gain over the strongest rival, {rival}: {_gain(result, 'rival', unit)}.")
         if result.get("settings", {}).get("observation") == "local":
             lines.append("That rival knows what a local agent does. The delayed solvers know more.")
     if "network" in (training := result.get("training", {})):
@@ -179,6 +172,13 @@ def table(result: dict[str, Any]) -> str:
             f"rewards to train, on these settings: {training['trained_on']}."
         )
     return "\n".join(lines)
+
+
+def _gain(result: dict[str, Any], over: str, unit: str) -> str:
+    """A paired gain, with its interval if it has one."""
+    low, high = result[f"gain_over_{over}_ci"]
+    ends = "" if low is None else f" ({figure(low)} to {figure(high)})"
+    return f"{figure(result[f'gain_over_{over}'])}{unit}{ends}"
 
 
 def _user_lines(rows: dict[str, dict[str, Any]], solver: str | None) -> Iterator[str]:

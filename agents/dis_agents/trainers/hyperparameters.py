@@ -118,6 +118,8 @@ class Hyperparameters(Settings, ABC):
         if self.architecture != STREAM_MLP:
             always = f"the architecture {self.architecture} always shares them"
             start = f"the architecture {self.architecture} has a start of its own"
+            if self.architecture == "invariant":
+                return {"initial_rho": start, "share_weights": "invariant is a single MLP"}
             return {"initial_rho": start} | (
                 {} if self.share_weights else {"share_weights": always}
             )

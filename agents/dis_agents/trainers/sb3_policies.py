@@ -51,8 +51,7 @@ class SquashedGaussian(SquashedDiagGaussianDistribution):
     _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
 
     def entropy(self) -> Tensor:
-        """The Gaussian's entropy, plus the mean of log tanh′ over it by Gauss–Hermite
-        quadrature."""
+        """The Gaussian's entropy, plus its mean of log tanh′ by Gauss–Hermite quadrature."""
         mean, std = self.distribution.mean, self.distribution.stddev
         points = mean[..., None] + std[..., None] * mean.new_tensor(self._NODES)
         log_slopes = 2 * (math.log(2) - points - nn.functional.softplus(-2 * points))

@@ -57,8 +57,7 @@ class Agent:
 
     @contextmanager
     def playing(self, seed: int) -> Iterator[None]:
-        """Switch dropout off and make sampling repeatable, and afterwards restore the caller's
-        state."""
+        """Switch dropout off and make sampling repeatable, then restore the caller's state."""
         with ExitStack() as stack:
             stack.enter_context(without_dropout(self.policy))
             if not self.deterministic:  # SB3 samples from the global generators

@@ -26,8 +26,7 @@ _CENTRAL = ("wmmse", "wmmse-momentum", "wmmse-multistart", "ascent")
 
 
 class CellNetwork(StagedNetwork):
-    """A staged network with the solvers as its baselines, and the best known search as its
-    oracle."""
+    """A staged network with the solvers as its baselines, and the search as its oracle."""
 
     _noun: ClassVar[str] = "cell"
     _tuned_for: ClassVar[str] = "sum"

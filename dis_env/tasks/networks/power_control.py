@@ -153,8 +153,7 @@ class PowerControl(Links):
         if self._correlation != 1 or any(getattr(scenario, name) is not None for name in FADING):
             raise InputError(
                 "Your gains have their own fading and no phase, so csi_correlation, "
-                "block_correlation "
-                "and rician_k_db cannot apply; drop those, or drop gains."
+                "block_correlation and rician_k_db cannot apply; drop those, or drop gains."
             )
         self.scenario = replace(scenario, links=count)
         amplitudes = np.sqrt(gains).reshape(-1, count, count, 1, 1)
@@ -186,8 +185,7 @@ class PowerControl(Links):
 
 
 class HexPowerControl(Links):
-    """Links in hexagonal cells, after Nasir and Guo. A site's links share their channel to a
-    user."""
+    """Links in hexagons, after Nasir and Guo. A site's links share their channel to a user."""
 
     scenario_type = HexScenario
     defaults = MappingProxyType(

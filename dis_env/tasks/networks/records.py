@@ -7,8 +7,7 @@ from dis_env.phy.hetnet import Cells, cells_of
 
 
 class Deployment(NamedTuple):
-    """The gains and places that last an episode. Gains are mean powers over the noise, at full
-    power."""
+    """An episode's gains and places. Gains are mean powers over the noise, at full power."""
 
     pico_gains: Array
     """The power at user k of station j, (copies, K, K)."""

@@ -42,7 +42,8 @@ class Rivals:
     def known(self, now: Moment, uncertain: bool = False, late: bool = False) -> Known:
         """The block, or if `late` the one before, and if `uncertain` with the law of its error."""
         task, block = self.task, now.block
-        channels, mmse = now.channels if late or uncertain else None, task._axes > 1
+        channels: Any = now.channels if late or uncertain else None
+        mmse = task._axes > 1
         if late:
             block, channels = task._block_before(channels), one_block_earlier(channels)
         cells = Cells(*block[:3])

@@ -41,8 +41,7 @@ _INSTEAD = {
 
 
 def _cap(name: str, value: Any) -> float | str:
-    """A number, or "none". That word is kept, since a stored setting that is absent is a
-    default."""
+    """A number, or "none", which is kept since an absent setting means the default."""
     if is_off(value):
         return "none"
     text = isinstance(value, str) and value.replace(".", "", 1).isdigit()

@@ -171,8 +171,7 @@ class StagedNetwork(Task):
 
     @cached_property
     def parts(self) -> Parts:
-        """The declared parts. A subclass that replaces stages keeps all but the oracle and the
-        bounds."""
+        """The declared parts. A subclass that replaces stages loses the oracle and bounds."""
         for kind in type(self).__mro__:
             if "declare" in vars(kind):
                 parts = self.declare()
@@ -213,8 +212,7 @@ class StagedNetwork(Task):
 
     @cached_property
     def _axes(self) -> int:
-        """The number of axes that a receiver hears: all its antennas' if it is MMSE, or else
-        one."""
+        """The number of axes that a receiver hears: one, or with MMSE all its antennas'."""
         return self.source.antennas.pico_user if self.scenario.ours("receiver") == "mmse" else 1
 
     def _drawn_correlation(self, sampler: Sampler) -> Array:

@@ -41,8 +41,8 @@ def _load(name: str, value: Any) -> float | list[float]:
     if loads.ndim > 1 or not loads.size or not ((loads > 0) & (loads <= 1e3)).all():
         raise InputError(
             f"{name} is the traffic as a share of what a cell could carry alone, so it must be "
-            "above "
-            f"0 and at most 1,000: one number, or one for each cell. It is {checks.show(value)}."
+            "above 0 and at most 1,000: one number, or one for each cell. It is "
+            f"{checks.show(value)}."
         )
     return loads.item() if loads.size == 1 else list(loads.tolist())
 
@@ -115,8 +115,8 @@ class TrafficHetNet(HetNet):
         ):
             raise InputError(
                 f"arrivals is {shape}, but an episode has horizon={horizon} blocks of {cells} "
-                "cells; "
-                "give a row for each block and a column for each cell, or set horizon and cells."
+                "cells; give a row for each block and a column for each cell, or set horizon and "
+                "cells."
             )
         self._trace = scenario.arrivals and np.vstack([scenario.arrivals, np.zeros(cells)])
 
@@ -226,8 +226,7 @@ class TrafficHetNet(HetNet):
         return (_backlog(now.block, now.memory) > 0).astype(float)
 
     def _cost(self, now: Moment, backlog: Array | None = None, offset: float = 1.0) -> Objective:
-        """The objective that lowers Σ_k (b_k² + 2·offset·b_k), over the backlogs b that are
-        left."""
+        """The objective that lowers Σ_k (b_k² + 2·offset·b_k), over the backlogs b left."""
         q = _backlog(now.block, now.memory) if backlog is None else backlog
         rate, waiting = now.block.arrival_rate, q > 0
         cap = np.minimum(q * rate, self._cap)

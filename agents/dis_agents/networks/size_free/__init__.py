@@ -22,8 +22,7 @@ _UNITS_AT_ONCE = 2**11
 
 
 class SizeFree(Architecture):
-    """A size-free architecture. Its arrays are the weights, `layers`, and `task.*` of
-    `describe`."""
+    """A size-free architecture, stored as its weights, `layers`, and `task.*` of `describe`."""
 
     def __init__(self, body: Body) -> None:
         self._body = body

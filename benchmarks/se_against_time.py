@@ -1,0 +1,95 @@
+"""The SE of solvers and agents on HetNet, against the time that one decision takes."""
+
+import time
+import timeit
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import dis_agents
+from dis_agents.benchmark.measures import timed_decision
+from dis_agents.benchmark.summary import agent_label
+from dis_agents.trainers import ALGORITHMS
+from dis_env._utils.output import write_csv
+from dis_env._utils.plotting import SE_LABEL, grid, save, shared_legend, style
+from dis_env.core.parts import Rule
+from dis_env.core.records import Decision
+from dis_env.evaluation import Agent, Trial, agent_rule, open_trial, rules
+from dis_env.phy.hetnet import send
+from dis_env.solvers.lanes import in_lanes, solve
+from dis_env.solvers.weighted_mmse import MOMENTUM, Variant, iterate
+from dis_env.tasks import Moment
+from dis_env.tasks.networks.rivals import Rivals
+
+ID = "DIS/HetNet-v0"
+EPISODES = {8: 1024, 32: 128, 128: 32}
+_TIMED_PATHS = 2**16
+
+
+def polished(rivals: Rivals, agent: Rule, now: Moment) -> Decision:
+    """An agent's action, followed by ten iterations of WMMSE with momentum."""
+    rho, fractions = agent(now)
+    sent = send(now.block, rho[..., 0], fractions)
+    start = np.stack([sent.steering, np.sqrt(sent.data)], axis=1)
+    (found,) = solve(
+        rivals.known(now),
+        np.ones(fractions.shape),
+        lambda problem: iterate(problem, in_lanes(start[problem.rows])[:, None], 10, MOMENTUM)[0],
+    )
+    return rivals.decision(now, found)
+
+
+def methods(trial: Trial) -> Iterator[tuple[str, str, Rule, bool]]:
+    """Each method's family, its budget, its rule, and whether it needs the observation."""
+    rivals = Rivals(trial.task)
+    families = {"WMMSE": (0, 1), "WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
+    for family, rest in families.items():
+        for count in (3, 10, 25, 100):
+            yield family, f"{count} iterations", partial(rivals.wmmse, Variant(count, *rest)), False
+    yield "search", "", rules(trial.task)["oracle"], False
+    for algo in ALGORITHMS:
+        policy = dis_agents.pretrained(ID, algo, cells=trial.task.scenario.cells)
+        agent = agent_rule(trial.task, Agent(policy))
+        yield agent_label(algo), "", agent, True
+        if algo == "gradient":
+            yield "hybrid: Gradient, then WMMSE", "", partial(polished, rivals, agent), True
+
+
+def microseconds(trial: Trial, rule: Rule, observes: bool) -> float:
+    """The least CPU time for a decision from the channels on, in the better of two batches."""
+    most, times = min(_TIMED_PATHS // trial.task.scenario.cells**2, 256), []
+    for copies in {16, max(most, 1)}:
+        decide = timed_decision(trial, rule, copies, observes)
+        seconds = [timeit.timeit(decide, timer=time.process_time, number=1)]
+        while sum(seconds) < 0.2 and len(seconds) < 9:
+            seconds.append(timeit.timeit(decide, timer=time.process_time, number=1))
+        times.append(1e6 * min(seconds) / copies)
+    return min(times)
+
+
+def se_against_time(folder: Path) -> None:
+    figure, panels = grid(len(EPISODES), (4, 3.6))
+    rows: list[dict[str, Any]] = []
+    for axes, (cells, episodes) in zip(panels, EPISODES.items(), strict=True):
+        trial = open_trial(ID, episodes, 0, {"cells": cells, "horizon": 1})
+        curves: dict[str, list[tuple[float, float]]] = {}
+        with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
+            for family, budget, rule, observes in methods(trial):
+                se = trial.record(trial.follow(rule)).se
+                gain, cost = se - trial.record("wmmse").se, microseconds(trial, rule, observes)
+                curves.setdefault(family, []).append((cost, se.mean()))
+                figures = {"microseconds": cost, "se": se.mean(), "gain_over_wmmse": gain.mean()}
+                figures["gain_standard_error"] = gain.std(ddof=1) / np.sqrt(episodes)
+                about = {"cells": cells, "method": family, "budget": budget}
+                rows.append(about | {name: round(float(x), 2) for name, x in figures.items()})
+        for index, (family, points) in enumerate(curves.items()):
+            look = style(index) | ({"linestyle": "", "markersize": 8} if len(points) == 1 else {})
+            axes.plot(*np.transpose(points), label=family, **look)
+        axes.set(xscale="log", xlabel="µs a decision", ylabel=f"Sum {SE_LABEL}")
+        axes.set_title(f"HetNet, {cells} cells", fontsize=10)
+    write_csv(folder / "se-time.csv", rows)
+    save(shared_legend(figure), folder / "se-time.png")
