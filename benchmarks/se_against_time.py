@@ -48,7 +48,7 @@ def methods(trial: Trial) -> Iterator[tuple[str, str, Rule, bool]]:
     rivals = Rivals(trial.task)
     families = {"WMMSE": (0, 1), "WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
     for family, rest in families.items():
-        for count in (3, 10, 25, 100):
+        for count in (3, 10, 32, 100):
             yield family, f"{count} iterations", partial(rivals.wmmse, Variant(count, *rest)), False
     yield "search", "", rules(trial.task)["oracle"], False
     for algo in ALGORITHMS:

@@ -41,7 +41,7 @@ def _gains(env_id: str, episodes: int, base: str, names: list[str], **settings: 
 def rivals() -> None:
     central = ["wmmse-momentum", "wmmse-multistart", "ascent", *ALGORITHMS]
     _gains(HETNET, 8000, "wmmse", central, horizon=1)
-    _gains(HETNET, 500, "wmmse", central, horizon=1, cells=32)
+    _gains(HETNET, 2000, "wmmse", central, horizon=1, cells=32)
     _gains("DIS/FairHetNet-v0", 200, "wmmse", central)
     local = ["local-pricing", "delayed-ascent", *ALGORITHMS]
     _gains(HETNET, 4000, "delayed-wmmse", local, horizon=1, observation="local")
@@ -147,7 +147,7 @@ def load() -> None:
 
 def knowledge() -> None:
     """The SE of one link against both of DelayedCSI's correlations."""
-    over = {"own_csi_correlation": [0.8, 0.9, 0.95, 0.99, 1], "csi_correlation": [0.9, 0.99, 1]}
+    over = {"own_csi_correlation": [0.8, 0.9, 0.95, 0.98, 1], "csi_correlation": [0.9, 0.99, 1]}
     names = {"no steering": "mf", "the paper's ρ*": "paper", "oracle": "oracle"}
     found = dis_env.sweep(
         names, "DIS/DelayedCSI-v0", over=over, episodes=100, inr_db=20, power_ratio=1

@@ -91,9 +91,9 @@ class Sweep:
         values = self._values(other) if other else [None]
         figure, all_axes = grid(len(values), (3.6, 3.0) if other else (4.6, 3.5))
         for axes, value in zip(all_axes, values, strict=True):
+            axes.sharey(all_axes[0])
             self._draw(axes, [row for row in self.rows if not other or row[other] == value], y)
             axes.set_title(as_text(f"{other} = {value}") if other else "", fontsize=10)
-            axes.sharey(all_axes[0])
         save(shared_legend(figure), Path(path))
 
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
@@ -114,7 +114,8 @@ class Sweep:
         if numeric and x.min() > 0 and x.max() >= 16 * x.min() and not name.endswith(("db", "dbm")):
             axes.set_xscale("log")
             axes.minorticks_off()
-        if len(x) <= 8 or not numeric:
+        places = np.log(x) if axes.get_xscale() == "log" else x
+        if not numeric or (np.diff(np.sort(places)) > np.ptp(places) / 12).all():
             axes.set_xticks(x, [f"{v:g}" if numeric else as_text(v) for v in values])
         axes.set(xlabel=_AXES.get(name, name), ylabel=as_text(self._label(y)))
 

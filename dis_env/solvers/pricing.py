@@ -51,7 +51,7 @@ class Prices(NamedTuple):
     steering_noise: float = 0.3
     """On the power heard, as the noise for which ρ* is taken."""
     softness: float = 0.5
-    """The width of the soft cap, in bit/s/Hz."""
+    """The width of the soft cap in bit/s/Hz, where the objective's own is 0.3."""
     backlog: float = 1.0
     """The blocks that are added to a neighbour's last known backlog."""
 
@@ -78,5 +78,6 @@ def _worth(snr: Array, interference: Array, goal: Objective, prices: Prices) -> 
     """A user's part of the objective, with a soft cap on its SE."""
     se = np.log2(1 + best_sinr(*np.broadcast_arrays(snr, interference)) / goal.snr_gap)
     if not np.isinf(goal.cap).all():
-        se = -prices.softness * np.logaddexp(-se / prices.softness, -goal.cap / prices.softness)
+        width = prices.softness * goal.softness / 0.3 + 1e-12
+        se = -width * np.logaddexp(-se / width, -goal.cap / width)
     return np.asarray(se * (goal.weights - goal.bend * se / 2))

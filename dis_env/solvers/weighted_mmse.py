@@ -39,7 +39,7 @@ class Variant(NamedTuple):
 VARIANTS = {
     "wmmse": Variant(),
     "wmmse-momentum": Variant(momentum=MOMENTUM),
-    "wmmse-multistart": Variant(25, MOMENTUM, 4),
+    "wmmse-multistart": Variant(32, MOMENTUM, 4),
 }
 
 

@@ -72,7 +72,7 @@ def rewards_of(split):
         (ID, {"gains_unit": "db"}, "there are none"),
         (ID, {"inr_db": 3}, "gains"),
         (HEX, {"cells": 3}, "links"),
-        (HETNET, {"channels": GAINS}, "gains"),
+        (HETNET, {"channels": np.tile(GAINS, (20, 1, 1))}, "gains"),
         (HETNET, {"mean_gains": GAINS[0]}, r"K \+ 1"),
     ],
 )

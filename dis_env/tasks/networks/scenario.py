@@ -148,7 +148,7 @@ class NetworkScenario(Scenario):
 
 def _is_default(scenario: Scenario, name: str) -> bool:
     value, default = getattr(scenario, name), scenario.__dataclass_fields__[name].default
-    return value is default or (isinstance(value, str | int | float) and value == default)
+    return value is default or (isinstance(value, str | int | float | tuple) and value == default)
 
 
 def _power(name: str, doc: str) -> Any:

@@ -29,7 +29,7 @@ from dis_env.tasks.networks.rivals import Rivals
 from dis_env.tasks.networks.scenario import MAX_SE, HetNetScenario
 
 _POISSON = np.cumsum([math.exp(-1 / PACKET) / PACKET**n / math.factorial(n) for n in range(12)])
-_SEARCH_OFFSET = 1.0
+_SEARCH_OFFSET = 4.0  # chosen on validation by `benchmarks/tune_rivals.py`
 
 
 def _load(name: str, value: Any) -> float | list[float]:
