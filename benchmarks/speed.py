@@ -81,9 +81,6 @@ def many_copies() -> None:
     beside(*joint, "NumPy: three draws, two SVDs", workloads.numpy_svds(), 4)
     beside(*joint, "Sionna: three draws, two SVDs", workloads.sionna_svds(), 3)
     beside(*cells, "NumPy drawing 584 normals", workloads.numpy_normals(584), 0.3)
-    practical = "PracticalHetNet, 1,024", vector("DIS/PracticalHetNet-v0")
-    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160), 0.3)
-    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", cells[1], 0.8)
     for (name, alone), env_id in (joint, JOINT), (cells, HETNET):
         beside(f"{name}, `threads=2`", vector(env_id, threads=2), "one thread", alone, 1.5)
 
@@ -93,6 +90,22 @@ def solvers() -> None:
     for links, target in ((10, 5), (50, 2)):
         ours, plain = workloads.wmmse(links)
         beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain, target)
+    header("Decisions at 8 cells", *BESIDE)
+    for task, name, peer, target in (
+        ("HetNet", "wmmse-multistart", "wmmse", 0.67),
+        ("PracticalHetNet", "ascent", "wmmse", 2),
+        ("TrafficHetNet", "ascent", "max-weight", 1),
+    ):
+        ours, theirs = (workloads.baseline(f"DIS/{task}-v0", one) for one in (name, peer))
+        beside(f"{task}, `{name}`", ours, f"`{peer}`", theirs, target)
+
+
+def networks() -> None:
+    """PracticalHetNet draws HetNet's normals, and an error for each path to a pico user."""
+    header("Many copies", *BESIDE)
+    practical = "PracticalHetNet, 1,024", vector("DIS/PracticalHetNet-v0")
+    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160), 0.3)
+    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", vector(HETNET), 0.8)
 
 
 def every_id() -> None:
@@ -159,7 +172,7 @@ def memory() -> None:
 
 def main() -> None:
     """The arguments may name some of the tables."""
-    tables = [one_copy, many_copies, solvers, first_step, every_id, scaling, hetnet]
+    tables = [one_copy, many_copies, solvers, networks, first_step, every_id, scaling, hetnet]
     named = {table.__name__: table for table in tables + [memory] * (sys.platform == "linux")}
     if unknown := set(sys.argv[1:]) - set(named):
         raise SystemExit(f"There is no table {min(unknown)!r}; choose from {', '.join(named)}.")

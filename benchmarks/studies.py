@@ -1,7 +1,6 @@
 """`make studies`: the docs' figures and tables of solvers, practical networks and traffic."""
 
 import sys
-import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -18,24 +17,23 @@ from dis_agents.trainers import ALGORITHMS
 from dis_env import solvers
 from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import SE_LABEL, grid, save, shared_legend, style
+from dis_env.evaluation import open_trial
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 HETNET, PRACTICAL, TRAFFIC = (f"DIS/{kind}HetNet-v0" for kind in ("", "Practical", "Traffic"))
 
 
 def _gains(env_id: str, episodes: int, base: str, names: list[str], **settings: Any) -> None:
-    """Print each policy's reward, its paired gain over a baseline, and its time to be scored."""
-    evaluator = dis_env.Evaluator(env_id, episodes, oracle=False, **settings)
-    header(f"{env_id} {settings}", "Reward", f"Gain over {base} (95%)", "Seconds")
+    """Print each policy's reward, and its paired gain over a baseline."""
+    evaluator = dis_env.Evaluator(env_id, episodes, oracle="oracle" in names, **settings)
+    header(f"{env_id} {settings}", "Reward", f"Gain over {base} (95%)")
     reference = evaluator.score(base)
     for name in (base, *names):
-        start = time.process_time()
         with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
             agent = name in ALGORITHMS and dis_agents.pretrained(env_id, name, **settings)
             score = evaluator.score(agent or name)
         gain, (low, high) = score.gain_over(reference)
-        seconds = time.process_time() - start
-        row(name, f"{score.reward:.3f}", f"{gain:+.2f} ({low:.2f} to {high:.2f})", f"{seconds:.1f}")
+        row(name, f"{score.reward:.3f}", f"{gain:+.2f} ({low:.2f} to {high:.2f})")
 
 
 def rivals() -> None:
@@ -87,10 +85,14 @@ def steering() -> None:
     for step, change in steps.items():
         settings |= change
         for name, (policy, steers) in policies.items():
-            score = dis_env.evaluate(
-                policy, HETNET, 1500, oracle=False, steering=steers, **settings
+            se = open_trial(HETNET, 1500, 0, settings | {"steering": steers}).record(policy).se
+            rows.append(
+                {
+                    "step": step.strip("+ ").replace("\n", " "),
+                    "policy": name,
+                    "se": se.mean().round(2),
+                }
             )
-            rows.append({"step": step.replace("\n", " "), "policy": name, "se": round(score.se, 2)})
     figure, (axes,) = grid(1, (5.6, 3.8))
     for index, name in enumerate(policies):
         se = [one["se"] for one in rows if one["policy"] == name]

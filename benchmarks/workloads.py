@@ -47,6 +47,16 @@ def oracle(env_id: str, copies: int = COPIES) -> Workload:
     return lambda: len(envs.oracle_action())
 
 
+def baseline(env_id: str, name: str) -> Workload:
+    """A baseline's decisions, some way into an episode so that queues are not empty."""
+    envs = gym.make_vec(env_id, 256)
+    envs.reset(seed=0)
+    for _ in range(15):
+        envs.step(np.zeros(envs.action_space.shape))
+    rule = envs.task.parts.baselines[name]
+    return lambda: len(rule(envs.moment).rho)
+
+
 def numpy_normals(count: int) -> Workload:
     rng = np.random.default_rng(0)
     return lambda: sum(len(rng.standard_normal((COPIES, count))) for _ in range(100))

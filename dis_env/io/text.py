@@ -19,6 +19,8 @@ Row = tuple[int, list[str]]
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _MAX_HEADINGS = 100
 _PICK = "pick the channel's columns, as in variables='[:,1:]'"
+# A spreadsheet's error, such as #DIV/0!, starts as a comment does.
+_COMMENT = re.compile(r"\s*(#(?!N/A\b|[A-Z/0]+[!?])|%|```)")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
 _UNIT = re.compile(r"\s*\*?\s*(?:im|[ij])(?=\s*\)?$)", re.IGNORECASE)
 _IMAGINARY = re.compile(r"(?:[-+]\s*|\d[.,]|\de\s*)\d+\s*\*?(?:im|[ij])\b", re.IGNORECASE)
@@ -65,7 +67,7 @@ def numbered_lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(file, start=1):
         if not line.isascii():
             line = unicodedata.normalize("NFKC", line).translate(_SPELLINGS)
-        if line.strip(' \t\n,;|"\x1a') and not line.lstrip().startswith(("#", "%", "```")):
+        if line.strip(' \t\n,;|"\x1a') and not _COMMENT.match(line):
             yield number, line.strip(" \n\x1a")
 
 

@@ -92,7 +92,8 @@ def _draw_layer(axes: Axes, places: Map, layer: _Layer) -> None:
     axes.scatter(plain[:, 0], plain[:, 1], area / 6, _GREY, marker=plain_marker, zorder=2)
     look: dict[str, Any] = {"cmap": "YlGnBu", "vmin": 0, "vmax": layer.top, "zorder": 3}
     look |= {"marker": marker, "edgecolors": "black", "linewidths": 0.5}
-    dots = axes.scatter(coloured[:, 0], coloured[:, 1], area, layer.values, **look)
+    order = np.argsort(layer.values)  # where stations share a site, the highest is on top
+    dots = axes.scatter(coloured[order, 0], coloured[order, 1], area, layer.values[order], **look)
     extend = "max" if layer.of_users else "neither"
     axes.figure.colorbar(dots, ax=axes, fraction=0.045, pad=0.03, extend=extend)
     if len(layer.values) <= _MOST_LABELLED:

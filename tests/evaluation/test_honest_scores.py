@@ -148,3 +148,13 @@ def test_matlab_names_are_refused_only_if_matlab_needs_them(tmp_path):
             agent.export(tmp_path / f"{name}.mat")
     for name in ("results", "steps", "gains"):
         assert agent.export(tmp_path / f"{name}.mat")[1].exists()
+
+
+def test_an_agents_time_includes_its_observation(monkeypatch):
+    """What is timed builds one observation for an agent, and none for a solver."""
+    test, made = dis_env.evaluation.open_trial("DIS/HetNet-v0", 5, 0, {"cells": 2}), []
+    agent = dis_env.evaluation.Agent(lambda seen: seen[:, :4])
+    decisions = [measures._agent_decision(test, agent, 1)]
+    decisions.append(measures.timed_decision(test, test.task.parts.oracle.decide, 1))
+    monkeypatch.setattr(type(test.task), "observe", lambda *_: made.append(1))
+    assert [decide() and len(made) for decide in decisions] == [1, 1]

@@ -105,3 +105,21 @@ def test_a_tensor_gives_the_sinrs_of_a_literal_computation():
     wanted = data.diagonal() / (1 + abs(chi + g @ steering) ** 2 + data.sum(1) - data.diagonal())
     info = env.step(np.repeat([2 * rho - 1, 1], 3))[4]
     np.testing.assert_allclose(info["sinr"].ravel(), wanted)
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "g.csv").write_text("# gains\n1,2\n#DIV/0!,3\n4,5\n")
+    with pytest.raises(dis_env.InputError, match="line 3 has '#DIV/0!'"):
+        gym.make(ID, gains=tmp_path / "g.csv")
+
+
+@pytest.mark.parametrize("env_id", dis_env.ENV_IDS[10:])
+def test_each_agent_of_the_parallel_form_plays_its_part_of_the_whole(env_id):
+    parallel = dis_env.parallel_env(env_id, horizon=4)
+    env = gym.make(env_id, horizon=4, observation="local")
+    rows = parallel.reset(seed=0)[0]
+    np.testing.assert_array_equal(np.concatenate(list(rows.values())), env.reset(seed=0)[0])
+    for _ in range(4):
+        actions = {name: np.zeros(parallel.action_space(name).shape) for name in rows}
+        reward = env.step(np.zeros(env.action_space.shape))[1]
+        assert list(parallel.step(actions)[1].values()) == pytest.approx([reward] * len(rows))
