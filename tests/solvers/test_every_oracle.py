@@ -71,3 +71,20 @@ def test_an_oracle_whose_answers_change_has_a_new_version(env_id, settings, vers
     """
     score = evaluate("oracle", env_id, 256, **settings)
     assert (score.oracle_version, score.se) == (version, pytest.approx(se, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "horizon", "version", "reward"),
+    [
+        ("DIS/MMSEReceiver-v0", 1, 2, 8.7793),
+        ("DIS/HetNet-v0", 1, 2, 37.8800),
+        ("DIS/FairHetNet-v0", 2, 2, 23.2372),
+        ("DIS/PracticalHetNet-v0", 1, 2, 34.3553),
+        ("DIS/TrafficHetNet-v0", 4, 1, -0.8682),
+        ("DIS/PowerControl-v0", 1, 2, 3.0060),
+    ],
+)
+def test_a_search_whose_answers_change_has_a_new_version(env_id, horizon, version, reward):
+    """Likewise, with room for another processor's rounding to end in another local optimum."""
+    score = evaluate("oracle", env_id, 128, horizon=horizon)
+    assert (score.oracle_version, score.reward) == (version, pytest.approx(reward, rel=3e-4))
