@@ -25,7 +25,8 @@ def test_minari_records_infos_and_replays_changed_settings(tmp_path, monkeypatch
     dataset = env.create_dataset("dis/test-v0")
     env.close()
     assert dataset[0].infos["sinr"].shape == (4, 1)
-    (again := dataset.recover_environment()).reset(seed=0)
+    (stored,) = dataset.storage.get_episode_metadata([0])
+    (again := dataset.recover_environment()).reset(seed=0, options=stored["options"])
     assert [again.step(action)[1] for _ in range(3)] == rewards
 
 
