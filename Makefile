@@ -36,7 +36,8 @@ site: .venv/.site
 	@echo "The site is in build/site/index.html"
 
 integrations: $(INSTALLED) .venv-examples/.installed .venv-rllib/.installed
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 tests/integrations/test_shipped_figures.py
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 tests/integrations/test_shipped_figures.py \
+		tests/integrations/test_many_writers.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 --dist worksteal \
 		tests/integrations/test_examples.py tests/integrations/test_released_commands.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 tests/integrations/test_sionna_files.py \

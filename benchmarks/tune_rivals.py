@@ -1,15 +1,20 @@
 """Choose the constants of `local-pricing` and of the traffic search, on validation episodes.
 
-It prints the values that `tasks/networks/prices.py` and `tasks/networks/traffic.py` hold. The
-arguments may name some of the cases.
+It starts from the constants in `tasks/networks/prices.py`, and prints better ones if it finds any.
+The arguments may name some of the cases.
 """
 
 import sys
-from functools import partial
+from functools import cache, partial
+
+import numpy as np
 
 from dis_env.core.parts import Rule
+from dis_env.envs import Episodes
 from dis_env.evaluation import Trial, open_trial
 from dis_env.solvers.pricing import Prices
+from dis_env.tasks import Moment
+from dis_env.tasks.networks.prices import PRICES
 from dis_env.tasks.networks.rivals import Rivals
 
 CASES = {
@@ -21,34 +26,54 @@ CASES = {
     "hexagons": ("DIS/HexPowerControl-v0", 100, 2),
 }
 """Each set of constants, with the id, the episodes and the horizon that choose it."""
+GENERATIONS = 30
 
 
 def validation(env_id: str, episodes: int, horizon: int) -> Trial:
     return open_trial(env_id, episodes, 0, {"split": "validation", "horizon": horizon})
 
 
+@cache
+def moments(trial: Trial) -> list[Moment]:
+    """The trial's blocks, drawn once."""
+    episodes, kept = Episodes(trial.task, trial.episodes), []
+    episodes.reset(range(trial.episodes))
+    for _ in range(trial.task.scenario.horizon):
+        kept.append(episodes.now.take(np.arange(trial.episodes)))
+        episodes.skip()
+    return kept
+
+
 def earned(trial: Trial, rule: Rule) -> float:
-    return float(trial.record(trial.follow(rule)).se.mean())
+    memory, rewards = trial.task.initial_memory(trial.episodes), []
+    for now in moments(trial):
+        outcome = (now := now.remembering(memory)).play(rule(now))
+        memory = memory if outcome.memory is None else outcome.memory
+        rewards.append(outcome.reward)
+    return float(np.mean(rewards))
 
 
-def tuned_prices(trial: Trial) -> Prices:
-    """Scale one constant at a time while that helps, by ever smaller factors."""
-    rule, prices = Rivals(trial.task).local_pricing, Prices()
-    best = earned(trial, partial(rule, prices))
-    for step in (2, 2, 1.4, 1.1):
-        for name in Prices._fields:
-            start = prices
-            for factor in (step, 1 / step):
-                for _ in range(4):
-                    tried = prices._replace(
-                        **{name: float(f"{getattr(prices, name) * factor:.3g}")}
-                    )
-                    if (reward := earned(trial, partial(rule, tried))) <= best + 1e-5:
-                        break
-                    prices, best = tried, reward
-                if prices != start:
-                    break
-    return prices
+def tuned_prices(trial: Trial, start: Prices) -> Prices:
+    """An evolution strategy on the constants' logarithms, which adapts its covariance."""
+    rule, rng, count = Rivals(trial.task).local_pricing, np.random.default_rng(0), len(start)
+
+    def prices(logarithms: np.ndarray) -> Prices:
+        return Prices._make(float(f"{value:.3g}") for value in np.exp(logarithms))
+
+    mean = np.log(start._replace(hedging=max(start.hedging, 0.1)))
+    narrow = ("heard_exponent", "path_exponent", "steering", "affordable")
+    covariance = np.diag([0.1**2 if name in narrow else 0.6**2 for name in Prices._fields])
+    weights = np.log(8.5 / np.arange(1, 9)) / np.log(8.5 / np.arange(1, 9)).sum()
+    for _ in range(GENERATIONS):
+        steps = rng.multivariate_normal(np.zeros(count), covariance, 12)
+        steps = np.vstack([steps, -steps])
+        rewards = [earned(trial, partial(rule, prices(mean + step))) for step in steps]
+        best = steps[np.argsort(rewards)[::-1][:8]]
+        mean = mean + weights @ best
+        covariance = 0.9 * covariance + 0.1 * (best.T * weights) @ best
+    before, after = (earned(trial, partial(rule, one)) for one in (start, prices(mean)))
+    print(f"# from {before:.3f} to {after:.3f}")
+    return prices(mean) if after > before else start
 
 
 def search_offset() -> None:
@@ -66,7 +91,7 @@ def main() -> None:
         if name == "search":
             search_offset()
         else:
-            print(f'"{name}": {tuned_prices(validation(*CASES[name]))},', flush=True)
+            print(f'"{name}": {tuned_prices(validation(*CASES[name]), PRICES[name])},', flush=True)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from dis_env._compat import paths as _paths  # noqa: F401  (it makes old import 
 from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError
+from dis_env.envs.functional import FunctionalEnv, functional
+from dis_env.envs.graph import Graph, as_graph
 from dis_env.evaluation.checking import check_task
 from dis_env.evaluation.rollouts import Rollout, rollout
 from dis_env.evaluation.score import Score
@@ -36,6 +38,8 @@ __all__ = [
     "ENV_IDS",
     "ChannelWarning",
     "Evaluator",
+    "FunctionalEnv",
+    "Graph",
     "InputError",
     "Link",
     "Rollout",
@@ -46,9 +50,11 @@ __all__ = [
     "Sweep",
     "Task",
     "apply_scheme",
+    "as_graph",
     "check_task",
     "csi_correlation",
     "evaluate",
+    "functional",
     "operating_point",
     "optimal_allocation",
     "optimal_mmse_steering",

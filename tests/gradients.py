@@ -3,6 +3,8 @@
 import gymnasium as gym
 import numpy as np
 
+import dis_env
+
 
 def check_rewards_and_gradients(env_id, value_and_gradient, **settings):
     """`value_and_gradient(reward, actions)` takes and gives NumPy's arrays."""
@@ -22,3 +24,17 @@ def check_rewards_and_gradients(env_id, value_and_gradient, **settings):
         values, gradient = value_and_gradient(reward, corners)
         np.testing.assert_allclose(values, reward(corners), rtol=1e-9, atol=1e-12)
         assert np.isfinite(gradient).all() and not gradient[abs(corners) > 1].any()
+
+
+def check_functional(env_id, backend, convert, wrap=lambda step: step):
+    """A whole episode of the functional form, against the vector environment's."""
+    env, envs = dis_env.functional(env_id, horizon=20), gym.make_vec(env_id, 3, horizon=20)
+    (state, seen), wanted, step = env.reset(5, 3, backend), envs.reset(seed=5)[0], wrap(env.step)
+    for action in np.random.default_rng(0).uniform(-1.1, 1.1, (20, *envs.action_space.shape)):
+        np.testing.assert_allclose(np.asarray(seen), wanted, rtol=1e-5, atol=1e-6)
+        state, seen, reward, info = step(state, convert(action))
+        wanted, earned, *_, told = envs.step(action)
+        np.testing.assert_allclose(np.asarray(reward), earned, rtol=1e-7, atol=1e-10)
+        np.testing.assert_allclose(np.asarray(info["sinr"]), told["sinr"], rtol=1e-6, atol=1e-10)
+    np.testing.assert_allclose(np.asarray(seen), wanted, rtol=1e-5, atol=1e-6)
+    assert type(seen) is type(reward) is type(convert(action))

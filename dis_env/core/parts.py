@@ -63,6 +63,8 @@ class Units(NamedTuple):
     says how a power sets S, so that a policy can keep ρ affordable: "scaled" by the unit's or the
     common power, by its "share" of their sum, or "in turn", where A depends on the earlier units
     too."""
+    names: tuple[Sequence[str], Sequence[str], Sequence[str]] = ((), (), ())
+    """The names of the first entries of a unit, of a pair and of the common part."""
 
 
 class Users(NamedTuple):

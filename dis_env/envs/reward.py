@@ -6,8 +6,8 @@ import numpy as np
 
 from dis_env._utils.arrays import Array, namespace
 from dis_env.core.moment import Moment
-from dis_env.core.records import Outcome, map_record
-from dis_env.envs.actions import misshapen, to_fractions
+from dis_env.core.records import Controls, Decision, Outcome, map_record
+from dis_env.envs.actions import misshapen, to_decision
 
 
 class RewardFunction:
@@ -33,28 +33,36 @@ class RewardFunction:
 
     def _outcome(self, actions: Any) -> Outcome:
         block, memory = self._block, self._memory
-        if isinstance(actions, np.ndarray) or not hasattr(actions, "shape"):
-            fractions = to_fractions(actions, self._shape)
-        else:
-            if tuple(actions.shape) != self._shape:
-                raise misshapen(tuple(actions.shape), self._shape)
-            xp = namespace(actions)
+        decision = decision_of(actions, self._task.controls, self._shape)
+        if not isinstance(decision.power, np.ndarray):
             block = map_record(lambda array: _beside(actions, array), block)
             memory = _beside(actions, memory)
-            precise = xp.astype(actions, _beside(actions, np.zeros(1)).dtype)
-            # Unlike the libraries' own clips, this keeps the whole gradient at −1 and at 1.
-            clipped = xp.where(precise > 1, 1.0, xp.where(precise < -1, -1.0, precise))
-            fractions = xp.reshape((clipped + 1) / 2, (-1, self._shape[-1]))
-        return self._task.play(block, self._task.controls.split(fractions), memory)
+        return self._task.play(block, decision, memory)
+
+
+def decision_of(actions: Any, controls: Controls, shape: tuple[int, ...]) -> Decision:
+    """Check and clip actions of any library, and give their decision in that library."""
+    if isinstance(actions, np.ndarray) or not hasattr(actions, "shape"):
+        return to_decision(actions, controls, shape)
+    if tuple(actions.shape) != shape:
+        raise misshapen(tuple(actions.shape), shape)
+    xp = namespace(actions)
+    precise = xp.astype(actions, _beside(actions, np.zeros(1)).dtype)
+    # Unlike the libraries' own clips, this keeps the whole gradient at −1 and at 1.
+    clipped = xp.where(precise > 1, 1.0, xp.where(precise < -1, -1.0, precise))
+    return controls.split(xp.reshape((clipped + 1) / 2, (-1, shape[-1])))
 
 
 def _beside(like: Any, array: Array) -> Any:
     """The array in the library and on the device of another."""
     from array_api_compat import device
 
-    xp = namespace(like)
+    return moved(namespace(like), device(like), array)
+
+
+def moved(xp: Any, device: Any, array: Array) -> Any:
     try:
-        return xp.asarray(array, device=device(like))
+        return xp.asarray(array, device=device)
     except TypeError:  # a device with no double precision, such as Apple's
         single = {"f": np.float32, "c": np.complex64}[array.dtype.kind]
-        return xp.asarray(array.astype(single), device=device(like))
+        return xp.asarray(array.astype(single), device=device)

@@ -28,10 +28,12 @@ class Neighbourhood(NamedTuple):
     their_snr: Array
     their_interference: Array
     their_heard: Array
+    path_from: Array
+    """The paths from the three cells that it hears most."""
 
 
 class Prices(NamedTuple):
-    """The rule's constants. All but `softness` and `backlog` are factors."""
+    """The rule's constants. Most are factors."""
 
     heard: float = 0.3
     """On the power that the cell hears from the others at full power."""
@@ -54,24 +56,40 @@ class Prices(NamedTuple):
     """The width of the soft cap in bit/s/Hz, where the objective's own is 0.3."""
     backlog: float = 1.0
     """The blocks that are added to a neighbour's last known backlog."""
+    strongest: float = 1.0
+    """On the strongest path to its user, which an MMSE receiver takes out."""
+    idle: float = 1.0
+    """On the path from a neighbour that the last block left with an empty queue."""
+    heard_exponent: float = 1.0
+    path_exponent: float = 1.0
+    hedging: float = 1e-9
+    """The temperature at which it averages the amplitudes that it tries; near 0 it takes the best."""
+    affordable: float = 0.99
+    """On ρ_max, as a limit."""
 
 
 def local_pricing(
-    row: Neighbourhood, own: Objective, theirs: Objective, prices: Prices
+    row: Neighbourhood, own: Objective, theirs: Objective, idle: Array, prices: Prices
 ) -> Solution:
-    """Each cell's ρ and power. The arrays of `theirs` are (copies, K, 3), as the row's are."""
-    noise, powers = 1 + prices.heard * row.heard, _POWERS[:, None, None]
+    """Each cell's ρ and power. `idle` and the arrays of `theirs` are (copies, K, 3)."""
+    shares = np.where(idle, prices.idle, 1) * [prices.strongest, 1, 1]
+    heard = np.maximum(row.heard + ((shares - 1) * row.path_from).sum(axis=-1), 0)
+    heard, powers = heard**prices.heard_exponent, _POWERS[:, None, None]
+    noise = 1 + prices.heard * heard
     total = _worth(powers * row.snr / noise, prices.macro * row.interference / noise, own, prices)
     others = prices.their_heard * np.maximum(row.their_heard - row.path_to, 0)
-    noise = 1 + others + prices.path * powers[..., None] * row.path_to
+    noise = 1 + others + prices.path * (powers[..., None] * row.path_to) ** prices.path_exponent
     signal, macro = prices.their_snr * row.their_snr, prices.their_macro * row.their_interference
     total += prices.price * _worth(signal / noise, macro / noise, theirs, prices).sum(axis=-1)
     rest = np.maximum(row.caused - row.path_to.sum(axis=-1), 0)
     total -= prices.rest * theirs.weights.mean(axis=-1) * np.log2(1 + powers * rest)
-    fractions = _POWERS[total.argmax(axis=0)]
-    snr, noise = fractions * row.snr, 1 + prices.steering_noise * row.heard
+    scale = prices.hedging * (own.weights + 1e-9)
+    chances = np.exp((total - total.max(axis=0)) / scale)
+    fractions = np.minimum((chances * np.sqrt(powers)).sum(axis=0) / chances.sum(axis=0), 1) ** 2
+    snr, noise = fractions * row.snr, 1 + prices.steering_noise * heard
     rho = prices.steering * best_rho(snr / noise, prices.macro * row.interference / noise)
-    return Solution(np.minimum(rho, 0.99 * largest_rho(snr, row.interference)), fractions)
+    most = min(prices.affordable, 0.99) * largest_rho(snr, row.interference)
+    return Solution(np.minimum(rho, most), fractions)
 
 
 def _worth(snr: Array, interference: Array, goal: Objective, prices: Prices) -> Array:

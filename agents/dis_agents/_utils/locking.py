@@ -1,6 +1,7 @@
 """One writer at a time in a run's or a benchmark's folder."""
 
 import errno
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,8 +17,8 @@ _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold `folder`, creating it if need be, or refuse at once if it is held already.
+def locked(folder: Path, wait: bool = False) -> Iterator[None]:
+    """Hold `folder`, creating it if need be, or if it is held already, refuse or `wait`.
 
     The operating system releases the lock when its process ends, even by a kill. It is not
     reentrant: a second `locked` on the folder is refused in this process too.
@@ -30,10 +31,13 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(
-            f"{folder} is in use by a run that is still going; wait for it to end, stop it, "
-            "or choose another folder."
-        ) from None
+        if not wait:
+            raise InputError(
+                f"{folder} is in use by a run that is still going; wait for it to end, stop it, "
+                "or choose another folder."
+            ) from None
+        logging.getLogger("dis_agents").warning("%s is in use; waiting for its turn.", folder)
+        lock.acquire()
     except OSError as error:
         if error.errno not in _NO_LOCKS:
             raise

@@ -12,6 +12,7 @@ from dis_env.checks import ends
 from dis_env.envs import Episodes
 from dis_env.evaluation import (
     Agent,
+    Record,
     Trial,
     agent_rule,
     headline_names,
@@ -47,6 +48,7 @@ def measure_policy(agent: Agent, test: Trial, trials: Trials) -> dict[str, Any]:
         microseconds = _decision_times(partial(_agent_decision, test, agent))
     return {
         "score": with_gains(test, record),
+        "rewards": _rewards(record),
         "outside": _outside(test, agent, trials),
         "microseconds": microseconds,
         "rho_pairs": pairs.round(3).tolist(),
@@ -65,12 +67,20 @@ def measure_baselines(
         "episodes": episodes,
         "settings": dict(settings),
         "scores": {name: with_gains(test, name) for name in names},
+        "rewards": {
+            name: _rewards(test.record(name)) for name in (*test.task.parts.rivals, *names)
+        },
         "outside": _outside(test, "paper", trials),
         "microseconds": _decision_times(partial(timed_decision, test, oracle.decide))
         if oracle
         else {},
         "paper_is_oracle": bool(oracle and oracle.is_paper),
     }
+
+
+def _rewards(record: Record) -> list[float]:
+    """Each episode's mean reward, with which a later policy can be paired."""
+    return list(record.se.round(5).tolist())
 
 
 def _outside(test: Trial, policy: Any, trials: Trials) -> dict[str, dict[str, Any]]:

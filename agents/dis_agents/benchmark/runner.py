@@ -10,6 +10,7 @@ from typing import Any
 from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
+from dis_agents.benchmark.curves import stored_curve
 from dis_agents.benchmark.measures import Trials, measure_baselines, measure_policy
 from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
@@ -24,7 +25,7 @@ from dis_env._utils.progress import Progress
 from dis_env.channels import pinned_files
 from dis_env.evaluation import Agent, fitted
 from dis_env.scenario import overlay
-from dis_env.tasks import Task, make_task
+from dis_env.tasks import Task, claim_settings, make_task
 
 RESERVED_NAMES = (*ALGORITHMS, "env_ids", "format_version", "file", "allow_pickle")
 
@@ -128,7 +129,7 @@ def _check_unchanged(task: Task, identity: Entry) -> None:
 @pinned_files()
 def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, Policy]:
     config, trials = RunConfig.from_mapping(values), _workers_trials()
-    _check_unchanged(config.task, identity)
+    _check_unchanged(config.with_module(None).task, identity)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NothingLearnedWarning)  # the command has given it
         run = complete(config, None, "cpu", True, trials)
@@ -155,9 +156,13 @@ def add_to_benchmark(
     vec_normalize: Any = None,
     deterministic: bool = True,
     episodes: int | None = None,
+    steps: float | None = None,
+    learning_curve: Any = None,
     **settings: Any,
 ) -> Path:
     """Score a policy on a benchmark's episodes, and return the report that now shows it.
+
+    While another process writes to the folder, this waits for its turn.
 
     Args:
         folder: The folder that `dis-env benchmark` wrote, or a new one.
@@ -169,6 +174,9 @@ def add_to_benchmark(
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
         episodes: The number of episodes, where the folder does not have this id yet; 1,000.
+        steps: The environment steps that it trained for; by default the curve's last.
+        learning_curve: Its validation figures in training, as a list of dicts or a dict of lists:
+            `steps`, `gap_closed` (without an oracle, `se`), and if you have them `seconds`.
         settings: The environment's settings. Where the folder has the id, the folder's own hold.
     """
     from dis_agents.benchmark.report import check_report_files, write_report
@@ -176,11 +184,27 @@ def add_to_benchmark(
     store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
     _checked_name(name)
     check_report_files(store)
-    with locked(store.path), pinned_files():
+    settings, ours = claim_settings(env_id, settings, steps=steps, learning_curve=learning_curve)
+    about = {"agent": name, "seed": seed} | _training(env_id, **ours)
+    with locked(store.path, wait=True), pinned_files():
         asked = settings | ({} if episodes is None else {"episodes": episodes})
         measured = _measured(store, env_id, asked, policy, wrapper, vec_normalize, deterministic)
-        store.save_run({"agent": name, "seed": seed} | measured)
+        store.save_run(about | measured)
         return write_report(store)
+
+
+def _training(env_id: str, steps: Any = None, learning_curve: Any = None) -> Entry:
+    """What a user tells of a policy's training."""
+    told: Entry = {} if steps is None else {"steps": checks.integer("steps", steps, 0, 10**15)}
+    if learning_curve is None:
+        return told
+    curve = stored_curve(learning_curve, make_task(env_id, {}).parts.oracle is not None)
+    if told.setdefault("steps", last := curve["steps"][-1]) < last:
+        raise InputError(
+            f"steps is {told['steps']:,}, but the curve goes on to {last:,.0f}; give all the steps "
+            "that training took, or leave steps out."
+        )
+    return told | {"training": {"curve": curve}}
 
 
 def _checked_name(name: Any) -> str:

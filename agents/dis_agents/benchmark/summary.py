@@ -101,8 +101,17 @@ class Summary:
         return name
 
     def gain_over_rival(self, env_id: str, agent: str) -> Estimate:
-        level = self.baselines[env_id]["scores"][self.rival(env_id)]["se"]
-        return over_seeds([run["score"]["se"] - level for run in self.runs[env_id][agent]])
+        return self.gain(env_id, agent, self.rival(env_id) or "paper")
+
+    def gain(self, env_id: str, agent: str, baseline: str) -> Estimate:
+        """The gain over seeds. Where each episode's reward is kept, their spread counts too."""
+        record, runs = self.baselines[env_id], self.runs[env_id][agent]
+        gain = over_seeds([run["score"]["se"] - record["scores"][baseline]["se"] for run in runs])
+        if "rewards" not in record or not all("rewards" in run for run in runs):
+            return gain
+        paired = np.mean([run["rewards"] for run in runs], axis=0) - record["rewards"][baseline]
+        half = math.hypot(gain.high - gain.mean, student_interval(paired)[1] - paired.mean())
+        return Estimate(gain.mean, gain.mean - half, gain.mean + half)
 
     def user_measures(self, env_id: str) -> list[str]:
         """The users' figures that any of this id's records hold."""

@@ -179,7 +179,8 @@ def times(summary: Summary, env_id: str) -> Table:
     table = [["Time", "µs a decision, alone", "µs a decision, batched", "Seconds of training"]]
     for name, runs in [*[oracle] * (env_id in summary.with_oracle), *summary.runs[env_id].items()]:
         alone, batched = np.median([list(run["microseconds"].values()) for run in runs], axis=0)
-        trained = [run["training"]["curve"]["seconds"][-1] for run in runs if "training" in run]
+        curves = (run.get("training", {}).get("curve", {}) for run in runs)
+        trained = [curve["seconds"][-1] for curve in curves if "seconds" in curve]
         seconds = f"{np.median(trained):.0f}" if trained else ""
         table.append([agent_label(name), f"{alone:,.0f}", f"{batched:,.2f}", seconds])
     return table

@@ -10,7 +10,7 @@ from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import Overwrite, Pairs, Quiet, SettingFlags, given, tell
 from dis_agents.runs.config import RunConfig
-from dis_agents.trainers import ALGORITHMS, with_track
+from dis_agents.trainers import ALGORITHMS, with_keywords
 from dis_env import InputError, checks
 from dis_env._utils.threads import cores
 from dis_env.tasks import TASKS
@@ -91,7 +91,7 @@ class Benchmark:
             name for name, one in ALGORITHMS.items() if one.plain or not self.plain
         ]
         if self.plain:
-            values["hyperparameters"] = with_track(values.get("hyperparameters"), True)
+            values["hyperparameters"] = with_keywords(values.get("hyperparameters"), True)
         if self.name is not None and len(set(algos)) > 1:
             raise InputError("--name is for one algorithm; give that as --algos.")
         return [

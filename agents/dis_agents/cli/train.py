@@ -17,7 +17,7 @@ from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder
 from dis_agents.runs.results import table
 from dis_agents.runs.training import LOGGER, train
-from dis_agents.trainers import with_track
+from dis_agents.trainers import with_keywords
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Train:
         names = ("env_id", "algo", "steps", "seed", "episodes", "init_from", "hyperparameters")
         values = given(self.config, self.settings, **{name: getattr(self, name) for name in names})
         if self.plain:
-            values["hyperparameters"] = with_track(values.get("hyperparameters"), True)
+            values["hyperparameters"] = with_keywords(values.get("hyperparameters"), True)
         out = self.out or Path("runs", _unwarned_config(values).name)
         if self.config and self.hyperparameters and not self.resume:
             # Flags are requests, even on top of a stored config.

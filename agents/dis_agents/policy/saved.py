@@ -7,6 +7,7 @@ import os
 import warnings
 import zipfile
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,7 +25,7 @@ from dis_agents._utils.formats import (
     with_defaults,
 )
 from dis_agents._utils.task_modules import address
-from dis_agents.networks import ARCHITECTURES, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP, Architecture
 from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
@@ -32,7 +33,7 @@ from dis_env._utils.arrays import Array
 from dis_env._utils.output import write_bytes
 from dis_env.channels import file_sha256
 from dis_env.scenario import overlay
-from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
+from dis_env.tasks import TASKS, Task, claim_settings, known_id, make_task, observation_size
 
 POLICY_FILE = "policy.npz"
 _MAX_LOG_STD = 2.0
@@ -65,6 +66,7 @@ class Policy:
     module: str | None = None
     variants: tuple[dict[str, Any], ...] = ()
     fitted: tuple[str, dict[str, Any]] | None = None
+    _own: Any = field(default=None, repr=False)
 
     def __call__(self, observations: ArrayLike) -> Array:
         return self._act(observations, sample=False)
@@ -86,7 +88,7 @@ class Policy:
             deterministic: False adds the exploration noise that the agent had when it was saved.
                 That comes from NumPy's global generator, which `evaluate` and SB3 both seed.
         """
-        noisy = "log_std" in self.arrays or ARCHITECTURES[self.architecture].has_noise(self.arrays)
+        noisy = "log_std" in self.arrays or self._network.has_noise(self.arrays)
         if not (deterministic or noisy):
             warnings.warn(
                 "deterministic=False has no effect: this policy was stored without its "
@@ -97,8 +99,13 @@ class Policy:
         return self._act(observation, sample=noisy and not deterministic), None
 
     @property
+    def _network(self) -> Architecture:
+        network: Architecture = self._own or ARCHITECTURES[self.architecture]
+        return network
+
+    @property
     def _observation_size(self) -> int:
-        return ARCHITECTURES[self.architecture].observation_size(self.arrays)
+        return self._network.observation_size(self.arrays)
 
     @cached_property
     def _lookalike(self) -> str | None:
@@ -142,7 +149,7 @@ class Policy:
                 f"{self.env_id} with {self._observation_size} numbers an observation; use the "
                 "settings in `policy.settings`, or size it with `policy.fitted_to(id, ...)`."
             )
-        architecture = ARCHITECTURES[self.architecture]
+        architecture = self._network
         if self._lookalike and not architecture.recognises(self.arrays, batch):
             raise InputError(
                 f"These are not the observations of observation={self.settings['observation']!r}, "
@@ -177,15 +184,19 @@ class Policy:
             settings: The environment's settings, as for `gymnasium.make`.
         """
         task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
-        arrays = ARCHITECTURES[self.architecture].resized(self.arrays, task)
+        arrays = self._network.resized(self.arrays, task)
         trained = with_defaults(self.env_id, self.settings)
         misfits = [] if arrays else differences.other_sizes(trained, task)
+        if self._own:  # its function builds it for any size, and its weights may fit
+            misfits = [one for one in misfits if one.startswith("observation=")]
         if trained_on is None or trained_on.task is not TASKS[known_id(env_id)].task:
             raise InputError(
                 f"This policy was trained for the task of {self.env_id}, not that of {env_id}. "
                 "Train one for it; or if its observations and actions mean the same, score the "
                 "plain function `lambda observations: policy(observations)` from Python."
             )
+        own = self._own and not misfits and _own_network(self._own.make, task)
+        arrays = own.sized(self.arrays) if own else arrays
         if not (misfits or arrays) and observation_size(task) != self._observation_size:
             misfits = [f"other antenna counts than {task.source.antennas}"]
         if misfits:
@@ -213,7 +224,7 @@ class Policy:
                 stacklevel=3,
             )
         fitted = known_id(env_id), plain_settings(task.scenario.to_mapping())
-        return replace(self, arrays=arrays or self.arrays, fitted=fitted)
+        return replace(self, arrays=arrays or self.arrays, fitted=fitted, _own=own or None)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as plain arrays, for `dis_agents.load`.
@@ -234,12 +245,17 @@ class Policy:
             overwrite: Whether to replace a file that is no exported agent.
             settings: Changes to the settings that it is sized for, such as `cells=64`.
         """
+        if self._own:
+            raise InputError(
+                "This agent's network is your own module, which only torch can export; give it "
+                "the weights in policy.arrays, and call torch.onnx.export."
+            )
         env_id, own = self.fitted or (self.env_id, self.settings)
         if settings:
             check_given(own := overlay(own, settings))
         policy = self.fitted_to(env_id, **own) if settings else self
         sized_for = policy.fitted or (policy.env_id, policy.settings)
-        network = ARCHITECTURES[self.architecture], policy.arrays
+        network = self._network, policy.arrays
         return export(Path(path).expanduser(), *network, self.algo, *sized_for, overwrite)
 
 
@@ -253,7 +269,7 @@ def policy_bytes(policy: Policy) -> bytes:
         "variants": policy.variants,
         "fitted": policy.fitted,
     }
-    version = ARCHITECTURES[policy.architecture].format_version
+    version = policy._network.format_version
     contents: dict[str, Any] = {"format_version": version, "about": json.dumps(about)}
     contents |= policy.arrays
     np.savez_compressed(file := io.BytesIO(), **contents)
@@ -269,11 +285,14 @@ class OutsideTrainingWarning(UserWarning):
     """A policy can act in a scenario, but was not trained for it."""
 
 
-def load(run: str | os.PathLike[str], **settings: Any) -> Policy:
-    """The policy of a run. This needs no torch, and executes nothing from the file.
+def load(
+    run: str | os.PathLike[str], *, module: Callable[..., Any] | None = None, **settings: Any
+) -> Policy:
+    """The policy of a run. This executes nothing from the file, and only `module` needs torch.
 
     Args:
         run: A run folder, or its `policy.npz`.
+        module: The function that the run was given as `module`, if it was given one.
         settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
     """
     path = Path(run).expanduser()
@@ -290,7 +309,10 @@ def load(run: str | os.PathLike[str], **settings: Any) -> Policy:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             arrays = dict(stored)
         policy = _from_arrays(path, arrays)
-        if not np.isfinite(policy(np.zeros(policy._observation_size))).all():
+        if (
+            policy.architecture != OWN
+            and not np.isfinite(policy(np.zeros(policy._observation_size))).all()
+        ):
             raise ValueError("its weights are not finite")
     except InputError:
         raise
@@ -299,18 +321,37 @@ def load(run: str | os.PathLike[str], **settings: Any) -> Policy:
             f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
             f"give the run folder or its {POLICY_FILE}."
         ) from None
-    return (
-        policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
-        if settings
-        else policy
-    )
+    if module is not None and policy.env_id in TASKS:
+        settings, ours = claim_settings(policy.env_id, settings, module=module)
+        module = ours.get("module")
+    if (policy.architecture == OWN) != (module is not None):
+        raise InputError(
+            f"{path} holds the weights of a module of your own, and not its code; open it from "
+            "Python, with dis_agents.load(run, module=the function that it trained with)."
+            if module is None
+            else f"{path} holds a network of ours, {policy.architecture}; drop module."
+        )
+    if module is not None:
+        env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
+        check_given(sized_for := overlay(sized_for, settings))
+        own = _own_network(module, make_task(env_id, sized_for))
+        policy = replace(policy, arrays=own.sized(policy.arrays), _own=own)
+    if settings:
+        return policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
+    return policy
+
+
+def _own_network(module: Callable[..., Any], task: Task) -> Any:
+    from dis_agents.networks.own import Own
+
+    return Own(module, task, ARCHITECTURES[STREAM_MLP])
 
 
 def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
     latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
     check_format(path, arrays.pop("format_version").item(), latest)
     about = json.loads(arrays.pop("about").item())
-    if (name := about.get("architecture", STREAM_MLP)) not in ARCHITECTURES:
+    if (name := about.get("architecture", STREAM_MLP)) not in (*ARCHITECTURES, OWN):
         raise InputError(
             f"{path} has the architecture {checks.show(name)}, which this release lacks; "
             "upgrade dis-env."

@@ -108,12 +108,30 @@ class RunConfig(Plan):
             if task.scenario.split != self.task.scenario.split:
                 raise InputError("variants cannot change the split that a run trains on.")
             resizable = hyper.mixes_sizes and isinstance(self.architecture, SizeFree)
+            resizable &= not hyper.own_actor
             seen = task.scenario.observation == self.task.scenario.observation
             if not seen or (spaces(task) != spaces(self.task) and not resizable):
                 raise InputError(
                     "A variant changes the observation or the action. Only a size-free "
                     "architecture, climbing the reward itself, can mix sizes; drop that variant."
                 )
+
+    def with_module(self, module: Callable[..., Any] | None) -> "RunConfig":
+        """The config with a user's function, whose module has passed its checks."""
+        if self.hyperparameters.own_actor and module is None:
+            raise InputError(
+                "This run's actor is a module of your own, which no file holds; call "
+                "dis_agents.train from Python, with module=the function that builds it."
+            )
+        if module is None:
+            return self
+        if self.hyperparameters.architecture == PLAIN:
+            raise InputError("The plain track has SB3's own network; drop module, or plain.")
+        config = replace(self, module=module)
+        own: Any = config.architecture
+        if not any(weight.requires_grad for weight in own.checked_module().parameters()):
+            raise InputError("The module has no weights to learn; score it with dis_env.evaluate.")
+        return config
 
     def warn_of_unused(self, asked: Mapping[str, Any]) -> None:
         """Warn of each of these hyperparameters that can have no effect on this run."""

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import torch
 
 from dis_agents._utils.formats import FORMAT_VERSION, check_format
@@ -45,6 +46,7 @@ def learn(
     folder: RunFolder | None = None,
     device: str = "cpu",
     quiet: bool = True,
+    callback: Callable[[dict[str, Any]], object] | None = None,
 ) -> tuple[Trainer, History]:
     """Train, from the folder's checkpoint if it has one, and keep the best validated weights."""
     with _as_a_guest():
@@ -67,6 +69,9 @@ def learn(
             if folder:
                 _save(folder, trainer, history)
             log(figures | {f"validation/{n}": point[n] for n in _FIGURES}, trainer.steps)
+            answer = callback and callback(dict(point))
+            if isinstance(answer, bool | np.bool_) and answer:
+                break
     trainer.set_weights(history.best_weights)
     return trainer, history
 
@@ -113,7 +118,8 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
         raise
     except (EOFError, LookupError, OSError, RuntimeError, ValueError, pickle.UnpicklingError):
         raise InputError(
-            f"{folder.checkpoint} is damaged, or does not match {folder.config.name}; "
+            f"{folder.checkpoint} is damaged, or does not match {folder.config.name}"
+            f"{' and your module' * bool(trainer.plan.module)}; "
             "delete it, and --resume starts this run again from its first step."
         ) from None
 

@@ -47,8 +47,9 @@ def recipe(hyper: Hyperparameters, steps: int) -> dict[str, Any]:
     variants = (
         ", ".join(f"{n}={v}" for n, v in one.items()) or "as scored" for one in hyper.variants
     )
+    network = f"{hyper.architecture} {'×'.join(map(str, hyper.actor_layers))}"
     return {
-        "network": f"{hyper.architecture} {'×'.join(map(str, hyper.actor_layers))}",
+        "network": "your own module" if hyper.own_actor else network,
         "trained_on": "; ".join(dict.fromkeys(variants)) or "as scored",
         "reward_evaluations": steps * hyper.evaluations_per_step,
     }

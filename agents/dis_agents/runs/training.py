@@ -4,16 +4,18 @@ import logging
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.policy.saved import Policy, load
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder, write_json
 from dis_agents.runs.results import SEEN, compare, recipe
-from dis_agents.trainers import with_track
+from dis_agents.trainers import with_keywords
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
 from dis_env._utils.output import write_bytes, write_csv
@@ -31,7 +33,7 @@ class Run:
 
     Attributes:
         policy: The agent, at its best checkpoint on validation episodes.
-        score: That agent on test episodes.
+        score: That agent on test episodes; None with `test=False`.
         learning_curve: For each checkpoint, `steps`, `seconds` of learning, and the validation
             `se`, `regret`, `gap_closed`, `rho_error` and `fallback_rate`; None if undefined.
         folder: The folder in which the run is stored, or None.
@@ -39,7 +41,7 @@ class Run:
     """
 
     policy: Policy
-    score: Score
+    score: Score | None
     learning_curve: list[dict[str, Any]] = field(repr=False)
     folder: Path | None
     result: dict[str, Any] = field(repr=False)
@@ -56,6 +58,10 @@ def train(
     device: Any = "cpu",
     hyperparameters: Mapping[str, Any] | None = None,
     plain: bool | None = None,
+    module: Callable[..., Any] | None = None,
+    callback: Callable[[dict[str, Any]], object] | None = None,
+    checkpoints: int | None = None,
+    test: bool | None = None,
     episodes: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -77,6 +83,13 @@ def train(
         device: The device on which torch computes, such as cuda:0.
         hyperparameters: Changes to the tuned values.
         plain: Whether to train SB3's own MLP on the environment's own reward, with no aid.
+        module: A function that builds the actor. It is given a `dis_env.functional` environment
+            of the run's settings, and returns a new torch module. That maps float32 observations,
+            (batch, size), to any real numbers, (batch, action size), whose tanh is the action.
+        callback: A function of each new point of the learning curve. If it returns True, training
+            ends there, and the run finishes with its best checkpoint so far.
+        checkpoints: The most checkpoints, each with a validation; 20.
+        test: False plays no test episode, so the run has no score.
         episodes: The number of episodes in the final test; 1,000.
         resume: Go on from the last checkpoint in `out`. A finished run is returned as it is.
         overwrite: Replace the run in `out`.
@@ -92,8 +105,24 @@ def train(
     for name, path in ("out", out), ("init_from", init_from):
         if not isinstance(path, str | os.PathLike | None):
             raise InputError(f"{name} must be the path of a run, not {checks.show(path)}.")
-    settings, ours = claim_settings(resolve(env_id or DEFAULT_ENV_ID), settings, plain=plain)
-    hyperparameters = with_track(hyperparameters, ours.get("plain"))
+    later = {"module": module, "callback": callback, "checkpoints": checkpoints, "test": test}
+    settings, ours = claim_settings(
+        resolve(env_id or DEFAULT_ENV_ID), settings, plain=plain, **later
+    )
+    module, callback = ours.get("module"), ours.get("callback")
+    test = checks.flag("test", ours.get("test", True))
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function of a dict, not {checks.show(callback)}.")
+    if module is not None and init_from:
+        raise InputError("init_from is for our networks; load those weights inside your function.")
+    if not (test or out or episodes is None):
+        raise InputError("episodes counts test episodes, and test=False plays none; drop one.")
+    hyperparameters = with_keywords(
+        hyperparameters,
+        ours.get("plain"),
+        checkpoints=ours.get("checkpoints"),
+        own_actor=module is not None or None,
+    )
     asked: dict[str, Any] = {
         "env_id": env_id,
         "algo": algo,
@@ -105,17 +134,19 @@ def train(
     values = {name: value for name, value in (asked | settings).items() if value is not None}
     device = check_device(device)
     with using(threads), pinned_files():
+        finish = partial(complete, device=device, quiet=quiet, callback=callback, test=test)
         if out is None:
-            return complete(new_config(values), None, device, quiet)
+            return finish(new_config(values).with_module(module), None)
         folder = RunFolder(Path(out).expanduser())
         if resume and folder.is_finished:
-            return _finished(*folder.finished(values), folder)
+            config, result = folder.finished(values)
+            return _finished(config.with_module(module), result, folder, test, quiet)
         with (
             folder.resumed(values)
             if resume
-            else folder.started(new_config(values), overwrite, device)
+            else folder.started(new_config(values).with_module(module), overwrite, device)
         ) as config:
-            return complete(config, folder, device, quiet)
+            return finish(config.with_module(module) if resume else config, folder)
 
 
 def complete(
@@ -124,36 +155,48 @@ def complete(
     device: str,
     quiet: bool,
     opener: Callable[..., Trial] = open_trial,
+    callback: Callable[[dict[str, Any]], object] | None = None,
+    test: bool = True,
 ) -> Run:
     """Take a new or interrupted run to its end."""
     _announce(config.task)
     config.warn_if_too_short()
     from dis_agents.runs.loop import learn
 
-    validation, test = config.trials(opener)
-    for trial in (validation, test):  # a split's channels may have doubts of their own
+    validation, testing = config.trials(opener)
+    for trial in [validation] + [testing] * test:  # a split's channels may have doubts of their own
         _announce(trial.task, config.task.notes)
-    trainer, history = learn(config, validation, folder, device, quiet)
+    trainer, history = learn(config, validation, folder, device, quiet, callback)
     policy = trainer.policy()
     if folder:
+        from dis_agents.runs import plots
+
         policy = folder.portable(policy)
         policy.save(folder.policy)
         if model := trainer.model_zip():
             write_bytes(folder.model, model)
         write_csv(folder.curve, history.curve)
-
-    test.quiet = quiet
-    record, result = compare(test, policy)
-    result |= {
-        "training": {
-            "algo": config.algo,
-            "seed": config.seed,
-            "steps": trainer.steps,
-            "seconds": history.curve[-1]["seconds"],
-            "chosen_at_steps": history.best["steps"],
-            **recipe(config.hyperparameters, trainer.steps),
-        }
+        plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
+    training = {
+        "algo": config.algo,
+        "seed": config.seed,
+        "steps": trainer.steps,
+        "seconds": history.curve[-1]["seconds"],
+        "chosen_at_steps": history.best["steps"],
+        **recipe(config.hyperparameters, trainer.steps),
     }
+    run = Run(policy, None, history.curve, folder.path if folder else None, {"training": training})
+    if test:
+        run = _tested(run, config, testing, folder, quiet)
+    if folder:
+        write_json(folder.result, run.result)
+        folder.checkpoint.unlink()
+    return run
+
+
+def _tested(run: Run, config: RunConfig, test: Trial, folder: RunFolder | None, quiet: bool) -> Run:
+    test.quiet = quiet
+    record, result = compare(test, run.policy)
     score = test.score(record)
     if config.settings["split"] == "all" and test.task.source.blocks is not None:
         LOGGER.warning("With split=all, the test channels are ones that the agent trained on.")
@@ -162,20 +205,26 @@ def complete(
     if folder:
         from dis_agents.runs import plots
 
-        plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
         plots.plot_rho(folder.rho_plot, test, record)
-        plots.plot_se_against_inr(folder.inr_plot, test, policy)
-        plots.plot_regret(folder.regret_plot, test, policy)
-        write_json(folder.result, result)
-        folder.checkpoint.unlink()
-    return Run(policy, score, history.curve, folder.path if folder else None, result)
+        plots.plot_se_against_inr(folder.inr_plot, test, run.policy)
+        plots.plot_regret(folder.regret_plot, test, run.policy)
+    return replace(run, score=score, result=result | run.result)
 
 
-def _finished(config: RunConfig, result: dict[str, Any], folder: RunFolder) -> Run:
+def _finished(
+    config: RunConfig, result: dict[str, Any], folder: RunFolder, test: bool, quiet: bool
+) -> Run:
     _announce(config.task)
-    policy = load(folder.path)
-    score = replace(config.trials()[1].score(policy), split=result["split"])
-    return Run(policy, score, folder.read_curve(), folder.path, result)
+    given = config.settings if config.module else {}  # a module needs even those from Python
+    policy = load(folder.path, module=config.module, **given)
+    run = Run(policy, None, folder.read_curve(), folder.path, result)
+    if test and "split" in result:
+        return replace(run, score=replace(config.trials()[1].score(policy), split=result["split"]))
+    if test:  # it skipped its test
+        with locked(folder.path):
+            run = _tested(run, config, config.trials()[1], folder, quiet)
+            write_json(folder.result, run.result)
+    return run
 
 
 def _announce(task: Task, given: tuple[str, ...] = ()) -> None:

@@ -77,17 +77,27 @@ def tuned(
     if env_id != own_id and _has_future(task) and not _has_future(make_task(env_id, {})):
         values.pop("episode_steps", None)  # short episodes would hide what the memory does
         values |= {"n_steps": 10} if algo == "gradient" else {}
+    if changes.get("own_actor"):  # it need not fit other sizes, or keep its steering affordable
+        values |= {"variants": (), "overdraft_penalty": table["default"]["overdraft_penalty"]}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     return values.pop("steps"), kind.from_mapping(values | dict(changes), f"{algo} hyperparameter")
 
 
-def with_track(hyperparameters: Any, plain: bool | None) -> Any:
-    """The hyperparameters that were asked for, with those of the plain track if it is wanted."""
-    if not checks.flag("plain", plain or False) or not isinstance(hyperparameters, Mapping | None):
+def with_keywords(hyperparameters: Any, plain: bool | None = None, **more: Any) -> Any:
+    """The hyperparameters that were asked for, with those that keywords of `train` stand for."""
+    more = {name: value for name, value in more.items() if value is not None}
+    more |= {"architecture": PLAIN} if checks.flag("plain", plain or False) else {}
+    if not more or not isinstance(hyperparameters, Mapping | None):
         return hyperparameters
-    if (asked := dict(hyperparameters or {})).setdefault("architecture", PLAIN) != PLAIN:
-        raise InputError("The plain track has SB3's own network; drop architecture, or plain.")
+    asked = dict(hyperparameters or {})
+    for name, value in more.items():
+        if asked.setdefault(name, value) != value:
+            if name == "architecture":
+                raise InputError(
+                    "The plain track has SB3's own network; drop architecture, or plain."
+                )
+            raise InputError(f"{name} is given twice, with two values; drop the hyperparameter.")
     return asked
 
 

@@ -167,6 +167,8 @@ class GradientTrainer(Trainer):
                 asked = (decision.rho.mean(-1) * outcome.fell_back).sum(1).mean()
                 penalty = penalty + hyper.overdraft_penalty * asked
             memory = memory if outcome.memory is None else outcome.memory
+        if hyper.memory_penalty:
+            penalty = penalty + hyper.memory_penalty * memory.square().mean()
         reward = torch.stack(rewards).mean()
         if not (self._sloped or self._steps) and reward.requires_grad:
             weights = list(self._actor.parameters())

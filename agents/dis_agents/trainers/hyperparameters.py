@@ -67,6 +67,8 @@ class Hyperparameters(Settings, ABC):
         checks.flag,
     )
     validation_episodes: int = _count("Played at each checkpoint.")
+    checkpoints: int = setting(20, "The most that a run has.", checks.integer, 1, 10**4)
+    own_actor: bool = setting(False, "Whether the actor is the run's `module`.", checks.flag)
     variants: tuple[dict[str, Any], ...] = setting(
         (), "Changes to the settings, each of which takes its turn in training.", _variants
     )
@@ -113,6 +115,8 @@ class Hyperparameters(Settings, ABC):
 
     def unused(self, task: Task) -> dict[str, str]:
         """The hyperparameters that can have no effect on this task, each with the reason."""
+        if self.own_actor:
+            return dict.fromkeys(("actor_layers", "initial_rho"), "the actor is your own module")
         if self.architecture == PLAIN:
             return dict.fromkeys(_NOT_PLAIN, "the plain track leaves that to Stable-Baselines3")
         if self.architecture != STREAM_MLP:
@@ -258,6 +262,14 @@ class GradientHyperparameters(Hyperparameters):
         "In training, a stream that falls back pays this times its mean ρ; 0 is off.", 0, 100
     )
 
+    memory_penalty: float = setting(
+        0.0,
+        "On the mean square of the memory that `unroll` blocks leave, such as the queues.",
+        checks.number,
+        0,
+        100,
+    )
+
     needs_whole_episodes = False
     mixes_sizes = True
 
@@ -273,6 +285,16 @@ class GradientHyperparameters(Hyperparameters):
         now = first_moment(task)
         block = sum(array[0].nbytes for array in (*now.block, now.seen))
         return bytes_per_copy(task) + 4 * block * self.n_steps
+
+    def unused(self, task: Task) -> dict[str, str]:
+        no_critic = {"architecture": "the actor is your own module, and there is no critic"}
+        reasons, now = (
+            super().unused(task) | (no_critic if self.own_actor else {}),
+            first_moment(task),
+        )
+        if self.memory_penalty and now.play(now.constant(0)).memory is None:
+            reasons["memory_penalty"] = "this task has no memory"
+        return reasons
 
     def for_fine_tuning(self, tuned: Self) -> Self:
         return replace(self, learning_rate=self._gentle_rate(tuned), saturation_penalty=0.0)

@@ -38,7 +38,8 @@ class SB3Trainer(Trainer, Generic[Model]):
         self._outer = self._wrapped(self.env)
         options = self._values("learning_rate", "gamma", "batch_size")
         options |= {"env": self._outer, "seed": self.model_seed, "device": device}
-        policy = {"wiring": tuple(self.wiring), "architecture": hyper.architecture}
+        network = plan.architecture if plan.module else hyper.architecture
+        policy = {"wiring": tuple(self.wiring), "architecture": network}
         self.model = self._new_model(options, policy | {"optimizer_kwargs": {"fused": True}})
         self.model.set_logger(Logger(None, []))
         if plan.initial_policy:
@@ -118,6 +119,8 @@ class SB3Trainer(Trainer, Generic[Model]):
 
     def model_zip(self) -> bytes | None:
         """The model in SB3's format, with a learning rate at which it is safe to go on."""
+        if self.plan.module:  # the file would hold its code
+            return None
         model = copy.copy(self.model)
         model.learning_rate = min(_STORED_LEARNING_RATE, self.plan.hyperparameters.learning_rate)
         model._setup_lr_schedule()

@@ -12,9 +12,13 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
-from dis_agents.networks import ARCHITECTURES, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP, Architecture
 from dis_agents.networks.actions import Actions
 from dis_agents.networks.wiring import Wiring
+
+
+def _named(architecture: str | Architecture) -> Architecture:
+    return ARCHITECTURES[architecture] if isinstance(architecture, str) else architecture
 
 
 class _Sum(nn.Module):
@@ -61,7 +65,11 @@ class SquashedGaussian(SquashedDiagGaussianDistribution):
 
 class StreamPPOPolicy(ActorCriticPolicy):
     def __init__(
-        self, *args: Any, wiring: Wiring, architecture: str = STREAM_MLP, **kwargs: Any
+        self,
+        *args: Any,
+        wiring: Wiring,
+        architecture: str | Architecture = STREAM_MLP,
+        **kwargs: Any,
     ) -> None:
         self.wiring, self.architecture = Wiring(*wiring), architecture
         super().__init__(*args, **kwargs)
@@ -72,7 +80,7 @@ class StreamPPOPolicy(ActorCriticPolicy):
         size = sum(map(len, self.wiring.outputs))
         # Squashed, as SAC's are: the noise then shrinks towards ρ = 1, where precision counts.
         self.action_dist = SquashedGaussian(size)
-        network = ARCHITECTURES[self.architecture].network
+        network = _named(self.architecture).network
         actor = network(self.wiring, self.net_arch["pi"], len(start), start)
         critic = network(self.wiring, self.net_arch["vf"], 1)
         self.add_module("mlp_extractor", _Towers(actor, critic))
@@ -89,7 +97,11 @@ class StreamPPOPolicy(ActorCriticPolicy):
 
 class StreamSACPolicy(SACPolicy):
     def __init__(
-        self, *args: Any, wiring: Wiring, architecture: str = STREAM_MLP, **kwargs: Any
+        self,
+        *args: Any,
+        wiring: Wiring,
+        architecture: str | Architecture = STREAM_MLP,
+        **kwargs: Any,
     ) -> None:
         self.wiring, self.architecture = Wiring(*wiring), architecture
         super().__init__(*args, **kwargs)
@@ -98,7 +110,7 @@ class StreamSACPolicy(SACPolicy):
         actor = super().make_actor(features_extractor)
         means = self.wiring.start
         start = means + [-1.0] * len(means)  # the log deviations follow the means
-        network = ARCHITECTURES[self.architecture].network
+        network = _named(self.architecture).network
         actor.add_module("latent_pi", network(self.wiring, actor.net_arch, len(start), start))
         actor.add_module("mu", Actions(self.wiring, 0))
         actor.add_module("log_std", Actions(self.wiring, 1))
@@ -119,7 +131,7 @@ class StreamSACPolicy(SACPolicy):
         )
         layers = cast(list[int], self.critic_kwargs["net_arch"])
         for index in range(critic.n_critics):
-            network = ARCHITECTURES[self.architecture].network(wiring, layers, 1)
+            network = _named(self.architecture).network(wiring, layers, 1)
             critic.q_networks[index] = nn.Sequential(_Unsquashed(size), network, _Sum())
             critic.add_module(f"qf{index}", critic.q_networks[index])
         return critic.to(self.device)

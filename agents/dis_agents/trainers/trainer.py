@@ -3,21 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from dis_agents._utils.formats import plain_settings
 from dis_agents._utils.task_modules import module_of
-from dis_agents.networks import ARCHITECTURES
+from dis_agents.networks import ARCHITECTURES, OWN
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.policy.saved import Policy, weights_sha256
 from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task
 
-_SEGMENTS = 20
 _FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
 
 
@@ -38,10 +37,16 @@ class Plan:
     hyperparameters: Hyperparameters
     task: Task = field(repr=False, compare=False)
     initial_policy: Policy | None = field(repr=False, compare=False)
+    module: Callable[..., Any] | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def architecture(self) -> Architecture:
-        return ARCHITECTURES[self.hyperparameters.architecture]
+        ours = ARCHITECTURES[self.hyperparameters.architecture]
+        if self.module is None:
+            return ours
+        from dis_agents.networks.own import Own
+
+        return Own(self.module, self.task, ours)
 
     def training_tasks(self) -> list[Task]:
         """One for each of the `variants`, or else the run's own."""
@@ -84,7 +89,7 @@ class Trainer(ABC):
         if task.terminates and hyper.needs_whole_episodes:
             unit *= math.ceil(hyper.n_envs * task.scenario.horizon / rollout)
         self.total_steps = math.ceil(plan.steps / rollout) * rollout
-        self._segment_steps = math.ceil(self.total_steps / _SEGMENTS / unit) * unit
+        self._segment_steps = math.ceil(self.total_steps / hyper.checkpoints / unit) * unit
 
     @property
     def segment_seed(self) -> int:
@@ -100,7 +105,8 @@ class Trainer(ABC):
         plan, settings = self.plan, plain_settings(self.plan.settings)
         named = plan.hyperparameters.architecture, module_of(plan.env_id)
         variants = tuple(map(plain_settings, plan.hyperparameters.variants))
-        return Policy(plan.env_id, plan.algo, settings, self.actor_arrays(), *named, variants)
+        policy = Policy(plan.env_id, plan.algo, settings, self.actor_arrays(), *named, variants)
+        return replace(policy, architecture=OWN, _own=plan.architecture) if plan.module else policy
 
     @property
     @abstractmethod

@@ -75,7 +75,7 @@ class CellNetwork(StagedNetwork):
         return views.features(block)
 
     def _units(self) -> Any:
-        return views.cell_units(self, views.feature_widths(self._axes))
+        return views.cell_units(self, views.feature_names(self._axes), views.row_names())
 
     def _fading(self, sampler: Sampler, role: str, links: int) -> Array:
         """The fading of some links in the block before the wanted ones, and then in those."""

@@ -66,6 +66,15 @@ class FairHetNet(HetNet):
     def state(self, now: Moment) -> dict[str, Array]:
         return super().state(now) | {"total_se": now.memory}
 
+    def _units(self) -> Any:
+        time, total = "share of the episode played", "L(1 + total SE)"
+        units = super()._units()
+        if not (units and units.names[0]):
+            return units
+        if units.local:
+            return units._replace(names=(views.row_names((time, total), (total,)), [], []))
+        return units._replace(names=([*units.names[0], total], units.names[1], [time]))
+
     def _weights(self, now: Moment) -> Array:
         return np.asarray(1 / (1 + now.memory))
 

@@ -115,7 +115,8 @@ class Links(CellNetwork):
         return views.gain_features(block)
 
     def _units(self) -> Any:
-        units = views.cell_units(self, views.GAIN_WIDTHS)
+        row = np.array(views.row_names())[views.WITHOUT_MACRO].tolist()
+        units = views.cell_units(self, views.gain_names(), row)
         return units and units._replace(name="link", partner="link", affords=None)
 
     def _without_macro(self, between: Array) -> tuple[Array, Array, Array]:

@@ -102,13 +102,20 @@ class Rivals:
 
     def local_pricing(self, prices: Prices, now: Moment) -> Decision:
         row, numbers = views.neighbourhood(now.block, self.task._block_before(now.channels))
-        late = self.task._late_goal(now, prices.backlog)
+        (sources, numbers), late = (
+            np.split(numbers, 2, -1),
+            self.task._late_goal(now, prices.backlog),
+        )
+        idle = np.take_along_axis(
+            self.task._late_goal(now, 0).weights[:, None], sources.clip(0), -1
+        )
         weights, *rest = (np.take_along_axis(x[:, None], numbers.clip(0), -1) for x in late[:4])
         theirs = late._make([weights * (numbers >= 0), *rest, *late[4:]])
         found = local_pricing(
             row,
             self.task._goal(now),
             theirs,
+            idle == 0,
             prices if self.steering else prices._replace(steering=0),
         )
         return self.decision(now, found)

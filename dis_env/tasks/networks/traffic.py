@@ -220,7 +220,9 @@ class TrafficHetNet(HetNet):
         return rho * waiting, fractions * waiting
 
     def _units(self) -> Any:
-        return views.cell_units(self, views.feature_widths(self._axes), each=2)
+        own = "L(1 + backlog)", "L(arrival rate)"
+        row = views.row_names(own, ("L(1 + backlog left)", own[1]))
+        return views.cell_units(self, views.feature_names(self._axes), row, own)
 
     def _weights(self, now: Moment) -> Array:
         return (_backlog(now.block, now.memory) > 0).astype(float)

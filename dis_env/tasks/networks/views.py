@@ -1,5 +1,6 @@
 """What an agent sees of a heterogeneous network, and which entries belong to which cell."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,32 @@ from dis_env.solvers.pricing import Neighbourhood
 
 NEIGHBOURS = 3
 """A local row has this many that the cell hears most, and as many that hear it most."""
-GAIN_WIDTHS = 3, 1
-"""The numbers of entries of a link and of a pair in `gain_features`."""
+_OWN = "L(signal)", "L(macro)", "L(signal/macro)", "L(signal/(1 + macro))"
+_TOTALS = "L(heard)", "L(caused)"
+_OF_A_NEIGHBOUR = "present", "L(path from)", "L(path to)", "L(signal)", "L(macro)", "L(heard)"
+_SLOTS = [f"{way} {n + 1}" for way in ("interferer", "victim") for n in range(NEIGHBOURS)]
+Names = tuple[list[str], list[str]]
+"""The names of a cell's entries and of a pair's."""
 WITHOUT_MACRO = np.delete(np.arange(42), [1, 2, 3, *range(10, 42, 6)])
 """The entries of a local row that do not speak of the macro."""
 
 
-def feature_widths(axes: int) -> tuple[int, int]:
-    """The numbers of entries of a cell and of a pair in `features`, for receivers with R axes."""
-    return 6 + (axes > 1), 3 * axes
+def feature_names(axes: int) -> Names:
+    """The entries of `features`, for receivers with this many axes."""
+    places = ["", *(f", axis {axis}" for axis in range(1, axes))]
+    pair = [name + place for place in places for name in ("L(path)", "cos", "sin")]
+    return [*_OWN, *_TOTALS, *["L(macro), axis 1"] * (axes > 1)], pair
+
+
+def gain_names() -> Names:
+    return [_OWN[0], *_TOTALS], ["L(path)"]
+
+
+def row_names(own: Sequence[str] = (), theirs: Sequence[str] = ()) -> list[str]:
+    """The entries of a local row, with those that `with_cell_values` adds."""
+    about = [f"{slot}: {name}" for slot in _SLOTS for name in _OF_A_NEIGHBOUR]
+    later = [f"{slot}: {name}" for name in theirs for slot in _SLOTS]
+    return [*_OWN, *_TOTALS, *about, *own, *later]
 
 
 def features(block: Any) -> Array:
@@ -101,11 +119,13 @@ def with_cell_values(observation: Array, own: list[Array], theirs: list[Array] |
     return xp.concat([known, xp.stack(own, axis=-1), *picked], axis=-1).reshape(len(rows), -1)
 
 
-def cell_units(task: Task, widths: tuple[int, int], each: int = 0) -> Units | None:
+def cell_units(task: Task, names: Names, row: list[str], each: Sequence[str] = ()) -> Units | None:
     """The cells as units, or None where the observation cannot be sorted by cell.
 
-    The features have these `widths`, and are followed by `each` arrays with an entry for each cell.
+    The features have these `names`, and then an array with an entry for each cell for `each` of
+    those names. A local row has the names in `row`.
     """
+    widths, count = [len(part) for part in names], len(each)
     now, cells, view = first_moment(task), task.controls.powers, task.scenario.observation
     size, none = now.observe().shape[1], (np.empty((cells, cells, 0), int), np.empty(0, int))
     owners = _owners(now, cells)
@@ -120,14 +140,16 @@ def cell_units(task: Task, widths: tuple[int, int], each: int = 0) -> Units | No
         pair[~np.eye(cells, dtype=bool)] = others.reshape(-1, widths[1])
         rest = np.arange(own.size + others.size, size)
         own, rest = (
-            np.hstack([own, rest[: each * cells].reshape(each, cells).T]),
-            rest[each * cells :],
+            np.hstack([own, rest[: count * cells].reshape(count, cells).T]),
+            rest[count * cells :],
         )
         theirs = [rest[row[rest] & (owners[:, rest].sum(axis=0) == 1)] for row in owners]
         theirs = theirs if len(set(map(len, theirs))) == 1 else [rest[:0]] * cells
         seen = Places(np.hstack([own, theirs]), pair, np.setdiff1d(rest, theirs))
     actions = Places(np.arange(task.controls.size).reshape(-1, cells).T, *none)
-    return Units("cell", "cell", seen, actions, view == "local", affords="scaled")
+    row = row if len(row) <= seen.unit.shape[1] else []
+    named = (row, (), ()) if view == "local" else ([*names[0], *each], names[1], ())
+    return Units("cell", "cell", seen, actions, view == "local", "scaled", named)
 
 
 def _owners(now: Moment, cells: int) -> Array:
@@ -175,13 +197,13 @@ def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
 
 
 def neighbourhood(now: Cells, before: Cells) -> tuple[Neighbourhood, Array]:
-    """The local rows as linear powers, and the numbers of the three that hear each cell most."""
+    """The local rows as linear powers, and the numbers of each cell's neighbours."""
     rows, numbers = local_rows(now, before)
     powers = 100 ** rows.astype(float)
-    theirs = powers[..., -6 * NEIGHBOURS :].reshape(*numbers.shape[:-1], NEIGHBOURS, 6)
-    theirs = theirs * (numbers[..., NEIGHBOURS:, None] >= 0)
-    fields = [powers[..., i] for i in (0, 1, 4, 5)] + [theirs[..., i] for i in (2, 3, 4, 5)]
-    return Neighbourhood._make(fields), numbers[..., NEIGHBOURS:]
+    about = powers[..., 6:].reshape(*numbers.shape, 6) * (numbers[..., None] >= 0)
+    theirs = [about[..., NEIGHBOURS:, i] for i in (2, 3, 4, 5)]
+    fields = [*(powers[..., i] for i in (0, 1, 4, 5)), *theirs, about[..., :NEIGHBOURS, 1]]
+    return Neighbourhood._make(fields), numbers
 
 
 def _own(cells: Cells) -> Array:

@@ -9,6 +9,7 @@ from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.size_free import head
 from dis_agents.networks.size_free.bodies import Body, grid, message_passing
+from dis_agents.networks.size_free.rehearsal import rehearsal
 from dis_agents.networks.size_free.view import View, describe, kind_of
 from dis_agents.networks.wiring import Layout, Wiring
 from dis_env._utils.arrays import Array
@@ -34,8 +35,10 @@ class SizeFree(Architecture):
         if (units := task.parts.units) is None:
             return "with these settings the task declares no units"
         paths = units.partner == units.name and units.observations.pair.shape[-1] > 0
-        if self._body is message_passing and not paths:
+        if self._body in (message_passing, rehearsal) and not paths:
             return "the task's observation has no paths between its units"
+        if self._body is rehearsal and units.affords not in ("scaled", None):
+            return "its cells steer in turn"
         if self._body is grid and units.observations.pair.shape[:2] != task.controls.rho:
             return "the task has no steering factor for each pair"
         if units.actions.common.size > 1 or units.actions.unit.shape[1] > 1 + (
@@ -94,6 +97,8 @@ class SizeFree(Architecture):
 
     def resized(self, arrays: Arrays, task: Task) -> Arrays | None:
         if self.refusal(task) or kind_of(about := describe(task)) != kind_of(_about(arrays)):
+            return None
+        if about["controls"][1] and "rho_weight" not in arrays:  # it has never steered
             return None
         sized = arrays | {_ABOUT + name: value for name, value in about.items()}
         if "log_std" in arrays and (about["controls"] != _about(arrays)["controls"]).any():

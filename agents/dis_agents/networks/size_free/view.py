@@ -10,6 +10,7 @@ from dis_env._utils.arrays import Array
 from dis_env.tasks import Task, observation_size
 
 _LIMIT = 5.0  # ±100 dB; beyond it only the padding of a zero lies
+_QUEUE = "L(1 + backlog)", "L(arrival rate)"
 
 
 def describe(task: Task) -> dict[str, Array]:
@@ -24,6 +25,8 @@ def describe(task: Task) -> dict[str, Array]:
         "local": units.local,
         "affords": units.affords or "",
     }
+    if set(_QUEUE) <= set(names := units.names[0]):
+        about["queue"] = [names.index(name) for name in _QUEUE]
     return {name: np.asarray(value) for name, value in about.items()}
 
 
@@ -31,7 +34,7 @@ def kind_of(about: Mapping[str, Array]) -> tuple[Any, ...]:
     """A key that is equal for two tasks that one set of weights can serve."""
     widths = [about[name].shape[-1] for name in ("unit", "pair", "common")]
     flags = [about[name].item() for name in ("own_power", "local", "affords")]
-    return (*widths, *flags, *(about["controls"][1:] > 0))
+    return (*widths, *flags, about["controls"][2] > 0)
 
 
 class View(NamedTuple):

@@ -1,0 +1,157 @@
+"""A task as two functions, for loops that stay inside NumPy, torch or JAX."""
+
+import importlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from dis_env import checks
+from dis_env._utils.arrays import Array, namespace
+from dis_env._utils.memory import gib, memory_bytes
+from dis_env.checks import InputError
+from dis_env.core.records import map_record
+from dis_env.core.registry import make_task
+from dis_env.core.spaces import announce, first_moment, spaces
+from dis_env.core.task import Task
+from dis_env.envs.episodes import MAX_COPIES, Episodes
+from dis_env.envs.prefetch import bytes_per_copy
+from dis_env.envs.reward import decision_of, moved
+
+
+class State(NamedTuple):
+    """Whole episodes, and how far they have been played. Its shapes never change."""
+
+    time: Any
+    """The number of blocks played."""
+    memory: Any
+    """The state that earlier actions have changed, (copies, ...)."""
+    blocks: Any
+    """The task's blocks, each array (horizon + 1, copies, ...)."""
+    seen: Any
+    """The part of each observation that no action changes, (horizon + 1, copies, size)."""
+
+
+class FunctionalEnv:
+    """An environment that keeps no state. Build it with `dis_env.functional`.
+
+    Attributes:
+        task: The task that is played.
+        horizon: The number of steps in an episode.
+        terminates: Whether the horizon is part of the problem, or merely truncates it.
+        observation_space: The space of one copy's observation.
+        action_space: The space of one copy's action.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.horizon, self.terminates = task, task.scenario.horizon, task.terminates
+        self.observation_space, self.action_space = spaces(task)
+
+    def reset(
+        self, seed: int = 0, copies: int = 1, backend: str = "numpy", device: Any = None
+    ) -> tuple[State, Any]:
+        """Draw whole episodes in NumPy, and return their state and observations, (copies, size).
+
+        Args:
+            seed: Copy i plays the episode of a Gymnasium environment that is seeded `seed + i`.
+            copies: The number of copies.
+            backend: The library of the arrays: "numpy", "torch" or "jax".
+            device: The device of torch's or JAX's arrays.
+        """
+        seed, copies = checks.seed(seed), checks.integer("copies", copies, 1, MAX_COPIES)
+        convert = _converter(checks.choice("backend", backend, ("numpy", "torch", "jax")), device)
+        self._check_memory(copies, held_twice=backend == "jax")
+        episodes = Episodes(self.task, copies)
+        episodes.reset(range(seed, seed + copies))
+        first = episodes.now
+        arrays = [
+            np.empty((self.horizon + 1, *x.shape), x.dtype) for x in (*first.block, first.seen)
+        ]
+        for time in range(self.horizon + 1):
+            if time:
+                episodes.skip()
+            for whole, row in zip(arrays, (*episodes.now.block, episodes.now.seen), strict=True):
+                whole[time] = row
+        *blocks, seen = map(convert, arrays)
+        start = convert(np.zeros((), np.int32)) if backend == "jax" else 0
+        state = State(start, convert(first.memory), first.block._make(blocks), seen)
+        return state, self._observe(state)
+
+    def step(self, state: State, action: Any) -> tuple[State, Any, Any, dict[str, Any]]:
+        """The next state, the observations, the rewards, (copies,), and `info`. Nothing changes.
+
+        A step beyond the horizon is refused. JAX cannot refuse inside `jit`, and gives NaN rewards.
+
+        Args:
+            state: The state that `reset` or an earlier step gave.
+            action: The actions, from −1 to 1, (copies, size).
+        """
+        xp, counted = namespace(state.memory), isinstance(state.time, int)
+        if counted and state.time >= self.horizon:
+            raise ResetNeeded(f"These episodes ended after {self.horizon} steps; call reset().")
+        if xp is not np and isinstance(action, np.ndarray | list | tuple):
+            action = xp.asarray(action, device=getattr(state.memory, "device", None))
+        elif hasattr(action, "shape") and namespace(action) is not xp:
+            raise InputError(
+                "The action is of another library than the state; give reset that backend."
+            )
+        controls = self.task.controls
+        decision = decision_of(action, controls, (len(state.memory), controls.size))
+        outcome = self.task.play(_block(state), decision, state.memory)
+        memory = state.memory
+        if outcome.memory is not None:
+            memory = xp.astype(outcome.memory, memory.dtype) if not counted else outcome.memory
+        after, reward = state._replace(time=state.time + 1, memory=memory), outcome.reward
+        if not counted:
+            reward = xp.where(state.time < self.horizon, reward, xp.nan)
+        return after, self._observe(after), reward, outcome.info
+
+    def _observe(self, state: State) -> Any:
+        return self.task.observe_memory(+state.seen[state.time], _block(state), state.memory)
+
+    def _check_memory(self, copies: int, held_twice: bool) -> None:
+        now = first_moment(self.task)
+        block = sum(array[0].nbytes for array in (*now.block, now.seen))
+        each = (1 + held_twice) * block * (self.horizon + 1) + bytes_per_copy(self.task)
+        if copies * each > (room := memory_bytes() * 3 // 4):
+            fewer = f"at most {room // each:,} copies, or " * (each <= room)
+            raise InputError(
+                f"{copies:,} whole episodes would take {gib(copies * each)} of the "
+                f"{gib(memory_bytes())} here; use {fewer}a shorter horizon."
+            )
+
+
+def functional(env_id: str, **settings: Any) -> FunctionalEnv:
+    """An environment whose `step` is pure: it can be compiled, scanned and differentiated.
+
+    Args:
+        env_id: The environment.
+        settings: The environment's settings, as for `gymnasium.make`.
+    """
+    announce(task := make_task(env_id, settings))
+    return FunctionalEnv(task)
+
+
+def _block(state: State) -> Any:
+    return map_record(lambda array: array[state.time], state.blocks)
+
+
+def _converter(backend: str, device: Any) -> Callable[[Array], Any]:
+    if backend == "numpy":
+        if device not in (None, "cpu"):
+            raise InputError(f"NumPy has no device {checks.show(device)}; use backend='torch'.")
+        return np.asarray
+    try:
+        xp = importlib.import_module({"torch": "torch", "jax": "jax.numpy"}[backend])
+        xp.zeros(1, device=device)
+    except ModuleNotFoundError:
+        raise InputError(
+            f"backend={backend!r} needs that library; pip install {backend}."
+        ) from None
+    except (AssertionError, AttributeError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{backend} cannot use the device {checks.show(device)} ({error}); leave device out."
+        ) from None
+    return partial(moved, xp, device)
