@@ -22,9 +22,27 @@ from dis_env._utils.plotting import grid, save
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
-FULL_SEEDS = 5
-SOLVERS = {"features": "wmmse", "local": "delayed-wmmse"}
-"""On the HetNets, the WMMSE that stands beside an agent with this observation."""
+FOLDERS = "", "local", "csi", "networks", "networks-local"
+ABOUT = {
+    "SingleStream": ("ρ for one stream under one interference", "ρ*"),
+    "MultiInterference": ("ρ for each of several interferences", "ρ*"),
+    "MultiStream": ("ρ for several streams too", "ρ*"),
+    "JointPower": ("ρ, and a split of the power", "the solver"),
+    "DelayedCSI": ("ρ on an outdated channel", "the solver, if the channels' law is known"),
+    "PowerBudget": ("ρ and power, from a budget of energy", "the solver, if that law is known"),
+    "MMSEReceiver": ("ρ for a user with a better receiver", "the search"),
+    "Network": ("ρ and power along a chain of cells", "the search; the agent if time is short"),
+    "HetNet": ("ρ and power in cells that all interfere", "the search; the agent if time is short"),
+    "HetNet, local": ("the same, with each cell deciding alone", "the agent"),
+    "FairHetNet": ("the same, for fairness over an episode", "a solver"),
+    "PracticalHetNet": ("the same, with outdated channels and capped rates", "a solver"),
+    "PracticalHetNet, local": ("the same, with each cell deciding alone", "the agent"),
+    "TrafficHetNet": ("the same, for the delay of queued packets", "a solver"),
+    "TrafficHetNet, local": ("the same, with each cell deciding alone", "the agent"),
+    "PowerControl": ("the powers of 10 links, a published problem", "the search"),
+    "HexPowerControl, local": ("another, with each of 40 links deciding alone", "the agent"),
+}
+"""The README's rows in order: what each asks, and which tool the benchmark's page argues for."""
 
 
 class Case(NamedTuple):
@@ -53,6 +71,16 @@ class Case(NamedTuple):
         found = self.summary.runs[self.env_id]
         return {algo: found[algo] for algo in ALGORITHMS if algo in found}
 
+    @property
+    def rival(self) -> str:
+        """The strongest baseline short of the oracle that knows what an agent does."""
+        return self.summary.rival(self.env_id) or "paper"
+
+    def gap(self, baseline: str) -> str:
+        return Estimate(
+            float(np.array(self.baselines["scores"][baseline]["gap_closed"], float))
+        ).text()
+
     def best(self, algo: str) -> Entry:
         return max(self.runs[algo], key=lambda run: run["training"]["chosen"]["se"])
 
@@ -62,7 +90,7 @@ class Case(NamedTuple):
 
 def read_cases(results: Path = RESULTS) -> list[Case]:
     """Each id at its defaults, followed by its other observations."""
-    stores = [Store(results / folder) for folder in ("", "local", "csi")]
+    stores = [Store(results / folder) for folder in FOLDERS]
     read = [(store, Summary(store)) for store in stores]
     ids = dict.fromkeys(env_id for _, summary in read for env_id in summary.runs)
     return [Case(*one, env_id) for env_id in ids for one in read if env_id in one[1].runs]
@@ -75,30 +103,68 @@ def markdown(table: tables.Table) -> str:
     return "\n".join([lines[0], "|---" * len(table[0]) + "|", *lines[1:]])
 
 
-def headline(cases: list[Case], intervals: bool) -> tables.Table:
-    """With intervals, every figure has its number of seeds; without, those from too few."""
-
-    def text(estimate: Estimate, seeds: int) -> str:
-        shown = (estimate if intervals else Estimate(estimate.mean)).text()
-        return f"{shown} [{seeds}]" if intervals or seeds < FULL_SEEDS else shown
-
-    def baseline(case: Case, name: str | None) -> str:
-        score = case.baselines["scores"].get(name)
-        return Estimate(float(np.array(score["gap_closed"], float))).text() if score else ""
-
-    table = [["Task", "Oracle", "Paper's method", "WMMSE", *map(agent_label, ALGORITHMS)]]
-    for case in cases:
-        row = [case.name, case.summary.oracle_kind(case.env_id), baseline(case, "paper")]
-        row.append(baseline(case, SOLVERS.get(case.observation)))
-        for algo in ALGORITHMS:
-            seeds = len(case.runs.get(algo, ()))
-            gap = seeds and case.summary.agent_figure(case.env_id, algo, "gap_closed")
-            row.append(text(gap, seeds) if seeds else "")
-        table.append(row)
-    if intervals and (complete := cases[0].summary.matrices()):
-        means = {name: text(interquartile_mean(m), len(m)) for name, m in complete.items()}
-        table.append(["Interquartile mean", "", "", "", *(means.get(a, "") for a in ALGORITHMS)])
+def front(cases: list[Case]) -> tables.Table:
+    """The gap closed by the best tool that does not learn, and by each agent."""
+    table = [["Task", "It asks for", "Best without learning", "PPO", "SAC", "Gradient", "Use"]]
+    named = {case.name: case for case in cases}
+    for name, (asks, use) in ABOUT.items():
+        case = named[name]
+        tool = {"exact": "ρ*", "best known": "search"}.get(case.summary.oracle_kind(case.env_id))
+        tools = [] if case.observation == "local" else [f"{tool or 'solver'} {case.gap('oracle')}"]
+        tools += [f"`{case.rival}` {case.gap(case.rival)}"] * (case.rival != "paper")
+        gaps = {a: case.summary.agent_figure(case.env_id, a, "gap_closed").mean for a in case.runs}
+        cells = {
+            a: ("**{:.3f}**" if g == max(gaps.values()) else "{:.3f}").format(g)
+            for a, g in gaps.items()
+        }
+        table.append([name, asks, "; ".join(tools), *(cells.get(a, "") for a in ALGORITHMS), use])
     return table
+
+
+def headline(cases: list[Case]) -> tables.Table:
+    """The gap closed, each with its interval and its number of seeds."""
+    table = [["Task", "Oracle", "Paper's method", *map(agent_label, ALGORITHMS)]]
+    for case in cases:
+        cells = {
+            algo: f"{case.summary.agent_figure(case.env_id, algo, 'gap_closed').text()} [{len(runs)}]"
+            for algo, runs in case.runs.items()
+        }
+        row = [case.name, case.summary.oracle_kind(case.env_id), case.gap("paper")]
+        table.append([*row, *(cells.get(algo, "") for algo in ALGORITHMS)])
+    if complete := cases[0].summary.matrices():
+        means = {name: f"{interquartile_mean(m).text()} [{len(m)}]" for name, m in complete.items()}
+        table.append(["Interquartile mean", "", "", *(means.get(a, "") for a in ALGORITHMS)])
+    return table
+
+
+def _gain(case: Case, agent: str, baseline: str) -> str:
+    """A gain with its interval, as a share of the baseline's figure, and seed by seed."""
+    gain, level = (
+        case.summary.gain(case.env_id, agent, baseline),
+        case.baselines["scores"][baseline]["se"],
+    )
+    each = (f"{run['score']['se'] - level:.2f}" for run in case.summary.runs[case.env_id][agent])
+    return f"{gain.text(2)}, {gain.mean / abs(level):+.1%}; seeds {', '.join(each)}"
+
+
+def leads(cases: list[Case]) -> tables.Table:
+    """The gains over the strongest rival, and over the textbook's solver."""
+    table = [["Task", "Over", "Its figure", *map(agent_label, ALGORITHMS)]]
+    for case in (case for case in cases if case.rival != "paper"):
+        scores, measure = case.baselines["scores"], case.summary.measure(case.env_id)
+        textbook = "max-weight" if "max-weight" in scores else "wmmse"
+        central = case.observation != "local" or "Hex" in case.env_id
+        for name in dict.fromkeys([case.rival, *[textbook] * central]):
+            cells = (_gain(case, algo, name) if algo in case.runs else "" for algo in ALGORITHMS)
+            table.append([case.name, f"`{name}`", f"{measure.of(scores[name]['se']):.2f}", *cells])
+    return table
+
+
+def ahead(cases: list[Case]) -> tables.Table:
+    (case,) = (case for case in cases if case.name == "TrafficHetNet")
+    names = [name for name in case.summary.runs[case.env_id] if name not in ("sac", "gradient")]
+    rows = ([agent_label(name), _gain(case, name, "max-weight")] for name in names)
+    return [["Agent", "Delay below `max-weight`'s"], *rows]
 
 
 def seeds(cases: list[Case]) -> tables.Table:
@@ -161,8 +227,10 @@ def every_task(cases: list[Case]) -> Iterator[str]:
 def pages(cases: list[Case]) -> dict[Path, str]:
     """The text of each page, with what stands between its markers made anew."""
     made = {
-        "headline": headline(cases, intervals=False),
-        "intervals": headline(cases, intervals=True),
+        "front": front(cases),
+        "intervals": headline(cases),
+        "leads": leads(cases),
+        "ahead": ahead(cases),
         "seeds": seeds(cases),
         "decisions": decisions(cases),
         "outside": outside(cases),

@@ -1,4 +1,4 @@
-"""The SE of solvers and agents on HetNet, against the time that one decision takes."""
+"""The reward of solvers and agents in a network, against the time that one decision takes."""
 
 import time
 import timeit
@@ -15,7 +15,7 @@ from dis_agents.benchmark.measures import timed_decision
 from dis_agents.benchmark.summary import agent_label
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.output import write_csv
-from dis_env._utils.plotting import SE_LABEL, grid, save, shared_legend, style
+from dis_env._utils.plotting import grid, save, shared_legend, style
 from dis_env.core.parts import Rule
 from dis_env.core.records import Decision
 from dis_env.evaluation import Agent, Trial, agent_rule, open_trial, rules
@@ -25,8 +25,12 @@ from dis_env.solvers.weighted_mmse import MOMENTUM, Variant, iterate
 from dis_env.tasks import Moment
 from dis_env.tasks.networks.rivals import Rivals
 
-ID = "DIS/HetNet-v0"
-EPISODES = {8: 1024, 32: 128, 128: 32}
+CASES = [
+    *(("HetNet", cells, episodes) for cells, episodes in ((8, 1024), (32, 128), (128, 32))),
+    *(("PracticalHetNet", cells, 8192 // cells) for cells in (4, 8, 16, 32)),
+    *(("TrafficHetNet", cells, episodes) for cells, episodes in ((8, 64), (16, 24))),
+]
+"""Each panel's task, cells and episodes."""
 _TIMED_PATHS = 2**16
 
 
@@ -45,17 +49,22 @@ def polished(rivals: Rivals, agent: Rule, now: Moment) -> Decision:
 
 def methods(trial: Trial) -> Iterator[tuple[str, str, Rule, bool]]:
     """Each method's family, its budget, its rule, and whether it needs the observation."""
-    rivals = Rivals(trial.task)
+    rivals, known = Rivals(trial.task), rules(trial.task)
     families = {"WMMSE": (0, 1), "WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
-    for family, rest in families.items():
+    plain = trial.env_id == "DIS/HetNet-v0"
+    for family, rest in list(families.items())[: 3 if plain else "max-weight" not in known]:
         for count in (3, 10, 32, 100):
             yield family, f"{count} iterations", partial(rivals.wmmse, Variant(count, *rest)), False
-    yield "search", "", rules(trial.task)["oracle"], False
+    if "max-weight" in known:
+        yield "max-weight", "", known["max-weight"], False
+    for count in (3, 6, 12, 25, 50) * (not plain):
+        yield "ascent", f"{count} steps", partial(rivals.ascent, steps=count), False
+    yield "search", "", known["oracle"], False
     for algo in ALGORITHMS:
-        policy = dis_agents.pretrained(ID, algo, cells=trial.task.scenario.cells)
+        policy = dis_agents.pretrained(trial.env_id, algo, cells=trial.task.scenario.cells)
         agent = agent_rule(trial.task, Agent(policy))
         yield agent_label(algo), "", agent, True
-        if algo == "gradient":
+        if algo == "gradient" and plain:
             yield "hybrid: Gradient, then WMMSE", "", partial(polished, rivals, agent), True
 
 
@@ -72,24 +81,29 @@ def microseconds(trial: Trial, rule: Rule, observes: bool) -> float:
 
 
 def se_against_time(folder: Path) -> None:
-    figure, panels = grid(len(EPISODES), (4, 3.6))
+    figure, panels = grid(len(CASES), (3.6, 3))
     rows: list[dict[str, Any]] = []
-    for axes, (cells, episodes) in zip(panels, EPISODES.items(), strict=True):
-        trial = open_trial(ID, episodes, 0, {"cells": cells, "horizon": 1})
+    looks: dict[str, int] = {}
+    for axes, (task, cells, episodes) in zip(panels, CASES, strict=True):
+        horizon, base = (100, "max-weight") if "Traffic" in task else (1, "wmmse")
+        trial = open_trial(f"DIS/{task}-v0", episodes, 0, {"cells": cells, "horizon": horizon})
         curves: dict[str, list[tuple[float, float]]] = {}
         with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
             for family, budget, rule, observes in methods(trial):
                 se = trial.record(trial.follow(rule)).se
-                gain, cost = se - trial.record("wmmse").se, microseconds(trial, rule, observes)
-                curves.setdefault(family, []).append((cost, se.mean()))
-                figures = {"microseconds": cost, "se": se.mean(), "gain_over_wmmse": gain.mean()}
+                gain, cost = se - trial.record(base).se, microseconds(trial, rule, observes)
+                curves.setdefault(family, []).append((cost, trial.task.measure.of(se.mean())))
+                figures = {"microseconds": cost, "reward": se.mean(), "gain": gain.mean()}
                 figures["gain_standard_error"] = gain.std(ddof=1) / np.sqrt(episodes)
-                about = {"cells": cells, "method": family, "budget": budget}
+                about = {"task": task, "cells": cells, "episodes": episodes, "gain_over": base}
+                about |= {"method": family, "budget": budget}
                 rows.append(about | {name: round(float(x), 2) for name, x in figures.items()})
-        for index, (family, points) in enumerate(curves.items()):
-            look = style(index) | ({"linestyle": "", "markersize": 8} if len(points) == 1 else {})
+        for family, points in curves.items():
+            index = looks.setdefault(family, len(looks))
+            look = style(index) | {"marker": "os^vDP*Xph"[index]}
+            look |= {"linestyle": "", "markersize": 8} if len(points) == 1 else {}
             axes.plot(*np.transpose(points), label=family, **look)
-        axes.set(xscale="log", xlabel="µs a decision", ylabel=f"Sum {SE_LABEL}")
-        axes.set_title(f"HetNet, {cells} cells", fontsize=10)
+        axes.set(xscale="log", xlabel="µs a decision", ylabel=trial.task.measure.label)
+        axes.set_title(f"{task}, {cells} cells", fontsize=10)
     write_csv(folder / "se-time.csv", rows)
     save(shared_legend(figure), folder / "se-time.png")

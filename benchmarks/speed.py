@@ -1,5 +1,6 @@
 """`make speed`: the environments beside their peers, as Markdown tables."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -7,7 +8,6 @@ import tempfile
 import time
 import tracemalloc
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import workloads
@@ -17,7 +17,7 @@ from dis_env import ENV_IDS
 
 MULTI, JOINT = "DIS/MultiStream-v0", "DIS/JointPower-v0"
 HETNET = "DIS/HetNet-v0"
-BESIDE = "Thousand steps/s", "Peer", "Thousand steps/s", "Ratio", "Target"
+BESIDE = "Thousand steps/s", "Peer", "Thousand steps/s", "Ratio"
 
 
 def rates(*works: Workload, repeats: int = 9) -> np.ndarray:
@@ -45,28 +45,21 @@ def header(*names: str) -> None:
     print("|---" * len(names) + "|")
 
 
-def beside(name: str, work: Workload, peer_name: str, peer: Workload | None, target: Any) -> None:
+def beside(name: str, work: Workload, peer_name: str, peer: Workload | None) -> None:
     if peer is None:
-        row(name, "", peer_name, "not measured", "", target)
+        row(name, "", peer_name, "not measured", "")
         return
     ours, theirs = rates(work, peer, repeats=3 if "HetNet, 1,024" in name else 9) / 1000
     figures = [spread(values, 1 if values.min() < 10 else 0) for values in (ours, theirs)]
-    row(name, figures[0], peer_name, figures[1], spread(ours / theirs, 2), target)
+    row(name, figures[0], peer_name, figures[1], spread(ours / theirs, 2))
 
 
 def one_copy() -> None:
     header("One copy", *BESIDE)
     pendulum = single("Pendulum-v1")
     for env_id in ENV_IDS:
-        target = (
-            0.25
-            if "Net" in env_id or "Control" in env_id
-            else 1
-            if "Stream" in env_id or "Multi" in env_id
-            else 0.6
-        )
-        beside(env_id[4:-3], single(env_id), "Pendulum", pendulum, target)
-    beside("HetNet", single(HETNET), "mobile-env, small", workloads.mobile_env(), "")
+        beside(env_id[4:-3], single(env_id), "Pendulum", pendulum)
+    beside("HetNet", single(HETNET), "mobile-env, small", workloads.mobile_env())
 
 
 def many_copies() -> None:
@@ -75,37 +68,48 @@ def many_copies() -> None:
     multi, joint, cells = (
         (f"{env_id[4:-3]}, 1,024", vector(env_id)) for env_id in (MULTI, JOINT, HETNET)
     )
-    beside(*multi, "NumPy drawing 24 normals", workloads.numpy_normals(24), 0.6)
-    beside(*multi, "EnvPool's Pendulum", workloads.envpool_pendulum(), 3)
-    beside(*joint, "NumPy drawing 96 normals", workloads.numpy_normals(96), 0.5)
-    beside(*joint, "NumPy: three draws, two SVDs", workloads.numpy_svds(), 4)
-    beside(*joint, "Sionna: three draws, two SVDs", workloads.sionna_svds(), 3)
-    beside(*cells, "NumPy drawing 584 normals", workloads.numpy_normals(584), 0.3)
+    beside(*multi, "NumPy drawing 24 normals", workloads.numpy_normals(24))
+    beside(*multi, "EnvPool's Pendulum", workloads.envpool_pendulum())
+    beside(*joint, "NumPy drawing 96 normals", workloads.numpy_normals(96))
+    beside(*joint, "NumPy: three draws, two SVDs", workloads.numpy_svds())
+    beside(*joint, "Sionna: three draws, two SVDs", workloads.sionna_svds())
+    beside(*cells, "NumPy drawing 584 normals", workloads.numpy_normals(584))
     for (name, alone), env_id in (joint, JOINT), (cells, HETNET):
-        beside(f"{name}, `threads=2`", vector(env_id, threads=2), "one thread", alone, 1.5)
+        beside(f"{name}, `threads=2`", vector(env_id, threads=2), "one thread", alone)
 
 
 def solvers() -> None:
     header("WMMSE on 1,000 blocks", *BESIDE)
-    for links, target in ((10, 5), (50, 2)):
+    for links in (10, 50):
         ours, plain = workloads.wmmse(links)
-        beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain, target)
+        beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain)
     header("Decisions at 8 cells", *BESIDE)
-    for task, name, peer, target in (
-        ("HetNet", "wmmse-multistart", "wmmse", 0.67),
-        ("PracticalHetNet", "ascent", "wmmse", 2),
-        ("TrafficHetNet", "ascent", "max-weight", 1),
+    for task, name, peer in (
+        ("HetNet", "wmmse-multistart", "wmmse"),
+        ("PracticalHetNet", "ascent", "wmmse"),
+        ("TrafficHetNet", "ascent", "max-weight"),
     ):
         ours, theirs = (workloads.baseline(f"DIS/{task}-v0", one) for one in (name, peer))
-        beside(f"{task}, `{name}`", ours, f"`{peer}`", theirs, target)
+        beside(f"{task}, `{name}`", ours, f"`{peer}`", theirs)
 
 
 def networks() -> None:
     """PracticalHetNet draws HetNet's normals, and an error for each path to a pico user."""
     header("Many copies", *BESIDE)
     practical = "PracticalHetNet, 1,024", vector("DIS/PracticalHetNet-v0")
-    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160), 0.3)
-    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", vector(HETNET), 0.8)
+    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160))
+    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", vector(HETNET))
+
+
+def inside_jax() -> None:
+    if not importlib.util.find_spec("jax"):
+        return print("\nJAX is not installed, so its table is left out.")
+    header("Thousand steps/s, 1,024 copies", "`lax.scan`", "With the draws", "`gym.make_vec`")
+    for name in ("SingleStream", "MultiStream", "PowerBudget", "HetNet", "TrafficHetNet"):
+        env_id = f"DIS/{name}-v0"
+        works = workloads.scanned(env_id, False), workloads.scanned(env_id, True), vector(env_id)
+        row(name, *map(spread, rates(*works, repeats=3) / 1000))
+    row("Pendulum", spread(rates(workloads.jax_pendulum())[0] / 1000), "", "")
 
 
 def every_id() -> None:
@@ -172,7 +176,8 @@ def memory() -> None:
 
 def main() -> None:
     """The arguments may name some of the tables."""
-    tables = [one_copy, many_copies, solvers, networks, first_step, every_id, scaling, hetnet]
+    tables = [one_copy, many_copies, solvers, networks, inside_jax]
+    tables += [first_step, every_id, scaling, hetnet]
     named = {table.__name__: table for table in tables + [memory] * (sys.platform == "linux")}
     if unknown := set(sys.argv[1:]) - set(named):
         raise SystemExit(f"There is no table {min(unknown)!r}; choose from {', '.join(named)}.")

@@ -7,6 +7,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from leads import fresh, more_links
 from PIL import Image
 from se_against_time import se_against_time
 from speed import header, row
@@ -165,6 +166,7 @@ def times() -> None:
 def main() -> None:
     """The arguments may name some of the studies."""
     studies = [knowledge, rivals, times, standard, practical, steering, speeds, traffic, load]
+    studies += [fresh, more_links]
     named = {study.__name__: study for study in studies}
     if unknown := set(sys.argv[1:]) - set(named):
         raise SystemExit(f"There is no study {min(unknown)!r}; choose from {', '.join(named)}.")

@@ -41,6 +41,40 @@ def vector(env_id: str, copies: int = COPIES, **settings: object) -> Workload:
     return work
 
 
+def scanned(env_id: str, draws: bool) -> Workload:
+    """Whole episodes under `lax.scan`. The observations feed the actions, so all are computed."""
+    import jax
+
+    env = dis_env.functional(env_id)
+    size, drawn = env.action_space.shape[0], env.reset(0, COPIES, "jax")
+
+    def step(carried: tuple, _: None) -> tuple:
+        state, seen = carried
+        actions = jax.numpy.tanh(seen.mean(1, keepdims=True)).repeat(size, 1)
+        state, seen, rewards, _ = env.step(state, actions)
+        return (state, seen), rewards
+
+    play = jax.jit(lambda start: jax.lax.scan(step, start, length=env.horizon)[1])
+    return lambda: play(env.reset(0, COPIES, "jax") if draws else drawn).block_until_ready().size
+
+
+def jax_pendulum() -> Workload:
+    """Gymnasium's own Pendulum in JAX, in the same loop."""
+    import jax
+    from gymnasium.envs.phys2d.pendulum import PendulumFunctional
+
+    env, key = PendulumFunctional(), jax.random.key(0)
+
+    def step(state: jax.Array, _: None) -> tuple:
+        action = jax.numpy.tanh(env.observation(state, key).mean(keepdims=True))
+        after = env.transition(state, action, key)
+        return after, env.reward(state, action, after, key)
+
+    play = jax.jit(jax.vmap(lambda one: jax.lax.scan(step, env.initial(one), length=100)[1]))
+    keys = jax.random.split(key, COPIES)
+    return lambda: play(keys).block_until_ready().size
+
+
 def oracle(env_id: str, copies: int = COPIES) -> Workload:
     envs = gym.make_vec(env_id, copies)
     envs.reset(seed=0)

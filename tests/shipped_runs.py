@@ -9,14 +9,15 @@ from dis_agents.shipped import shipped_file
 from dis_env import ENV_IDS
 from support import ROOT
 
+FOLDERS = "", "local", "csi", "networks", "networks-local"
 FILES = sorted(shipped_file(ENV_IDS[0], "ppo").parent.glob("*.npz"))
 every_shipped_file = pytest.mark.parametrize("file", FILES, ids=lambda file: file.stem)
 
 
 @cache
 def _runs():
-    folders = (ROOT / "benchmarks" / "results" / name for name in ("", "local", "csi"))
-    return [run for folder in folders for run in Store(folder).runs()]
+    folders = (ROOT / "benchmarks" / "results" / name for name in FOLDERS)
+    return [run for folder in folders for run in Store(folder).runs() if "algo" not in run]
 
 
 def runs_of(file):

@@ -2,6 +2,7 @@
 
 import csv
 import importlib
+import re
 import shutil
 
 import pytest
@@ -38,10 +39,10 @@ def uneven(tmp_path):
 
 
 def test_missing_pairs_are_blank_and_few_seeds_are_marked(publish, uneven):
-    table = publish.headline(publish.read_cases(uneven.path), intervals=False)
-    assert [row[-3:] for row in table] == [
+    table = publish.headline(publish.read_cases(uneven.path))
+    assert [[re.sub(r" \(.*\)", "", cell) for cell in row[-3:]] for row in table[:3]] == [
         ["PPO", "SAC", "Gradient"],
-        ["0.700", "", "0.500 [1]"],
+        ["0.700 [5]", "", "0.500 [1]"],
         ["0.550 [2]", "", ""],
     ]
     header, first, second, across = tables.headline(Summary(uneven))

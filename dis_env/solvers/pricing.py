@@ -63,7 +63,7 @@ class Prices(NamedTuple):
     heard_exponent: float = 1.0
     path_exponent: float = 1.0
     hedging: float = 1e-9
-    """The temperature at which it averages the amplitudes that it tries; near 0 it takes the best."""
+    """The temperature at which it averages the amplitudes that it tries; near 0, the best wins."""
     affordable: float = 0.99
     """On ρ_max, as a limit."""
 

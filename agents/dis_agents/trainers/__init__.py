@@ -60,10 +60,9 @@ def tuned(
     tables = tomllib.loads(text)
     table, kind = tables[algo], ALGORITHMS[algo].hyperparameters
     own_id, env_id = env_id, _kins_id(env_id, task)
-    env_id = env_id if env_id in table else tables["like"].get(env_id, env_id)
-    values = table["default"] | table.get(
-        f"{env_id} {task.scenario.observation}", table.get(env_id, {})
-    )
+    seen, like = task.scenario.observation, tables["like"].get(env_id, env_id)
+    names = [f"{env_id} {seen}", f"{like} {seen}", env_id, like]
+    values = table["default"] | next((table[name] for name in names if name in table), {})
     if changes.get("architecture") == PLAIN:
         if not ALGORITHMS[algo].plain:
             raise InputError(
