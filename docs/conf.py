@@ -16,7 +16,7 @@ import dis_env
 project, release = "dis-env", dis_env.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs", "docs/**"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs", "docs/**"]
 exclude_patterns = [".*", "build", "**/.ipynb_checkpoints"]
 default_role = "literal"
 myst_enable_extensions = ["dollarmath"]
@@ -38,7 +38,7 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     """The sidebar lists the pages that the README's table does, in its order."""
     if page == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.\w+\) \|", source[0], re.M)
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", "", *pages, "```"])
+        source[0] += "\n".join(["", "```{toctree}", ":hidden:", "", *pages, "CHANGELOG", "```"])
 
 
 def describe(app: Sphinx, what: str, name: str, value: Any, _: Any, lines: list[str]) -> None:
