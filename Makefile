@@ -5,13 +5,17 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # The other libraries choose their own versions of everything but torch.
 TORCH := $(shell grep '^torch==' constraints.txt)
 
+# These start many processes or draw every figure, so `make integrations` runs them.
+LONG := tests/guest/test_files.py tests/paper/test_figures.py tests/released/test_programs.py \
+	tests/agents/test_training.py tests/agents/test_like_for_like.py tests/agents/test_own_task.py
+
 .PHONY: train test lint speed integrations wheel reach studies docs site
 
 train: $(INSTALLED)
 	$(BIN)/python train.py $(ARGS)
 
 test: $(INSTALLED)
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(LONG:%=--ignore=%) $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -36,8 +40,8 @@ site: .venv/.site
 	@echo "The site is in build/site/index.html"
 
 integrations: $(INSTALLED) .venv-examples/.installed .venv-rllib/.installed
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 tests/integrations/test_shipped_figures.py \
-		tests/integrations/test_many_writers.py
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(LONG) \
+		tests/integrations/test_shipped_figures.py tests/integrations/test_many_writers.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 --dist worksteal \
 		tests/integrations/test_examples.py tests/integrations/test_released_commands.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 tests/integrations/test_sionna_files.py \

@@ -13,7 +13,7 @@ alone --env-ids DIS/HexPowerControl-v0 --algos gradient
 ahead() {
   algo=$1 name=$2
   shift 2
-  dis-env benchmark --seeds 2 --out "$out/networks" --env-ids DIS/TrafficHetNet-v0 --algos "$algo" \
+  dis-env benchmark --seeds 1 --out "$out/networks" --env-ids DIS/TrafficHetNet-v0 --algos "$algo" \
     --name "$name" "$@"
 }
 ahead ppo "PPO, discount 0.5" --hyperparameters gamma=0.5 gae_lambda=0.5 critic_layers=32,32

@@ -126,7 +126,8 @@ def headline(cases: list[Case]) -> tables.Table:
     table = [["Task", "Oracle", "Paper's method", *map(agent_label, ALGORITHMS)]]
     for case in cases:
         cells = {
-            algo: case.summary.agent_figure(case.env_id, algo, "gap_closed").text() + f" [{len(runs)}]"
+            algo: case.summary.agent_figure(case.env_id, algo, "gap_closed").text()
+            + f" [{len(runs)}]"
             for algo, runs in case.runs.items()
         }
         row = [case.name, case.summary.oracle_kind(case.env_id), case.gap("paper")]

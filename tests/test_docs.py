@@ -67,7 +67,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            text = target.read_text("utf-8").lower().replace("`", "")
+            text = target.read_text("utf-8").lower().replace("`", "").replace("?", "")
             headings = re.findall(r"^#+ (.*)", text, re.M)
             assert anchor.replace("-", " ") in headings, anchor
 

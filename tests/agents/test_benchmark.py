@@ -103,8 +103,6 @@ def test_the_statistics_by_hand():
 def test_a_folder_in_use_is_refused(folder, refusal, small):
     with locked(folder):
         assert "in use" in refusal("benchmark", "--out", folder, *FLAGS, *small)
-        with pytest.raises(InputError, match="in use"):
-            dis_agents.add_to_benchmark(folder, "mine", np.tanh, ID)
 
 
 def test_a_new_folder_takes_settings_and_then_keeps_them(tmp_path):

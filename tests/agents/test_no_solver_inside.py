@@ -12,7 +12,7 @@ import dis_agents
 import dis_env
 from dis_agents.networks import ARCHITECTURES
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.size_free import rehearsal
+from dis_agents.networks.size_free.rehearsal import _axes, _filtered
 from dis_agents.networks.size_free.view import View, describe
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.loop import _as_a_guest
@@ -72,9 +72,9 @@ def test_a_rehearsal_hears_what_the_user_would(receiver):
     envs = gym.make_vec("DIS/HetNet-v0", 20, cells=5, receiver=receiver)
     seen, block = envs.reset(seed=0)[0].astype(float), envs.moment.block
     steered, data = np.random.default_rng(0).uniform(0, 0.5, (2, 20, 5, 1))
-    axes = rehearsal._axes(View(Ops({}), describe(envs.task), seen))
+    axes = _axes(View(Ops({}), describe(envs.task), seen))
     own = np.sqrt(block.snr)[..., None] * steered
-    real, imaginary, x, y, noise = rehearsal._filtered(axes, own, steered, data, 1)
+    real, imaginary, x, y, noise = _filtered(axes, own, steered, data, 1)
     total = noise + x**2 + y**2 + (real**2 + imaginary**2) @ data
     wanted = envs.task.receive(block, Sent(steered[..., 0], data[..., 0], None))
     np.testing.assert_allclose(block.snr * (data / total)[..., 0], wanted, rtol=2e-3)

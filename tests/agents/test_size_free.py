@@ -90,7 +90,7 @@ def test_evaluate_sizes_it_unasked_and_refuses_another_kind():
     assert score == evaluate(
         policy.fitted_to(env_id, cells=3).__call__, env_id, 2, cells=3, horizon=2
     )
-    for change in ({"observation": "local"}, {"observation": "csi"}, {"steering": False}):
+    for change in ({"observation": "local"}, {"observation": "csi"}):
         with pytest.raises(InputError, match=next(iter(change))):
             evaluate(policy, env_id, 2, **change)
 

@@ -10,10 +10,9 @@ from torch import Tensor, nn
 from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.wiring import Layout, Wiring
-from dis_env import InputError, checks
+from dis_env import FunctionalEnv, InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.generators import borrowed_generators
-from dis_env.envs.functional import FunctionalEnv
 from dis_env.tasks import Task, first_moment, observation_size
 
 _PREFIX = "module."

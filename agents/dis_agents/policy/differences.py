@@ -29,7 +29,7 @@ def other_conditions(trained: Mapping[str, Any], task: Task, size_free: bool = F
     ranges, exact = [], ["channels", "geometry", *(["horizon"] if task.terminates else [])]
     for spec in fields(task.scenario):
         if size_free and spec.metadata["resizes"]:
-            exact += ["steering"] * (spec.name == "steering")
+            exact += [spec.name] * (spec.metadata["check"] is checks.flag)  # a switch is no size
             continue
         if spec.name in FADING:
             off = (None,) if spec.name == "rician_k_db" else (None, 0)

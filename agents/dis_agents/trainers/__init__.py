@@ -60,8 +60,8 @@ def tuned(
     tables = tomllib.loads(text)
     table, kind = tables[algo], ALGORITHMS[algo].hyperparameters
     own_id, env_id = env_id, _kins_id(env_id, task)
-    seen, like = task.scenario.observation, tables["like"].get(env_id, env_id)
-    names = [f"{env_id} {seen}", f"{like} {seen}", env_id, like]
+    ids = [env_id, *tables["like"].get(env_id, ())]
+    names = [*(f"{one} {task.scenario.observation}" for one in ids), *ids]
     values = table["default"] | next((table[name] for name in names if name in table), {})
     if changes.get("architecture") == PLAIN:
         if not ALGORITHMS[algo].plain:
