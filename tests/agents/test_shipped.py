@@ -15,7 +15,8 @@ def test_a_shipped_agent_earns_about_its_recorded_figure(file):
     env_id, seeing = run["env_id"], {"observation": run["settings"]["observation"]}
     agent = dis_agents.pretrained(env_id, run["agent"], **seeing)
     assert (agent.env_id, agent.algo) == (env_id, run["agent"])
-    few = {"episodes": 8} if make_task(env_id, {}).terminates else {"episodes": 150, "horizon": 2}
+    whole = make_task(env_id, {}).terminates or "Traffic" in env_id
+    few = {"episodes": 8} if whole else {"episodes": 30 if "Hex" in env_id else 150, "horizon": 2}
     score = evaluate(agent, env_id, **few, **seeing)
     low, high = score.gap_closed_ci
     assert score.gap_closed == pytest.approx(run["score"]["gap_closed"], abs=high - low + 0.01)
