@@ -34,11 +34,14 @@ ABOUT = {
     "Network": ("ρ and power along a chain of cells", "the search; the agent if time is short"),
     "HetNet": ("ρ and power in cells that all interfere", "the search; the agent if time is short"),
     "HetNet, local": ("the same, with each cell deciding alone", "the agent"),
-    "FairHetNet": ("the same, for fairness over an episode", "a solver"),
-    "PracticalHetNet": ("the same, with outdated channels and capped rates", "a solver"),
+    "FairHetNet": ("HetNet's, for fairness over an episode", "a solver"),
+    "PracticalHetNet": (
+        "HetNet's, with outdated channels and capped rates",
+        "the search; the agent if time is short",
+    ),
     "PracticalHetNet, local": ("the same, with each cell deciding alone", "the agent"),
-    "TrafficHetNet": ("the same, for the delay of queued packets", "a solver"),
-    "TrafficHetNet, local": ("the same, with each cell deciding alone", "the agent"),
+    "TrafficHetNet": ("HetNet's, for the delay of queued packets", "a solver"),
+    "TrafficHetNet, local": ("the same, with each cell deciding alone", "either; they are level"),
     "PowerControl": ("the powers of 10 links, a published problem", "the search"),
     "HexPowerControl, local": ("another, with each of 40 links deciding alone", "the agent"),
 }
@@ -144,8 +147,9 @@ def _gain(case: Case, agent: str, baseline: str) -> str:
         case.summary.gain(case.env_id, agent, baseline),
         case.baselines["scores"][baseline]["se"],
     )
-    each = (f"{run['score']['se'] - level:.2f}" for run in case.summary.runs[case.env_id][agent])
-    return f"{gain.text(2)}, {gain.mean / abs(level):+.1%}; seeds {', '.join(each)}"
+    runs, digits = case.summary.runs[case.env_id][agent], 3 if abs(level) < 3 else 2
+    each = (f"{run['score']['se'] - level:.{digits}f}" for run in runs)
+    return f"{gain.text(digits)}, {gain.mean / abs(level):+.1%}; seeds {', '.join(each)}"
 
 
 def leads(cases: list[Case]) -> tables.Table:
@@ -164,7 +168,7 @@ def leads(cases: list[Case]) -> tables.Table:
 def ahead(cases: list[Case]) -> tables.Table:
     (case,) = (case for case in cases if case.name == "TrafficHetNet")
     names = [name for name in case.summary.runs[case.env_id] if name not in ("sac", "gradient")]
-    rows = ([agent_label(name), _gain(case, name, "max-weight")] for name in names)
+    rows = sorted([agent_label(name), _gain(case, name, "max-weight")] for name in names)
     return [["Agent", "Delay below `max-weight`'s"], *rows]
 
 

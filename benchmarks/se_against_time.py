@@ -28,7 +28,7 @@ from dis_env.tasks.networks.rivals import Rivals
 CASES = [
     *(("HetNet", cells, episodes) for cells, episodes in ((8, 1024), (32, 128), (128, 32))),
     *(("PracticalHetNet", cells, 8192 // cells) for cells in (4, 8, 16, 32)),
-    *(("TrafficHetNet", cells, episodes) for cells, episodes in ((8, 64), (16, 24))),
+    *(("TrafficHetNet", cells, episodes) for cells, episodes in ((8, 64),)),
 ]
 """Each panel's task, cells and episodes."""
 _TIMED_PATHS = 2**16
@@ -101,9 +101,12 @@ def se_against_time(folder: Path) -> None:
         for family, points in curves.items():
             index = looks.setdefault(family, len(looks))
             look = style(index) | {"marker": "os^vDP*Xph"[index]}
+            look |= {"color": "#882255"} if family == "ascent" else {}  # the palette has run out
             look |= {"linestyle": "", "markersize": 8} if len(points) == 1 else {}
             axes.plot(*np.transpose(points), label=family, **look)
         axes.set(xscale="log", xlabel="µs a decision", ylabel=trial.task.measure.label)
+        axes.tick_params("x", which="minor", labelbottom=False)
+        axes.set_xlim(min(axes.get_xlim()[0], 10 ** np.floor(np.log10(axes.get_xlim()[1]) - 1)))
         axes.set_title(f"{task}, {cells} cells", fontsize=10)
     write_csv(folder / "se-time.csv", rows)
     save(shared_legend(figure), folder / "se-time.png")
