@@ -1,5 +1,6 @@
 """`make docs`: rebuild the docs' tables, plots and report from the per-seed results."""
 
+import copy
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -255,7 +256,9 @@ def draw(cases: list[Case], folder: Path) -> None:
     trained = [case for case in cases if case.runs]
     figure, axes = grid(len(trained))
     for one, case in zip(axes, trained, strict=True):
-        plots.draw_curves(one, case.summary, case.env_id, "seconds")
+        shown = copy.copy(case.summary)
+        shown.runs = {case.env_id: case.runs}  # without the runs of other configurations
+        plots.draw_curves(one, shown, case.env_id, "seconds")
         one.set_title(case.name, fontsize=10)
     save(figure, folder / "learning.png")
 

@@ -108,7 +108,8 @@ class BaseEnv:
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario":
             raise InputError("Assigning scenario changes nothing; call configure(inr_db=30).")
-        if name[0] != "_" and name in names_for(self.scenario):
+        # Gymnasium closes even one whose construction failed, which has no episodes.
+        if name[0] != "_" and hasattr(self, "_episodes") and name in names_for(self.scenario):
             return self.configure(**{name: value})
         super().__setattr__(name, value)
 
