@@ -20,12 +20,12 @@ from dis_env.tasks.networks.records import HetNetChannels
 class FairHetNet(HetNet):
     """With T_k the sum of user k's SEs so far, U = K·(Π_k (1 + T_k)^(1/K) − 1).
 
-    Reward: the block's rise in U. An episode's mean reward is its mean sum SE if all the users fare
-        alike, and less otherwise. Its end terminates.
-    Observation: HetNet's, then the share of the episode played and each L(1 + T_k). A local row
-        ends on that share, its own L(1 + T), and each of its neighbours'.
-    Memory: T, (copies, K).
-    Oracle and solvers: they maximise Σ_k SE_k/(1 + T_k), block by block.
+    - Reward: the block's rise in U. An episode's mean reward is its mean sum SE if all the users
+      fare alike, and less otherwise. Its end terminates.
+    - Observation: HetNet's, then the share of the episode played and each L(1 + T_k). A local row
+      ends on that share, its own L(1 + T), and each of its neighbours'.
+    - Memory: T, (copies, K).
+    - Oracle and solvers: they maximise Σ_k SE_k/(1 + T_k), block by block.
     """
 
     terminates = True
