@@ -29,7 +29,7 @@ class Benchmark:
     steps: float | None = None
     """Environment steps of each run; the tuned number if not given."""
     episodes: int | None = None
-    """Test episodes; 1,000 if not given."""
+    """Test episodes; 1,000, or fewer on a costly id, if not given."""
     jobs: int | None = None
     """Local processes; one for each core if not given."""
     ray: str | None = None

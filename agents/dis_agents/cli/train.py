@@ -33,7 +33,7 @@ class Train:
     seed: int | None = None
     """The same seed gives the same run; 0 if not given."""
     episodes: int | None = None
-    """Episodes in the final test; 1,000 if not given."""
+    """Episodes in the final test; 1,000, or fewer on a costly id, if not given."""
     init_from: Annotated[str | None, tyro.conf.arg(metavar="RUN")] = None
     """Start from the agent of this run folder, or with the word pretrained from a shipped one.
     Its id, algorithm and settings become the defaults."""
