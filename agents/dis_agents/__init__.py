@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from dis_agents.benchmark.runner import add_to_benchmark
-from dis_agents.policy.saved import OutsideTrainingWarning, Policy, load
+from dis_agents.policy.loading import load
+from dis_agents.policy.saved import OutsideTrainingWarning, Policy
 from dis_agents.runs.training import Run, train
 from dis_agents.shipped import pretrained
 from dis_env.tasks import DEFAULT_ENV_ID

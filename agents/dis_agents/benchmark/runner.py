@@ -128,8 +128,8 @@ def _check_unchanged(task: Task, identity: Entry) -> None:
 
 @pinned_files()
 def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, Policy]:
-    config, trials = RunConfig.from_mapping(values), _workers_trials()
-    _check_unchanged(config.with_module(None).task, identity)
+    config, trials = RunConfig.from_mapping(values).with_module(None), _workers_trials()
+    _check_unchanged(config.task, identity)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NothingLearnedWarning)  # the command has given it
         run = complete(config, None, "cpu", True, trials)
@@ -173,7 +173,7 @@ def add_to_benchmark(
         wrapper: The Gymnasium wrappers that it trained under, as for `dis_env.evaluate`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
-        episodes: The number of episodes, where the folder does not have this id yet; 1,000.
+        episodes: The number of episodes, where the folder lacks this id; the id's default.
         steps: The environment steps that it trained for; by default the curve's last.
         learning_curve: Its validation figures in training, as a list of dicts or a dict of lists:
             `steps`, `gap_closed` (without an oracle, `se`), and if you have them `seconds`.

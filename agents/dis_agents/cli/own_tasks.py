@@ -7,7 +7,7 @@ from typing import Any
 
 from dis_agents._utils.task_modules import address, resolve
 from dis_agents.cli.arguments import values_by_flag
-from dis_agents.policy.saved import load
+from dis_agents.policy.loading import load
 from dis_agents.runs.config_file import read_unchecked
 from dis_agents.runs.folder import RunFolder
 from dis_env import InputError

@@ -1,12 +1,10 @@
-"""A trained policy as plain arrays. It needs no torch, and loading it executes nothing."""
+"""A trained policy as plain arrays. With one of our networks it needs no torch."""
 
 import hashlib
 import io
 import json
 import os
 import warnings
-import zipfile
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -19,13 +17,12 @@ from numpy.typing import ArrayLike
 
 from dis_agents._utils.formats import (
     FROM_PYTHON,
-    check_format,
     check_given,
     plain_settings,
     with_defaults,
 )
 from dis_agents._utils.task_modules import address
-from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP, Architecture
+from dis_agents.networks import ARCHITECTURES, STREAM_MLP, Architecture
 from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
@@ -33,12 +30,11 @@ from dis_env._utils.arrays import Array
 from dis_env._utils.output import write_bytes
 from dis_env.channels import file_sha256
 from dis_env.scenario import overlay
-from dis_env.tasks import TASKS, Task, claim_settings, known_id, make_task, observation_size
+from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
 
 POLICY_FILE = "policy.npz"
 _MAX_LOG_STD = 2.0
 """The log deviation at which SB3's SAC clips its noise."""
-_MAX_BYTES = 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +191,7 @@ class Policy:
                 "Train one for it; or if its observations and actions mean the same, score the "
                 "plain function `lambda observations: policy(observations)` from Python."
             )
-        own = self._own and not misfits and _own_network(self._own.make, task)
+        own = self._own and not misfits and own_network(self._own.make, task)
         arrays = own.sized(self.arrays) if own else arrays
         if not (misfits or arrays) and observation_size(task) != self._observation_size:
             misfits = [f"other antenna counts than {task.source.antennas}"]
@@ -285,97 +281,7 @@ class OutsideTrainingWarning(UserWarning):
     """A policy can act in a scenario, but was not trained for it."""
 
 
-def load(
-    run: str | os.PathLike[str], *, module: Callable[..., Any] | None = None, **settings: Any
-) -> Policy:
-    """The policy of a run. This executes nothing from the file, and only `module` needs torch.
-
-    Args:
-        run: A run folder, or its `policy.npz`.
-        module: The function that the run was given as `module`, if it was given one.
-        settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
-    """
-    path = Path(run).expanduser()
-    if path.is_dir():
-        if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
-            raise InputError(f"The run in {path} has not finished; train it on with --resume.")
-        path /= POLICY_FILE
-    if not path.is_file():
-        raise InputError(f"{path} does not exist; give a run folder that `dis-env train` wrote.")
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
-                raise ValueError("it is too large")
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        policy = _from_arrays(path, arrays)
-        if (
-            policy.architecture != OWN
-            and not np.isfinite(policy(np.zeros(policy._observation_size))).all()
-        ):
-            raise ValueError("its weights are not finite")
-    except InputError:
-        raise
-    except _UNREADABLE as error:
-        raise InputError(
-            f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
-            f"give the run folder or its {POLICY_FILE}."
-        ) from None
-    if module is not None and policy.env_id in TASKS:
-        settings, ours = claim_settings(policy.env_id, settings, module=module)
-        module = ours.get("module")
-    if (policy.architecture == OWN) != (module is not None):
-        raise InputError(
-            f"{path} holds the weights of a module of your own, and not its code; open it from "
-            "Python, with dis_agents.load(run, module=the function that it trained with)."
-            if module is None
-            else f"{path} holds a network of ours, {policy.architecture}; drop module."
-        )
-    if module is not None:
-        env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
-        check_given(sized_for := overlay(sized_for, settings))
-        own = _own_network(module, make_task(env_id, sized_for))
-        policy = replace(policy, arrays=own.sized(policy.arrays), _own=own)
-    if settings:
-        return policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
-    return policy
-
-
-def _own_network(module: Callable[..., Any], task: Task) -> Any:
+def own_network(module: Callable[..., Any], task: Task) -> Any:
     from dis_agents.networks.own import Own
 
     return Own(module, task, ARCHITECTURES[STREAM_MLP])
-
-
-def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
-    latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
-    check_format(path, arrays.pop("format_version").item(), latest)
-    about = json.loads(arrays.pop("about").item())
-    if (name := about.get("architecture", STREAM_MLP)) not in (*ARCHITECTURES, OWN):
-        raise InputError(
-            f"{path} has the architecture {checks.show(name)}, which this release lacks; "
-            "upgrade dis-env."
-        )
-    module, _, env_id = about["env_id"].rpartition(":")
-    return Policy(
-        env_id,
-        about["algo"],
-        dict(about["settings"]),
-        arrays,
-        name,
-        module or None,
-        tuple(about.get("variants", ())),
-        (fitted[0], dict(fitted[1])) if (fitted := about.get("fitted")) else None,
-    )
-
-
-_UNREADABLE = (
-    AttributeError,
-    EOFError,
-    LookupError,
-    MemoryError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)

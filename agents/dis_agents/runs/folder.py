@@ -16,7 +16,8 @@ import numpy as np
 from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import address, resolve
-from dis_agents.policy.saved import POLICY_FILE, Policy, load, policy_bytes, weights_sha256
+from dis_agents.policy.loading import load
+from dis_agents.policy.saved import POLICY_FILE, Policy, policy_bytes, weights_sha256
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.config_file import (
     PRETRAINED,

@@ -10,7 +10,8 @@ from typing import Any
 
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
-from dis_agents.policy.saved import Policy, load
+from dis_agents.policy.loading import load
+from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder, write_json
@@ -90,7 +91,7 @@ def train(
             ends there, and the run finishes with its best checkpoint so far.
         checkpoints: The most checkpoints, each with a validation; 20.
         test: False plays no test episode, so the run has no score.
-        episodes: The number of episodes in the final test; 1,000.
+        episodes: The number of episodes in the final test; 1,000, or fewer on a costly id.
         resume: Go on from the last checkpoint in `out`. A finished run is returned as it is.
         overwrite: Replace the run in `out`.
         quiet: Show no progress.

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents.policy.saved import Policy, load
+from dis_agents.policy.loading import load
+from dis_agents.policy.saved import Policy
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO
 from dis_env import InputError, checks
 from dis_env.tasks import DEFAULT_ENV_ID, TASKS, file_stem, known_id

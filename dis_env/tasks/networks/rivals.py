@@ -101,23 +101,19 @@ class Rivals:
         return Decision(rho[..., None][..., : self.steering], fractions)
 
     def local_pricing(self, prices: Prices, now: Moment) -> Decision:
-        row, numbers = views.neighbourhood(now.block, self.task._block_before(now.channels))
-        (sources, numbers), late = (
-            np.split(numbers, 2, -1),
-            self.task._late_goal(now, prices.backlog),
-        )
-        idle = np.take_along_axis(
-            self.task._late_goal(now, 0).weights[:, None], sources.clip(0), -1
-        )
-        weights, *rest = (np.take_along_axis(x[:, None], numbers.clip(0), -1) for x in late[:4])
-        theirs = late._make([weights * (numbers >= 0), *rest, *late[4:]])
-        found = local_pricing(
-            row,
-            self.task._goal(now),
-            theirs,
-            idle == 0,
-            prices if self.steering else prices._replace(steering=0),
-        )
+        task = self.task
+        row, numbers = views.neighbourhood(now.block, task._block_before(now.channels))
+        sources, victims = np.split(numbers, 2, -1)
+
+        def of(cells: Array, values: Array) -> Array:
+            return np.take_along_axis(values[:, None], cells.clip(0), -1)
+
+        late = task._late_goal(now, prices.backlog)
+        weights, *rest = (of(victims, values) for values in late[:4])
+        theirs = late._make([weights * (victims >= 0), *rest, *late[4:]])
+        idle = of(sources, task._late_goal(now, 0).weights) == 0
+        prices = prices if self.steering else prices._replace(steering=0)
+        found = local_pricing(row, task._goal(now), theirs, idle, prices)
         return self.decision(now, found)
 
     def scheme_rho(self, scheme: RhoScheme, now: Moment) -> Array:

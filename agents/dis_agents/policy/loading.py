@@ -1,0 +1,115 @@
+"""Reading a policy's file, which executes nothing from it."""
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dis_agents._utils.formats import (
+    check_format,
+    check_given,
+)
+from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP
+from dis_agents.policy.saved import POLICY_FILE, Policy, own_network
+from dis_env import InputError, checks
+from dis_env._utils.arrays import Array
+from dis_env.scenario import overlay
+from dis_env.tasks import TASKS, claim_settings, make_task
+
+_MAX_BYTES = 2**30
+
+
+def load(
+    run: str | os.PathLike[str], *, module: Callable[..., Any] | None = None, **settings: Any
+) -> Policy:
+    """The policy of a run. This executes nothing from the file, and only `module` needs torch.
+
+    Args:
+        run: A run folder, or its `policy.npz`.
+        module: The function that the run was given as `module`, if it was given one.
+        settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
+    """
+    path = Path(run).expanduser()
+    if path.is_dir():
+        if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
+            raise InputError(f"The run in {path} has not finished; train it on with --resume.")
+        path /= POLICY_FILE
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; give a run folder that `dis-env train` wrote.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
+                raise ValueError("it is too large")
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        policy = _from_arrays(path, arrays)
+        if (
+            policy.architecture != OWN
+            and not np.isfinite(policy(np.zeros(policy._observation_size))).all()
+        ):
+            raise ValueError("its weights are not finite")
+    except InputError:
+        raise
+    except _UNREADABLE as error:
+        raise InputError(
+            f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
+            f"give the run folder or its {POLICY_FILE}."
+        ) from None
+    if module is not None and policy.env_id in TASKS:
+        settings, ours = claim_settings(policy.env_id, settings, module=module)
+        module = ours.get("module")
+    if (policy.architecture == OWN) != (module is not None):
+        raise InputError(
+            f"{path} holds the weights of a module of your own, and not its code; open it from "
+            "Python, with dis_agents.load(run, module=the function that it trained with)."
+            if module is None
+            else f"{path} holds a network of ours, {policy.architecture}; drop module."
+        )
+    if module is not None:
+        env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
+        check_given(sized_for := overlay(sized_for, settings))
+        own = own_network(module, make_task(env_id, sized_for))
+        policy = replace(policy, arrays=own.sized(policy.arrays), _own=own)
+    if settings:
+        return policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
+    return policy
+
+
+def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
+    latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
+    check_format(path, arrays.pop("format_version").item(), latest)
+    about = json.loads(arrays.pop("about").item())
+    if (name := about.get("architecture", STREAM_MLP)) not in (*ARCHITECTURES, OWN):
+        raise InputError(
+            f"{path} has the architecture {checks.show(name)}, which this release lacks; "
+            "upgrade dis-env."
+        )
+    module, _, env_id = about["env_id"].rpartition(":")
+    return Policy(
+        env_id,
+        about["algo"],
+        dict(about["settings"]),
+        arrays,
+        name,
+        module or None,
+        tuple(about.get("variants", ())),
+        (fitted[0], dict(fitted[1])) if (fitted := about.get("fitted")) else None,
+    )
+
+
+_UNREADABLE = (
+    AttributeError,
+    EOFError,
+    LookupError,
+    MemoryError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
