@@ -6,7 +6,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 TORCH := $(shell grep '^torch==' constraints.txt)
 
 # These start many processes or draw every figure, so `make integrations` runs them.
-LONG := tests/guest/test_files.py tests/paper/test_figures.py tests/released/test_programs.py \
+LONG := tests/guest/test_files.py tests/paper/test_figures.py \
 	tests/agents/test_training.py tests/agents/test_like_for_like.py tests/agents/test_own_task.py
 
 .PHONY: train test lint speed integrations wheel reach studies docs site
@@ -43,7 +43,7 @@ integrations: $(INSTALLED) .venv-examples/.installed .venv-rllib/.installed
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal $(LONG) \
 		tests/integrations/test_shipped_figures.py tests/integrations/test_many_writers.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 --dist worksteal \
-		tests/integrations/test_examples.py tests/integrations/test_released_commands.py
+		tests/integrations/test_examples.py
 	$(ONE_THREAD) .venv-examples/bin/pytest -q -n 2 tests/integrations/test_sionna_files.py \
 		tests/integrations/test_octave.py tests/integrations/test_jax.py \
 		tests/integrations/test_exports.py tests/integrations/test_neighbours.py

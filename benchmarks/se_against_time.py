@@ -23,7 +23,7 @@ from dis_env.phy.hetnet import send
 from dis_env.solvers.lanes import in_lanes, solve
 from dis_env.solvers.weighted_mmse import MOMENTUM, Variant, iterate
 from dis_env.tasks import Moment
-from dis_env.tasks.networks.rivals import Rivals
+from dis_env.tasks.networks.baselines import Baselines
 
 CASES = [
     *(("HetNet", cells, episodes) for cells, episodes in ((8, 1024), (32, 128), (128, 32))),
@@ -34,7 +34,7 @@ CASES = [
 _TIMED_PATHS = 2**16
 
 
-def polished(rivals: Rivals, agent: Rule, now: Moment) -> Decision:
+def polished(rivals: Baselines, agent: Rule, now: Moment) -> Decision:
     """An agent's action, followed by ten iterations of WMMSE with momentum."""
     rho, fractions = agent(now)
     sent = send(now.block, rho[..., 0], fractions)
@@ -49,7 +49,7 @@ def polished(rivals: Rivals, agent: Rule, now: Moment) -> Decision:
 
 def methods(trial: Trial) -> Iterator[tuple[str, str, Rule, bool]]:
     """Each method's family, its budget, its rule, and whether it needs the observation."""
-    rivals, known = Rivals(trial.task), rules(trial.task)
+    rivals, known = Baselines(trial.task), rules(trial.task)
     families = {"WMMSE": (0, 1), "WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
     plain = trial.env_id == "DIS/HetNet-v0"
     for family, rest in list(families.items())[: 3 if plain else "max-weight" not in known]:

@@ -6,7 +6,6 @@ Importing this package registers the `DIS/...` ids with Gymnasium.
 import typing as _typing
 
 import dis_env.solvers as solvers
-from dis_env._compat import paths as _paths  # noqa: F401  (it makes old import paths work)
 from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError

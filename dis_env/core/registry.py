@@ -99,19 +99,6 @@ def names_for(scenario: Scenario) -> set[str]:
     return {*scenario.__dataclass_fields__, *others}
 
 
-def claim_settings(
-    env_id: str, settings: Mapping[str, Any], **keywords: Any
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings, with each keyword that the task has as a setting, and the other keywords.
-
-    A task's own setting wins over a keyword of ours. A keyword that is None was not given.
-    """
-    names = TASKS[known_id(env_id)].task.scenario_type.__dataclass_fields__
-    given = {name: value for name, value in keywords.items() if value is not None}
-    theirs = {name: given.pop(name) for name in list(given) if name in names}
-    return {**settings, **theirs}, given
-
-
 def file_stem(env_id: str) -> str:
     return env_id.removeprefix("DIS/").replace("/", "-")
 
@@ -122,7 +109,7 @@ def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
     _check_names(env_id, settings, kind)
     scenario = kind.scenario_type(**overlay(defaults, settings))
     checks.choice(f"{env_id} observation", scenario.observation, kind.observations)
-    task = kind._build(scenario)
+    task = kind(scenario)
     if (needed := _BYTES_AN_ENTRY * task.entries_per_block) > 2**30 and needed > memory_bytes():
         raise InputError(
             f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and playing it "

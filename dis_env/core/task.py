@@ -65,11 +65,6 @@ class Task(ABC):
         self.scenario: Any = scenario
         self.source = open_channels(scenario)
 
-    @classmethod
-    def _build(cls, scenario: Scenario) -> "Task":
-        """The task that the loop runs for this class. A class may return an adapter of itself."""
-        return cls(scenario)
-
     @cached_property
     def controls(self) -> Controls:
         """The contents of an action. By default they are the M·N steering factors."""
@@ -190,9 +185,3 @@ class Task(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "parts"}
-
-
-def measure_of(task: Any) -> Measure:
-    """What a task's reward measures. A subclass may use the name `measure` for something else."""
-    measure = task.measure
-    return measure if isinstance(measure, Measure) else Measure()

@@ -12,7 +12,7 @@ from dis_env.core.parts import Bound, RhoScheme, Rule, oracle_label
 from dis_env.core.records import Decision
 from dis_env.core.task import Task
 from dis_env.solvers.schemes import LABELS, OTHER_SCHEMES, RHO_SCHEMES, apply_scheme
-from dis_env.tasks.streams import Streams
+from dis_env.tasks.link.streams import Streams
 
 FIXED_RHOS = np.arange(21) / 20
 

@@ -17,7 +17,7 @@ from dis_env._utils.threads import using
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Rule
-from dis_env.core.registry import DEFAULT_ENV_ID, claim_settings
+from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.core.spaces import first_moment
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.scoring import Evaluator
@@ -117,10 +117,9 @@ def rollout(
         threads: The number of threads that draw the blocks and search. They change no result.
         settings: The environment's settings. `split` is "test" unless given.
     """
-    settings, ours = claim_settings(env_id, settings, local=local)
     options: dict[str, Any] = {"oracle": oracle, "quiet": quiet, "threads": threads}
     evaluator = Evaluator(env_id, episodes, seed, **options, **settings)
-    fitted = evaluator._fitted(policy, wrapper, vec_normalize, deterministic, ours.get("local"))
+    fitted = evaluator._fitted(policy, wrapper, vec_normalize, deterministic, local)
     with using(threads):
         return roll_out(evaluator._trial, fitted)
 

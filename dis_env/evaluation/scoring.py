@@ -4,7 +4,7 @@ from typing import Any
 
 from dis_env import checks
 from dis_env._utils.threads import check_threads, using
-from dis_env.core.registry import DEFAULT_ENV_ID, claim_settings
+from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.core.spaces import announce
 from dis_env.evaluation.adapters.training_setup import fitted
 from dis_env.evaluation.score import Score
@@ -32,14 +32,14 @@ class Evaluator:
         episodes: int | None = None,
         seed: int = 0,
         *,
-        oracle: bool | None = None,
+        oracle: bool = True,
         quiet: bool = False,
         threads: int = 1,
         **settings: Any,
     ) -> None:
-        self._settings, ours = claim_settings(env_id, settings, oracle=oracle)
-        self._trial = open_trial(env_id, episodes, seed, self._settings, **ours)
-        self._trial.quiet, self._trial.in_log = checks.flag("quiet", quiet), False
+        self._settings = settings
+        self._trial = open_trial(env_id, episodes, seed, settings, oracle)
+        self._trial.quiet = checks.flag("quiet", quiet)
         self._threads = check_threads(threads)
         announce(self._trial.task)
 
@@ -99,8 +99,8 @@ def evaluate(
     deterministic: bool = True,
     local: bool | None = None,
     policy_kind: str | None = None,
-    fallback: str | None = None,
-    oracle: bool | None = None,
+    fallback: str = "mf",
+    oracle: bool = True,
     quiet: bool = False,
     threads: int = 1,
     **settings: Any,
@@ -125,10 +125,13 @@ def evaluate(
         threads: The number of threads that draw the blocks and search. They change no result.
         settings: The environment's settings. `split` is "test" unless given.
     """
-    settings, ours = claim_settings(
-        env_id, settings, local=local, policy_kind=policy_kind, fallback=fallback
-    )
     options: dict[str, Any] = {"oracle": oracle, "quiet": quiet, "threads": threads}
     return Evaluator(env_id, episodes, seed, **options, **settings).score(
-        policy, wrapper=wrapper, vec_normalize=vec_normalize, deterministic=deterministic, **ours
+        policy,
+        wrapper=wrapper,
+        vec_normalize=vec_normalize,
+        deterministic=deterministic,
+        local=local,
+        policy_kind=policy_kind,
+        fallback=fallback,
     )

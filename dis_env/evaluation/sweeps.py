@@ -8,13 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from dis_env import checks
-from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
-from dis_env.core.task import measure_of
 from dis_env.evaluation.intervals import UNDEFINED, mean_interval, student_interval
 from dis_env.evaluation.scoring import Evaluator
 from dis_env.evaluation.sweep_table import FIGURES, Sweep
@@ -58,14 +57,17 @@ def sweep(
     evaluators = [
         Evaluator(env_id, episodes, seed, **options, **overlay(settings, p)) for p in points
     ]
-    measure, rows = measure_of(evaluators[0]._trial.task), []
+    measure, rows = evaluators[0]._trial.task.measure, []
     count = len(points) * len(policies)
-    with Progress(count, "scores", label="Sweep", quiet=quiet, delay=3) as progress, using(threads):
+    with (
+        tqdm(desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3) as progress,
+        using(threads),
+    ):
         for point in points:
             evaluator = evaluators.pop(0)
             for name, policy in policies.items():
                 rows.append({"policy": str(name)} | point | _figures(evaluator, policy))
-                progress.advance()
+                progress.update()
     if gaps := [row for row in rows if row["reason"]]:
         first = f"{gaps[0]['policy']}: {gaps[0]['reason']}"
         warnings.warn(f"The sweep has {len(gaps)} gaps. The first is of {first}", stacklevel=2)

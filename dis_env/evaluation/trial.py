@@ -10,16 +10,16 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.memory import memory_bytes
-from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.registry import known_id, make_task
-from dis_env.core.task import Task, measure_of
+from dis_env.core.task import Task
 from dis_env.envs.actions import to_decision
 from dis_env.envs.episodes import Episodes
 from dis_env.envs.prefetch import bytes_per_copy
@@ -82,15 +82,15 @@ class Trial:
         identity = repr((env_id, settings, self.episodes, self.seed))
         self.key = hashlib.sha256(identity.encode()).hexdigest()
         self.records: dict[str, Record] = {}
-        self.quiet, self.in_log = True, True
-        """Whether playing shows no progress, and whether it shows any outside a terminal."""
+        self.quiet = True
+        """Whether playing shows no progress."""
         self._fixed: tuple[float, Array] | None = None
 
     def score(self, policy: Any) -> Score:
         (record,), declared = self.play([policy], scoring=True), self.task.parts.oracle
         summary = self.task.parts.summary
         oracle = self.record("oracle") if declared else Record(np.full(self.episodes, np.nan))
-        (fixed_rho, fixed), measure = self.fixed, measure_of(self.task)
+        (fixed_rho, fixed), measure = self.fixed, self.task.measure
         if declared and declared.kind != BEST_KNOWN and surely_below(oracle.se, fixed):
             warnings.warn(
                 f"A fixed ρ beats the {declared.kind} oracle of {self.env_id}, so the regret and "
@@ -182,11 +182,16 @@ class Trial:
     def follow(self, rule: Rule) -> Record:
         return self._together({0: lambda rows: rule}, False, self.progress(0))[0]
 
-    def progress(self, passes: int) -> Progress:
+    def progress(self, passes: int) -> tqdm:
         """A count of the blocks in so many passes, which shows once it has run for a while."""
         blocks = passes * self.episodes * self.task.scenario.horizon
-        shown: dict[str, Any] = {"quiet": self.quiet, "in_log": self.in_log}
-        return Progress(blocks, "blocks", label="Scoring", delay=_SILENT_SECONDS, **shown)
+        return tqdm(
+            desc="Scoring",
+            total=blocks,
+            unit=" blocks",
+            disable=self.quiet or None,
+            delay=_SILENT_SECONDS,
+        )
 
     @property
     def fixed(self) -> tuple[float, Array]:
@@ -223,7 +228,7 @@ class Trial:
             raise InputError(f"{self.env_id} has no oracle here; compare with 'paper' or 'fixed'.")
         checks.choice(f"{self.env_id} baseline", name, baseline_names(self.task))
 
-    def rule_of(self, policy: Agent | str | float, progress: Progress) -> NewRule:
+    def rule_of(self, policy: Agent | str | float, progress: tqdm) -> NewRule:
         """How a baseline or an agent decides. One with wrappers is first played through them."""
         if isinstance(policy, str):
             self.check_baseline(policy)
@@ -240,16 +245,14 @@ class Trial:
         seeds = range(self.seed, self.seed + self.episodes)
         return play_wrapped(self.env_id, self.task, policy, seeds, progress)
 
-    def batches(
-        self, progress: Progress, blocks: int = 0
-    ) -> Iterator[tuple[slice, Iterator[Moment]]]:
+    def batches(self, progress: tqdm, blocks: int = 0) -> Iterator[tuple[slice, Iterator[Moment]]]:
         """As many episodes as fit in memory at a time, with the moments of all their blocks."""
 
         def walk(batch: Episodes) -> Iterator[Moment]:
             for _ in range(blocks or self.task.scenario.horizon):
                 yield batch.now
                 batch.skip()
-                progress.advance(batch.copies)
+                progress.update(batch.copies)
 
         size = min(max(_BATCH_BYTES // bytes_per_copy(self.task), 1), 1024)
         for first in range(0, self.episodes, size):
@@ -258,7 +261,7 @@ class Trial:
             yield slice(first, first + batch.copies), walk(batch)
 
     def _together(
-        self, policies: Mapping[Any, NewRule], searching: bool, progress: Progress
+        self, policies: Mapping[Any, NewRule], searching: bool, progress: tqdm
     ) -> dict[Any, Record]:
         rhos = FIXED_RHOS[: None if self.steers else 1] if searching else FIXED_RHOS[:0]
         fixed = [Player(self.task, self.episodes, partial(_constant, rho)) for rho in rhos]

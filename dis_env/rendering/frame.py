@@ -12,7 +12,6 @@ from dis_env._utils.plotting import COLOURS, panels
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, oracle_label
 from dis_env.core.records import Decision, Outcome, map_record
-from dis_env.core.task import measure_of
 from dis_env.rendering.map import map_figure
 from dis_env.rendering.matrix import matrix_figure
 
@@ -60,7 +59,7 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
             axes[-1].plot(places, stars, "*", color=_GREEN, markersize=15, label=name)
     for one in axes:
         one.legend(fontsize=8, ncols=2, frameon=False, loc=9, bbox_to_anchor=(0.5, -0.22))
-    measure = measure_of(now.task)
+    measure = now.task.measure
     figure_of_block = f"{measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     state = figure_of_block.rstrip() if played else "not yet played"
     link = now.link
@@ -97,14 +96,14 @@ def _draw_curve(axes: Axes, now: Moment, decision: Decision) -> None:
     varied = map_record(lambda array: array[copies], decision)
     varied.rho[:, shown] = _RHOS[:, None]
     outcome = now.take(copies).play(varied)
-    axes.plot(_RHOS, measure_of(now.task).of(outcome.reward), color=_BLACK, linewidth=1.2)
+    axes.plot(_RHOS, now.task.measure.of(outcome.reward), color=_BLACK, linewidth=1.2)
     beyond = _RHOS[outcome.fell_back[:, shown]]
     axes.axvspan(beyond.min(initial=1), 1, color=_RED, alpha=0.15, lw=0, label="unaffordable")
-    axes.set(xlim=(-0.03, 1.03), ylabel=measure_of(now.task).label)
+    axes.set(xlim=(-0.03, 1.03), ylabel=now.task.measure.label)
 
 
 def _mark(axes: Axes, now: Moment, decision: Decision, name: str, marker: str, colour: str) -> None:
-    height = measure_of(now.task).of(now.play(decision).reward)
+    height = now.task.measure.of(now.play(decision).reward)
     point = decision.rho[0, now.task.parts.picture.shown].mean(), height
     axes.plot(*point, marker, color=colour, markersize=15 if marker == "*" else 7, label=name)
 

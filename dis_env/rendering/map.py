@@ -13,7 +13,6 @@ from dis_env._utils.plotting import COLOURS, SE_LABEL, panels
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Map
 from dis_env.core.records import Decision
-from dis_env.core.task import measure_of
 
 _MOST_LABELLED = 12
 _TOP_SE = 12.0  # one scale for every frame, so that colours compare through a video
@@ -66,7 +65,7 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
         fontsize=10,
     )
     state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
-    if played and (measure := measure_of(now.task)).lower_is_better:
+    if played and (measure := now.task.measure).lower_is_better:
         state += f", {measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     figure.suptitle(f"Block {now.time + 1}: {state}", fontsize=12)
     return figure

@@ -12,7 +12,6 @@ import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import kernel
-from dis_env._utils.progress import Progress
 from dis_env.phy.steering import best_sinr, efficiency
 
 MAX_PLANNED_BLOCKS = 256
@@ -41,10 +40,8 @@ class ValueTable:
         paced = se_at(paces, snr[:, None], interference[:, None]).mean(axis=0)
         self._paced = CubicSpline(np.log(paces), paced)
         self.values = np.zeros((self.depth + 1, math.ceil(energy / self.step) + 1))
-        with Progress.nested(self.depth, "blocks", "Planning") as progress:
-            for left in range(1, self.depth + 1):
-                self.values[left] = _induct.run(gains, self.values[left - 1])
-                progress.advance()
+        for left in range(1, self.depth + 1):
+            self.values[left] = _induct.run(gains, self.values[left - 1])
 
     def __call__(self, blocks_left: Array, energy: Array) -> Array:
         # Far from the end only the energy per block matters, so the deepest row is scaled.

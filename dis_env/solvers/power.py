@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace
-from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
 from dis_env.io.gains import check_gains
 from dis_env.phy.hetnet import Cells
@@ -109,11 +108,9 @@ def global_optimum(gains: ArrayLike, tolerance: float = 0.01) -> tuple[Array, Ar
         )
     blocks = np.array(array.reshape(-1, links, links), order="C")
     powers, bounds = np.array(search(blocks), order="C"), np.empty(len(blocks))
-    with Progress.nested(len(blocks), "blocks", "Certifying") as progress:
-        for index, (block, best) in enumerate(zip(blocks, powers, strict=True)):
-            nats = certify.run(block, best, 0.999 * tolerance * math.log(2), _MOST_BOXES)
-            bounds[index] = nats / math.log(2) + 1e-10
-            progress.advance()
+    for index, (block, best) in enumerate(zip(blocks, powers, strict=True)):
+        nats = certify.run(block, best, 0.999 * tolerance * math.log(2), _MOST_BOXES)
+        bounds[index] = nats / math.log(2) + 1e-10
     if (open_by := bounds - se(blocks, powers).sum(axis=-1)).max(initial=0) > tolerance:
         warnings.warn(
             f"Branch and bound gave up on {(open_by > tolerance).sum():,} blocks. Their bounds "

@@ -11,7 +11,6 @@ from dis_env.core.records import map_record as map_record
 from dis_env.core.registry import DEFAULT_ENV_ID as DEFAULT_ENV_ID
 from dis_env.core.registry import TASKS as TASKS
 from dis_env.core.registry import all_settings as all_settings
-from dis_env.core.registry import claim_settings as claim_settings
 from dis_env.core.registry import file_stem as file_stem
 from dis_env.core.registry import known_id as known_id
 from dis_env.core.registry import make_task as make_task
@@ -21,11 +20,10 @@ from dis_env.core.spaces import first_moment as first_moment
 from dis_env.core.spaces import observation_size as observation_size
 from dis_env.core.spaces import spaces as spaces
 from dis_env.core.task import Task
-from dis_env.core.task import measure_of as measure_of
 from dis_env.phy.hetnet import Sent
 from dis_env.phy.steering import Steered, efficiency, steer
 from dis_env.tasks import catalogue as catalogue
-from dis_env.tasks.equal_power import EqualPower
+from dis_env.tasks.link.equal_power import EqualPower
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
 from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet
 from dis_env.tasks.networks.power_control import HexPowerControl, PowerControl

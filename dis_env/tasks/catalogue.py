@@ -1,16 +1,16 @@
 """The ids that come with dis-env."""
 
 from dis_env.core.registry import register
-from dis_env.tasks.delayed_csi import DelayedCSI
-from dis_env.tasks.equal_power import EqualPower
-from dis_env.tasks.joint_power import JointPower
-from dis_env.tasks.mmse_receiver import MMSEReceiver
-from dis_env.tasks.network import Network
+from dis_env.tasks.chain import Network
+from dis_env.tasks.link.delayed_csi import DelayedCSI
+from dis_env.tasks.link.equal_power import EqualPower
+from dis_env.tasks.link.joint_power import JointPower
+from dis_env.tasks.link.mmse_receiver import MMSEReceiver
+from dis_env.tasks.link.power_budget import PowerBudget
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
 from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet
 from dis_env.tasks.networks.power_control import HexPowerControl, PowerControl
 from dis_env.tasks.networks.traffic import TrafficHetNet
-from dis_env.tasks.power_budget import PowerBudget
 
 _PAPER_RATIOS = (0.1, 100)
 register("DIS/SingleStream-v0", EqualPower, power_ratio=_PAPER_RATIOS)

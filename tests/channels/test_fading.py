@@ -8,14 +8,13 @@ from scipy.special import j0
 import dis_env
 from dis_agents.policy.differences import other_conditions
 from dis_env import InputError, Scenario
-from dis_env._compat import dict_tasks
 from dis_env._utils import compiled
 from dis_env.channels import open_channels
 from dis_env.channels.fading import correlate_blocks
 from dis_env.channels.sampler import Sampler
 from dis_env.scenario import overlay
-from dis_env.tasks.network import Network, NetworkScenario
-from dis_env.tasks.power_budget import BudgetScenario, PowerBudget
+from dis_env.tasks.chain import Network, NetworkScenario
+from dis_env.tasks.link.power_budget import BudgetScenario, PowerBudget
 from support import gaussian
 
 POINT = {"inr_db": 10, "power_ratio": 1}
@@ -74,16 +73,6 @@ def test_every_matrix_of_a_network_has_its_own_past():
     h = drawn(matrices, 300).transpose(2, 1, 0, 3, 4).reshape(60, -1)
     expected = np.kron(np.eye(10), 0.8 ** lags(6))
     np.testing.assert_allclose(h @ h.conj().T / h.shape[1], expected, atol=0.12)
-
-
-def test_a_task_on_dicts_carries_each_link_that_it_draws():
-    class Twice(dict_tasks.EqualPower):
-        def draw(self, *request):
-            return super().draw(*request) | {"h10": super().draw(*request)["h10"]}
-
-    task = dict_tasks.Adapter(Twice(Scenario(**POINT, antennas=4, block_correlation=0.8)))
-    h = drawn(lambda sampler: task.draw(sampler).h10, 200)
-    np.testing.assert_allclose(over_time(h), 0.8 ** lags(6), atol=0.07)
 
 
 @pytest.mark.parametrize("env_id", dis_env.ENV_IDS)

@@ -6,7 +6,7 @@ import pytest
 
 from dis_env import InputError, evaluate
 from dis_env.phy.modes import decompose
-from dis_env.tasks import streams
+from dis_env.tasks.link import streams
 from support import gaussian
 
 ID = "DIS/Network-v0"

@@ -10,7 +10,7 @@ import dis_env
 from dis_env import Link, apply_scheme, evaluate, optimal_mmse_steering
 from dis_env._utils import compiled
 from dis_env.phy.modes import decompose
-from dis_env.tasks import streams
+from dis_env.tasks.link import streams
 from support import assert_mean, gaussian, links, rayleigh_link
 
 ID = "DIS/MMSEReceiver-v0"

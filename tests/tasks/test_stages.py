@@ -17,7 +17,7 @@ from dis_agents.runs.config import RunConfig
 from dis_agents.runs.results import compare, table
 from dis_env.evaluation import open_trial
 from dis_env.tasks import TASKS, FairHetNet, HetNet, Measure, namespace
-from dis_env.tasks.networks.rivals import Rivals
+from dis_env.tasks.networks.baselines import Baselines
 from support import ROOT
 
 SMALL = {"cells": 3, "horizon": 4}
@@ -174,8 +174,8 @@ def test_half_a_change_draws_a_warning(register):
 
 
 def test_an_evaluator_plays_each_baseline_once_and_nothing_outlives_it(register, monkeypatch):
-    calls, search, scale = [], Rivals.search, [1]
-    monkeypatch.setattr(Rivals, "search", lambda self, now: calls.append(1) or search(self, now))
+    calls, search, scale = [], Baselines.search, [1]
+    monkeypatch.setattr(Baselines, "search", lambda self, now: calls.append(1) or search(self, now))
     evaluator = dis_env.Evaluator("DIS/HetNet-v0", 5, **SMALL)
     first, second = evaluator.score("mf"), evaluator.score(lambda seen: seen[:, :6])
     assert len(calls) == 4 and first.oracle_se == second.oracle_se

@@ -1,11 +1,14 @@
 """Training and scoring ids × algorithms × seeds. Workers return all that is stored."""
 
 import os
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+from tqdm import tqdm
 
 from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
@@ -21,11 +24,10 @@ from dis_agents.runs.folder import provenance, write_json
 from dis_agents.runs.training import complete
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
-from dis_env._utils.progress import Progress
 from dis_env.channels import pinned_files
 from dis_env.evaluation import Agent, fitted
 from dis_env.scenario import overlay
-from dis_env.tasks import Task, claim_settings, make_task
+from dis_env.tasks import Task, make_task
 
 RESERVED_NAMES = (*ALGORITHMS, "env_ids", "format_version", "file", "allow_pickle")
 
@@ -56,14 +58,14 @@ def run_benchmark(
     failures: dict[str, BaseException] = {}
     finished = sum(config.name not in jobs for config in configs)
     print(f"{finished} of {len(configs)} runs are finished already.", flush=True)
-    with Progress(len(jobs), "jobs", quiet=quiet) as progress:
+    with tqdm(total=len(jobs), unit=" jobs", disable=quiet or None) as progress:
         for name, outcome in execute(jobs) if jobs else ():
             if isinstance(outcome, BaseException):
                 failures[name] = outcome
-                progress.say(f"{name} failed: {type(outcome).__name__}: {outcome}")
+                tqdm.write(f"{name} failed: {type(outcome).__name__}: {outcome}", sys.stderr)
             else:
                 _keep(outcome, store)
-            progress.advance()
+            progress.update()
     return failures
 
 
@@ -184,8 +186,7 @@ def add_to_benchmark(
     store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
     _checked_name(name)
     check_report_files(store)
-    settings, ours = claim_settings(env_id, settings, steps=steps, learning_curve=learning_curve)
-    about = {"agent": name, "seed": seed} | _training(env_id, **ours)
+    about = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
     with locked(store.path, wait=True), pinned_files():
         asked = settings | ({} if episodes is None else {"episodes": episodes})
         measured = _measured(store, env_id, asked, policy, wrapper, vec_normalize, deterministic)

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 import tyro
+from tqdm import tqdm
 
 from dis_agents.cli.agents import named_policy
 from dis_agents.cli.flags import Overwrite, Quiet, Threads, tell, thread_count
@@ -15,7 +16,6 @@ from dis_agents.policy.saved import Policy
 from dis_env import InputError, Link, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.output import check_replaceable, head_of
-from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
 from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task
 
@@ -62,16 +62,19 @@ class Figures:
             for suffix in (".png", ".pdf", ".csv"):
                 check_replaceable(self.out / (stem + suffix), _is_a_figure, self.overwrite)
         self.out.mkdir(parents=True, exist_ok=True)
-        with using(threads), Progress(len(names), "figures", quiet=self.quiet) as progress:
+        with (
+            using(threads),
+            tqdm(total=len(names), unit=" figures", disable=self.quiet or None) as progress,
+        ):
             for name in names:
-                progress.status(f"figure {name}" if name in CHARTS else name)
+                progress.set_postfix_str(f"figure {name}" if name in CHARTS else name)
                 if name == "deployment":
                     write_deployment(self.out, self.blocks, self.seed, self.picocells, self.users)
                 elif name == "hetnet":
                     write_hetnet(self.out, self.blocks, self.seed)
                 else:
                     CHARTS[name](draws).write(self.out / _stems(name)[0])
-                progress.advance()
+                progress.update()
         print(f"The figures are in {self.out}")
 
 

@@ -8,6 +8,7 @@ from typing import IO, Annotated, Any
 
 import numpy as np
 import tyro
+from tqdm import tqdm
 
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.cli.flags import (
@@ -22,7 +23,6 @@ from dis_agents.cli.flags import (
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.output import atomic, check_replaceable, head_of
-from dis_env._utils.progress import Progress
 from dis_env._utils.threads import using
 from dis_env.channels import Recorded, open_channels
 from dis_env.evaluation import MAX_EXACT_STREAMS, solve_blocks
@@ -66,7 +66,7 @@ class Solve:
             raise InputError("rayleigh is no file; give a path, such as ./channels.npz.")
         tell(source.notes)
         totals: dict[str, float] = {}
-        with Progress(len(source.part), "blocks", quiet=self.quiet) as progress:
+        with tqdm(total=len(source.part), unit=" blocks", disable=self.quiet or None) as progress:
             with using(threads):
                 parts = _tallied(solve_blocks(source, scenario, seed), totals, progress)
             if self.out is None:
@@ -99,11 +99,11 @@ def _holds_results(file: Path) -> bool:
     return head_of(file).startswith(b"block,inr_db,power_ratio,rho_1,")
 
 
-def _tallied(parts: Parts, totals: dict[str, float], progress: Progress) -> Parts:
+def _tallied(parts: Parts, totals: dict[str, float], progress: tqdm) -> Parts:
     for part in parts:
         for name, values in part.items():
             totals[name] = totals.get(name, 0) + values.mean() * len(values)
-        progress.advance(len(part["block"]))
+        progress.update(len(part["block"]))
         yield part
 
 

@@ -20,7 +20,7 @@ from dis_agents.policy.saved import POLICY_FILE, Policy, own_network
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env.scenario import overlay
-from dis_env.tasks import TASKS, claim_settings, make_task
+from dis_env.tasks import make_task
 
 _MAX_BYTES = 2**30
 
@@ -61,9 +61,6 @@ def load(
             f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
             f"give the run folder or its {POLICY_FILE}."
         ) from None
-    if module is not None and policy.env_id in TASKS:
-        settings, ours = claim_settings(policy.env_id, settings, module=module)
-        module = ours.get("module")
     if (policy.architecture == OWN) != (module is not None):
         raise InputError(
             f"{path} holds the weights of a module of your own, and not its code; open it from "

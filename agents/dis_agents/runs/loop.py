@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from tqdm import tqdm
 
 from dis_agents._utils.formats import FORMAT_VERSION, check_format
 from dis_agents.runs.config import RunConfig
@@ -22,9 +23,7 @@ from dis_agents.trainers.trainer import Trainer
 from dis_env import InputError
 from dis_env._utils.generators import borrowed_generators
 from dis_env._utils.output import write_bytes, write_csv
-from dis_env._utils.progress import Progress
 from dis_env.evaluation import Trial
-from dis_env.tasks import measure_of
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "fallback_rate")
 
@@ -57,15 +56,24 @@ def learn(
     if config.initial_policy and not history.curve:  # so that it can only get better
         _validate(trainer, validation, history, 0.0)
     total, label = trainer.total_steps, config.algo.upper()
-    with Progress(total, "steps", label=label, done=trainer.steps, quiet=quiet) as progress:
+    progress = tqdm(
+        desc=label,
+        total=total,
+        initial=trainer.steps,
+        unit=" steps",
+        unit_scale=True,
+        disable=quiet or None,
+    )
+    with progress:
         while trainer.steps < total:
             with _as_a_guest():
                 started = time.perf_counter()
-                figures = trainer.learn_segment(lambda n: progress.advance(n - progress.done))
+                figures = trainer.learn_segment(lambda n: progress.update(n - progress.n))
             point = _validate(trainer, validation, history, time.perf_counter() - started)
-            progress.status(status := _status(point, validation))
-            if _in_notebook() and not quiet and trainer.steps < total:
-                progress.say(f"{label}: {trainer.steps:,} of {total:,} steps, {status}")
+            status = _status(point, validation)
+            progress.set_postfix_str(status)
+            if progress.disable and not quiet:  # a log or a notebook has no bar
+                print(f"{label}: {trainer.steps:,} of {total:,} steps, {status}", file=sys.stderr)
             if folder:
                 _save(folder, trainer, history)
             log(figures | {f"validation/{n}": point[n] for n in _FIGURES}, trainer.steps)
@@ -78,16 +86,11 @@ def learn(
 
 def _status(point: dict[str, Any], trial: Trial) -> str:
     if trial.task.parts.oracle is None:
-        gain, measure = figure(point["se"] - trial.fixed[1].mean()), measure_of(trial.task)
+        gain, measure = figure(point["se"] - trial.fixed[1].mean()), trial.task.measure
         level = f"{measure.name} {figure(measure.of(point['se']))}"
         return f"validation: {level}, gain over the best fixed ρ {gain}"
     gap, regret = figure(point["gap_closed"]), figure(point["regret"], 4)
     return f"validation: gap closed {gap}, regret {regret}"
-
-
-def _in_notebook() -> bool:
-    """Whether this is a notebook, which has no terminal for a bar and needs frequent lines."""
-    return "ipykernel" in sys.modules and not sys.stderr.isatty()
 
 
 def _validate(trainer: Trainer, trial: Trial, history: History, seconds: float) -> dict[str, Any]:

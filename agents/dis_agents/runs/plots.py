@@ -13,7 +13,7 @@ from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, 
 from dis_env.checks import ends
 from dis_env.evaluation import Agent, Record, Trial, headline_names, open_trial, roll_out
 from dis_env.scenario import INR_DB_LIMITS, overlay
-from dis_env.tasks import Measure, measure_of
+from dis_env.tasks import Measure
 
 _GAIN = "Gain over the best fixed ρ"
 _SWEEP_POINTS = 5
@@ -25,7 +25,7 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     figure, (se_axes, other_axes) = panels(2)
     has_oracle = validation.task.parts.oracle is not None
     reference = validation.record("oracle" if has_oracle else "fixed").se.mean()
-    sign, measure = -1 if has_oracle else 1, measure_of(validation.task)
+    sign, measure = -1 if has_oracle else 1, validation.task.measure
     steps = [point["steps"] for point in curve]
     se = np.array([point["se"] for point in curve])
     se_axes.plot(steps, measure.of(se), label="agent", **style(0))
@@ -142,7 +142,7 @@ def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
     points = np.linspace(low, high, _SWEEP_POINTS)
     episodes = min(_SWEEP_EPISODES, trial.episodes)
     trials = [open_trial(trial.env_id, episodes, 0, settings | {"inr_db": x}) for x in points]
-    measure = measure_of(trial.task)
+    measure = trial.task.measure
     policies = {"agent": policy} | {trial.label(name): name for name in headline_names(trial.task)}
     figure, (se_axes, gain_axes) = panels(2)
     means = [[record.se.mean() for record in one.play([*policies.values()])] for one in trials]

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from dis_agents._utils.locking import locked
-from dis_agents._utils.task_modules import resolve
 from dis_agents.policy.loading import load
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import RunConfig
@@ -23,7 +22,7 @@ from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.threads import using
 from dis_env.channels import pinned_files
 from dis_env.evaluation import Trial, open_trial
-from dis_env.tasks import DEFAULT_ENV_ID, Task, announce, claim_settings
+from dis_env.tasks import Task, announce
 
 LOGGER = logging.getLogger("dis_agents")
 
@@ -62,7 +61,7 @@ def train(
     module: Callable[..., Any] | None = None,
     callback: Callable[[dict[str, Any]], object] | None = None,
     checkpoints: int | None = None,
-    test: bool | None = None,
+    test: bool = True,
     episodes: int | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -106,12 +105,7 @@ def train(
     for name, path in ("out", out), ("init_from", init_from):
         if not isinstance(path, str | os.PathLike | None):
             raise InputError(f"{name} must be the path of a run, not {checks.show(path)}.")
-    later = {"module": module, "callback": callback, "checkpoints": checkpoints, "test": test}
-    settings, ours = claim_settings(
-        resolve(env_id or DEFAULT_ENV_ID), settings, plain=plain, **later
-    )
-    module, callback = ours.get("module"), ours.get("callback")
-    test = checks.flag("test", ours.get("test", True))
+    test = checks.flag("test", test)
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function of a dict, not {checks.show(callback)}.")
     if module is not None and init_from:
@@ -120,8 +114,8 @@ def train(
         raise InputError("episodes counts test episodes, and test=False plays none; drop one.")
     hyperparameters = with_keywords(
         hyperparameters,
-        ours.get("plain"),
-        checkpoints=ours.get("checkpoints"),
+        plain,
+        checkpoints=checkpoints,
         own_actor=module is not None or None,
     )
     asked: dict[str, Any] = {

@@ -6,10 +6,10 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from tqdm import tqdm
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.progress import Progress
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Rule
@@ -39,7 +39,7 @@ def single_env(env_id: str, task: Task) -> gym.Env[Any, Any]:
 
 
 def play_wrapped(
-    env_id: str, task: Task, agent: Agent, seeds: range, progress: Progress
+    env_id: str, task: Task, agent: Agent, seeds: range, progress: tqdm
 ) -> Callable[[slice], Rule]:
     """Play an agent through its wrappers, and give rules that repeat what it did.
 
@@ -63,7 +63,7 @@ def play_wrapped(
                     f"blocks; pass horizon={len(tape.played)}, or leave that wrapper out."
                 )
             fractions[episode], rewards[episode] = zip(*tape.played, strict=True)
-            progress.advance(horizon)
+            progress.update(horizon)
 
     def repeat(rows: slice, now: Moment) -> Decision:
         decision = task.controls.split(fractions[rows, now.time])

@@ -16,8 +16,8 @@ from dis_env.phy.hetnet import Cells
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.pricing import Prices
 from dis_env.tasks.networks import views
+from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.prices import PRICES
-from dis_env.tasks.networks.rivals import Rivals
 from dis_env.tasks.networks.stages import StagedNetwork
 
 _ENTRIES_AHEAD = 4096
@@ -33,7 +33,7 @@ class CellNetwork(StagedNetwork):
     """The key of the constants of `local-pricing` in `PRICES`."""
 
     def _parts(self) -> Parts:
-        rivals, local = Rivals(self), self.scenario.observation == "local"
+        rivals, local = Baselines(self), self.scenario.observation == "local"
         picture = Picture(noun=self._noun, gains=lambda now: _gains(now)[0])
         return Parts(
             oracle=Oracle(rivals.search, version=2),

@@ -26,9 +26,9 @@ from dis_env.phy.hetnet import Cells
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario, is_rayleigh
 from dis_env.tasks.networks import overrides, views
+from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.cells import CellNetwork
 from dis_env.tasks.networks.records import Deployment, HetNetChannels
-from dis_env.tasks.networks.rivals import Rivals
 from dis_env.tasks.networks.scenario import MAX_CELLS, MAX_SE, OBSERVATIONS, HetNetScenario
 from dis_env.tasks.networks.stages import StagedNetwork
 
@@ -111,7 +111,7 @@ class HetNet(CellNetwork):
     def declare(self) -> Parts:
         parts = self._parts()
         labels = {"mf": "ρ = 0, MMSE receiver"} if self._axes > 1 else {}
-        baselines = {**parts.baselines, "power-control": Rivals(self).power_control}
+        baselines = {**parts.baselines, "power-control": Baselines(self).power_control}
         return replace(parts, baselines=baselines, labels=labels)
 
     def link(self, channels: HetNetChannels) -> Link:

@@ -22,9 +22,9 @@ from dis_env.io.gains import gains_notes, read_array
 from dis_env.phy.link import Link
 from dis_env.scenario import FADING, Scenario, setting, yielding
 from dis_env.tasks.networks import views
+from dis_env.tasks.networks.baselines import random_powers
 from dis_env.tasks.networks.cells import CellNetwork
 from dis_env.tasks.networks.records import Deployment, Fading
-from dis_env.tasks.networks.rivals import random_powers
 from dis_env.tasks.networks.scenario import MAX_CELLS, NetworkScenario, kept_as_given
 
 _SPACING_M, _NEAREST_M = 800.0, 35.0

@@ -1,4 +1,4 @@
-"""The constants of `local-pricing`, as `benchmarks/tune_rivals.py` chose them on validation."""
+"""The constants of `local-pricing`, as `benchmarks/tune_baselines.py` chose them on validation."""
 
 from dis_env.solvers.pricing import Prices
 

@@ -23,13 +23,13 @@ from dis_env.scenario import setting, yielding
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.weighted_mmse import VARIANTS
 from dis_env.tasks.networks import views
+from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.hetnet import HetNet
 from dis_env.tasks.networks.queues import PACKET, SUMMARY
-from dis_env.tasks.networks.rivals import Rivals
 from dis_env.tasks.networks.scenario import MAX_SE, HetNetScenario
 
 _POISSON = np.cumsum([math.exp(-1 / PACKET) / PACKET**n / math.factorial(n) for n in range(12)])
-_SEARCH_OFFSET = 4.0  # chosen on validation by `benchmarks/tune_rivals.py`
+_SEARCH_OFFSET = 4.0  # chosen on validation by `benchmarks/tune_baselines.py`
 
 
 def _load(name: str, value: Any) -> float | list[float]:
@@ -165,7 +165,7 @@ class TrafficHetNet(HetNet):
         return Outcome(*outcome[:5], extras, outcome.memory)
 
     def declare(self) -> Parts:
-        parts, rivals = super().declare(), Rivals(self)
+        parts, rivals = super().declare(), Baselines(self)
         assert parts.central_view
         features, kept = parts.central_view, ("wmmse", "ascent", "delayed-ascent", "local-pricing")
         local = self.scenario.observation == "local"
@@ -247,7 +247,7 @@ class TrafficHetNet(HetNet):
     def _late_goal(self, now: Moment, backlog: float = 2.0) -> Objective:
         return self._cost(now, now.memory + backlog)
 
-    def _myopic(self, rivals: Rivals, now: Moment) -> Decision:
+    def _myopic(self, rivals: Baselines, now: Moment) -> Decision:
         """The search for the lowest Σ_k b_k, which is this block's own reward."""
         goal = self._cost(now)
         return rivals.search(

@@ -1,27 +1,22 @@
-"""How `programs/` and `stored/` were written. It needs the release, which README.md here names.
+"""How `stored/` was written. It needs the release, which README.md here names.
 
 PYTHONPATH=RELEASE:RELEASE/agents:tests python tests/released/42289b9/record.py
 """
 
-import contextlib
 import json
-import re
 import shutil
-import tempfile
 import zipfile
 from pathlib import Path
 from unittest import mock
 
 import gymnasium as gym
-from dis_agents.training import loop
 
 import dis_agents
 import dis_env
-from released.replay import dis_env_command, play, run_python, run_shell
+from dis_agents.training import loop
+from released.replay import dis_env_command, play
 
-RELEASE = Path(dis_env.__file__).parent.parent
-PROGRAMS, STORED = (Path(__file__).parent / name for name in ("programs", "stored"))
-SUFFIXES = {"python": "py.txt", "sh": "sh", "toml": "toml"}
+STORED = Path(__file__).parent / "stored"
 TINY = "--horizon 5 --episodes 8 --steps 128 --hyperparameters validation_episodes=8 batch_size=16"
 TINY += " actor_layers=4,4 critic_layers=4 learning_rate=0.02"
 RUNS = {
@@ -29,20 +24,6 @@ RUNS = {
     "sac": f"--env-id DIS/DelayedCSI-v0 {TINY} n_envs=32 learning_starts=32 buffer_size=128"
     " gradient_steps=4",
 }
-
-
-def freeze_programs():
-    for page in [RELEASE / "README.md", *RELEASE.glob("docs/*.md")]:
-        blocks = re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.S)
-        for number, (language, code) in enumerate(blocks, 1):
-            if language not in SUFFIXES or (language == "sh" and "dis-env " not in code):
-                continue
-            file = PROGRAMS / f"{page.stem.lower()}-{number}.{SUFFIXES[language]}"
-            file.write_text(code, "utf-8")
-            if language != "toml":
-                with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                    printed = (run_python if language == "python" else run_shell)(file)
-                file.with_name(f"{file.name}.out").write_text(printed, "utf-8")
 
 
 def store_run(algo):
@@ -85,12 +66,10 @@ def store_specs():
 
 
 if __name__ == "__main__":
-    PROGRAMS.mkdir()  # these refuse to write over a record
-    STORED.mkdir()
+    STORED.mkdir()  # this refuses to write over a record
     store_run("ppo")
     store_run("sac")
     for bulky in [*STORED.glob("*/plots"), *STORED.glob("*/tensorboard")]:
         shutil.rmtree(bulky)
     store_benchmark()
     store_specs()
-    freeze_programs()

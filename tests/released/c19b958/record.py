@@ -3,29 +3,15 @@
 PYTHONPATH=RELEASE:RELEASE/agents:tests python tests/released/c19b958/record.py
 """
 
-import contextlib
 import json
-import re
 import shutil
-import tempfile
 from pathlib import Path
 
 import gymnasium as gym
 
-import dis_env
-from released.replay import FROZEN, dis_env_command, play, run_python, run_shell
+from released.replay import dis_env_command, play
 
-RELEASE, HERE = Path(dis_env.__file__).parent.parent, Path(__file__).parent
-STORED = HERE / "stored"
-BLOCKS = {
-    "README.md": [4],
-    "docs/environments.md": [2, 3],
-    "docs/export.md": [2],
-    "docs/hetnet.md": [1, 2],
-    "docs/integrations.md": [2, 3],
-    "docs/own-task.md": [1],
-    "docs/training.md": [2, 5],
-}
+STORED = Path(__file__).parent / "stored"
 TINY = "--cells 3 --horizon 5 --episodes 8 --steps 128 --hyperparameters validation_episodes=8"
 TINY += " batch_size=16 actor_layers=4,4 n_envs=8"
 RUNS = {
@@ -33,19 +19,6 @@ RUNS = {
     "ppo": f"--env-id DIS/HetNet-v0 --observation local {TINY} critic_layers=4",
 }
 VIEWS = [{}, {"observation": "local"}, {"observation": "csi"}, {"steering": False}]
-
-
-def freeze_programs():
-    for page, numbers in BLOCKS.items():
-        blocks = re.findall(r"```(\w+)\n(.*?)```", (RELEASE / page).read_text("utf-8"), re.S)
-        for number in numbers:
-            language, code = blocks[number - 1]
-            suffix, run = ("py.txt", run_python) if language == "python" else ("sh", run_shell)
-            file = HERE / "programs" / f"{Path(page).stem.lower()}-{number}.{suffix}"
-            file.write_text(code, "utf-8")
-            with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-                printed = run(file.relative_to(FROZEN))
-            file.with_name(f"{file.name}.out").write_text(printed, "utf-8")
 
 
 def store_runs():
@@ -74,4 +47,3 @@ if __name__ == "__main__":
     STORED.mkdir()  # this refuses to write over a record
     store_runs()
     store_specs()
-    freeze_programs()

@@ -1,1 +1,0 @@
-"""Old import paths and old task classes. No other module knows of them."""

@@ -1,0 +1,122 @@
+"""Steering for a user whose receiver is linear MMSE, and not the paper's matched filter."""
+
+from functools import cache
+
+import numpy as np
+
+from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
+from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.moment import Moment
+from dis_env.core.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
+from dis_env.core.records import SPECTRAL_EFFICIENCY, Channels, Decision, Outcome, map_record
+from dis_env.core.task import Task
+from dis_env.phy.mmse import Reception, reception, steer_for_mmse
+from dis_env.solvers.mmse import best_mmse_rho
+from dis_env.tasks.link import streams
+
+
+class MMSEReceiver(Task):
+    """The paper's station and action, with the SE behind an MMSE receiver as the reward.
+
+    Observation: as at equal power, then `_receiver_features` and `_phases`. None of these depends
+        on the phases or the spare antennas' basis that the SVD picks, and they determine the SE.
+    Oracle: exact for one stream, and a search beyond.
+    """
+
+    observations = ("features", "csi")
+    measure = SPECTRAL_EFFICIENCY
+
+    def prepare(self, channels: Channels) -> Reception:
+        modes, powers = streams.modes_of(channels, self.scenario), streams.powers_of(channels)
+        return reception(modes, channels.h10, streams.streams_of(modes, powers).snr, powers.macro)
+
+    def observe(self, channels: Channels, block: Reception) -> Array:
+        if self.scenario.observation == "csi":
+            return streams.observe_csi(channels)
+        c = _product(block.unknown, hermitian(block.unknown))
+        known = stream_features(block.snr, block.interference)
+        return join(known, *_receiver_features(block, c), *_phases(block.leakage, c))
+
+    def play(self, block: Reception, decision: Decision, memory: Array) -> Outcome:
+        return Outcome(*steer_for_mmse(block, decision.rho))
+
+    def declare(self) -> Parts:
+        return Parts(
+            oracle=Oracle(
+                self._best, *(("exact", 1) if self.scenario.streams == 1 else (BEST_KNOWN, 2))
+            ),
+            labels={"mf": "ρ = 0, MMSE receiver"},
+            scheme_rho=streams.scheme_rho,
+            link_is_all=True,
+            unsteered="mmse",
+            units=self._units(),
+            picture=Picture(streams.heard_and_left, streams.rho_bars),
+        )
+
+    def _best(self, now: Moment) -> Decision:
+        return self.controls.nominal(best_mmse_rho(now.block))
+
+    def _units(self) -> Units | None:
+        """The phases belong to no one stream or pair, and are left out."""
+        if (units := streams.stream_units(self)) is None:
+            return None
+        (m, n), (own, pair, after) = self.controls.rho, units.observations
+        each_stream, each_pair, each_symbol, _ = np.split(after, np.cumsum([2 * m, 2 * m * n, n]))
+        symbols = np.broadcast_to(each_symbol[:, None], (m, n, 1))
+        own = np.hstack([own, each_stream.reshape(m, 2)])
+        pair = np.concatenate([pair, each_pair.reshape(m, n, 2), symbols], axis=-1)
+        return units._replace(observations=Places(own, pair, after[:0]))
+
+
+def _receiver_features(block: Reception, c: Array) -> tuple[Array, Array, Array]:
+    """The features of how the receiver fares with no steering.
+
+    Returns:
+        For each stream, L(χ_m·C·χ_mᴴ), the interference that the spare antennas leave, and
+        L(SINR). For each pair, how far interference n lies along that, and along what the other
+        streams reveal of it, both from −1 to 1. For each interference, L(C_nn).
+    """
+    chi, count = block.leakage, block.snr.shape[-1]
+    weighted = _product(chi, c)
+    between = _product(weighted, hermitian(chi))
+    left, unknown = (np.abs(x.diagonal(0, -2, -1).real) for x in (between, c))
+    revealing = between * (1 - np.eye(count)) / (1 + block.snr + left)[..., None, :]
+    scale = divide(1.0, np.sqrt(block.interference * unknown[..., None, :] * left[..., None]))
+    along = [(x * chi.conj()).real * scale for x in (weighted, _product(revealing, weighted))]
+    flat = map_record(lambda array: array.reshape(-1, *array.shape[2:]), block)
+    sinr = steer_for_mmse(flat, np.zeros_like(flat.interference)).sinr.reshape(left.shape)
+    each_stream = log_scale(np.stack([left, sinr], axis=-1))
+    return each_stream, np.stack(along, axis=-1).clip(-1, 1), log_scale(unknown)
+
+
+def _phases(chi: Array, c: Array) -> tuple[Array, Array]:
+    """The features of the phases, turned so that χ's first row and column are real.
+
+    Returns:
+        The correlations C_nn'/√(C_nn·C_n'n') for n < n', and the phases of the rest of χ.
+    """
+    turned = _unit(chi)
+    columns = turned[..., 0, :]
+    rest = turned[..., 1:, 1:] * (columns[..., None, 1:] * turned[..., 1:, :1]).conj()
+    first, second = _pairs_among(c.shape[-1])
+    spread = np.sqrt(c[..., first, first].real * c[..., second, second].real)
+    correlations = (
+        c[..., first, second] * columns[..., first] * columns[..., second].conj() / spread
+    )
+    return raw_entries(correlations), raw_entries(rest * columns[..., None, :1])
+
+
+@cache
+def _pairs_among(count: int) -> tuple[Array, ...]:
+    return np.triu_indices(count, 1)
+
+
+def _unit(values: Array) -> Array:
+    return divide(values, np.sqrt(power_of(values)), 1.0)
+
+
+def _product(first: Array, second: Array) -> Array:
+    """The matrix product. For the smallest matrices, `@` costs more than the arithmetic."""
+    if first.shape[-1] > 2:
+        return np.asarray(first @ second)
+    return sum_last(first[..., :, None, :] * second.swapaxes(-1, -2)[..., None, :, :])
