@@ -29,3 +29,11 @@ def play(env, stride=None):
     steps = [env.step(action) for _ in range(3)]
     later = steps[-1][0][::stride].tolist() if stride else []
     return np.ravel(observation)[:4].tolist() + np.ravel([s[1] for s in steps]).tolist() + later
+
+
+def small_module(env):
+    """The user's own actor in a stored run."""
+    from torch import nn
+
+    sizes = env.observation_space.shape[0], env.action_space.shape[0]
+    return nn.Sequential(nn.Linear(sizes[0], 4), nn.Tanh(), nn.Linear(4, sizes[1]))
