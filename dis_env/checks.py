@@ -4,7 +4,7 @@ import difflib
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,13 @@ from dis_env._utils.arrays import Array
 
 Range = float | tuple[float, float]
 
-_LINEAR_POWERS = ("power_ratio", "_power")
-"""The endings of the name of a power that is not in dB."""
+_UNITS = {
+    "power_ratio": "linear, not dB",
+    "_power": "linear, not dB",
+    "_db": "in dB, not linear",
+    "_dbm": "in dBm, not mW",
+}
+"""The unit of a power, by the ending of its name."""
 
 
 class InputError(ValueError):
@@ -96,24 +101,11 @@ def seed(value: Any) -> int:
     return integer("seed", value, 0, 2**128)
 
 
-def _unit_hint(name: str, values: Sequence[Any], low: float, high: float) -> str:
-    """A hint for a refused power: its unit, and what to write if the other one was meant."""
-    if name.endswith(_LINEAR_POWERS):
-        unit, mistaken = "linear, not dB", " dB"
-    elif name.endswith("_db"):
-        unit, mistaken = "in dB, not linear", " times"
-    elif name.endswith("_dbm"):
-        unit, mistaken = "in dBm, not mW", " mW"
-    else:
-        return ""
-    if all(_is_number(value) and abs(value) < 1e30 for value in values):
-        given = np.array(values, float)
-        with np.errstate(all="ignore"):
-            meant = 10 ** (given / 10) if name.endswith(_LINEAR_POWERS) else 10 * np.log10(given)
-        if ((meant >= low) & (meant <= high)).all():
-            before, after = (" and ".join(f"{x:.6g}" for x in side) for side in (given, meant))
-            return f" It is {unit}: for {before}{mistaken}, write {after}."
-    return f" It is {unit}."
+def _unit_hint(name: str) -> str:
+    for ending, unit in _UNITS.items():
+        if name.endswith(ending):
+            return f" It is {unit}."
+    return ""
 
 
 def number(name: str, value: Any, low: float, high: float) -> float:
@@ -125,18 +117,13 @@ def number(name: str, value: Any, low: float, high: float) -> float:
         low: The lowest value that is allowed.
         high: The highest value that is allowed.
     """
-    return _numbers(name, [value], low, high)[0]
-
-
-def _numbers(name: str, values: Sequence[Any], low: float, high: float) -> list[float]:
-    values = [_unwrapped(value) for value in values]
-    for value in values:
-        if not (_is_number(value) and low <= value <= high):
-            raise InputError(
-                f"{name} must be a number from {low:g} to {high:g}, not {show(value)}."
-                + _unit_hint(name, values, low, high)
-            )
-    return [float(value) for value in values]
+    value = _unwrapped(value)
+    if not (_is_number(value) and low <= value <= high):
+        raise InputError(
+            f"{name} must be a number from {low:g} to {high:g}, not {show(value)}."
+            + _unit_hint(name)
+        )
+    return float(value)
 
 
 def number_or_range(name: str, value: Any, low: float, high: float) -> Range:
@@ -154,8 +141,7 @@ def number_or_range(name: str, value: Any, low: float, high: float) -> Range:
         return number(name, value, low, high)
     if len(value) not in (1, 2):
         raise InputError(f"{name} must be a number or a (low, high) pair, not {show(value)}.")
-    checked = _numbers(name, value, low, high)
-    start, stop = checked[0], checked[-1]
+    start, stop = number(name, value[0], low, high), number(name, value[-1], low, high)
     if start > stop:
         raise InputError(
             f"{name} is the reversed range ({start:g}, {stop:g}); write ({stop:g}, {start:g})."
@@ -214,10 +200,9 @@ def array_within(name: str, value: Any, low: float, high: float) -> Array:
     outside = ~((array >= low) & (array <= high))
     if outside.any():
         first = array[outside].flat[0]
-        hint = _unit_hint(name, [first], low, high)
-        if array.size > 1 and name.endswith(_LINEAR_POWERS):  # its other entries are in dB too
-            hint = " It is linear, not dB: for an array x in dB, write 10 ** (x / 10)."
-        raise InputError(f"{name} must lie from {low:g} to {high:g}, but holds {first:g}.{hint}")
+        raise InputError(
+            f"{name} must lie from {low:g} to {high:g}, but holds {first:g}.{_unit_hint(name)}"
+        )
     return array
 
 

@@ -1,26 +1,23 @@
-"""A refused power names its unit, and what to write instead."""
+"""A refused power names its unit."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env import InputError
-from dis_env.phy.link import Link
+from dis_env import InputError, Link
 
 
 @pytest.mark.parametrize(
     ("settings", "ending"),
     [
-        ({"power_ratio": -10}, "It is linear, not dB: for -10 dB, write 0.1."),
-        ({"power_ratio": 0}, "for 0 dB, write 1."),
-        ({"power_ratio": (-10, 20)}, "for -10 and 20 dB, write 0.1 and 100."),
+        ({"power_ratio": -10}, "not -10. It is linear, not dB."),
+        ({"power_ratio": (-10, 20)}, "not -10. It is linear, not dB."),
         ({"power_ratio": "3 dB"}, "not '3 dB'. It is linear, not dB."),
         ({"power_ratio": -(10**400)}, "It is linear, not dB."),
         ({"power_ratio": np.nan}, "It is linear, not dB."),
-        ({"peak_power": 0}, "It is linear, not dB: for 0 dB, write 1."),
-        ({"peak_power": -3}, "not -3. It is linear, not dB."),  # 0.5 would be refused too
-        ({"inr_db": 1000}, "It is in dB, not linear: for 1000 times, write 30."),
-        ({"geometry": {"pico_power_dbm": 100}}, "It is in dBm, not mW: for 100 mW, write 20."),
+        ({"peak_power": -3}, "not -3. It is linear, not dB."),
+        ({"inr_db": 1000}, "It is in dB, not linear."),
+        ({"geometry": {"pico_power_dbm": 100}}, "It is in dBm, not mW."),
         ({"geometry": {"pico_distance_m": -10}}, "not -10."),
     ],
 )
@@ -33,9 +30,8 @@ def test_a_setting(settings, ending):
 @pytest.mark.parametrize(
     ("powers", "ending"),
     [
-        ({"power_ratio": -10}, "It is linear, not dB: for -10 dB, write 0.1."),
-        ({"power_ratio": [10, -10]}, "for an array x in dB, write 10 ** (x / 10)."),
-        ({"inr_db": 1000}, "for 1000 times, write 30."),
+        ({"power_ratio": [10, -10]}, "holds -10. It is linear, not dB."),
+        ({"inr_db": 1000}, "It is in dB, not linear."),
     ],
 )
 def test_a_link(powers, ending):

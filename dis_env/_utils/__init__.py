@@ -1,1 +1,1 @@
-"""Arrays, kernels, threads, progress and output. Nothing here knows about radio."""
+"""Arrays, kernels, threads and output. Nothing here knows about radio."""

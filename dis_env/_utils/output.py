@@ -16,7 +16,8 @@ def check_replaceable(
     path: Path, is_ours: Callable[[Path], object], overwrite: bool = False
 ) -> None:
     """Refuse to replace a file that was not written for the same purpose, unless told to."""
-    if overwrite or not (path := path.expanduser()).exists():
+    path = path.expanduser()
+    if overwrite or not path.exists():
         return
     with suppress(Exception):  # whatever cannot be read is the user's
         if is_ours(path):

@@ -16,8 +16,8 @@ _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
 def to_decision(action: Any, controls: Controls, shape: tuple[int, ...]) -> Decision:
     """`controls.split` of `to_fractions`, in one step where the action is a usual one."""
     if compiled.takes(action) and action.shape == shape and action.dtype in _FLOATS:
-        copies, ((rows, columns), powers, _) = shape[0] if len(shape) == 2 else 1, controls
-        rho, power = np.empty((copies, rows, columns)), np.empty((copies, powers))
+        copies = shape[0] if len(shape) == 2 else 1
+        rho, power = np.empty((copies, *controls.rho)), np.empty((copies, controls.powers))
         if _convert.run(action.ravel(), rho, power):
             return Decision(rho, power)
     return controls.split(to_fractions(action, shape))

@@ -13,7 +13,7 @@ from dis_env._utils.arrays import Array
 from dis_env._utils.threads import check_threads, using
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
-from dis_env.core.registry import make_task, names_for
+from dis_env.core.registry import all_settings, make_task
 from dis_env.core.spaces import announce, spaces
 from dis_env.core.task import Task
 from dis_env.envs.actions import to_action
@@ -67,6 +67,16 @@ class BaseEnv:
             return to_action(oracle.decide(self.moment))
 
     @property
+    def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of one sub-environment's observation."""
+        return self.task.observation_names
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """The name of each entry of one sub-environment's action."""
+        return self.task.action_names
+
+    @property
     def channel_notes(self) -> tuple[str, ...]:
         """The notes on how the channels were read."""
         return self.task.notes
@@ -79,9 +89,10 @@ class BaseEnv:
         Args:
             settings: The settings to change, such as `inr_db=30`.
         """
-        kept = overlay(self._restored(settings), settings)
-        kept = {name: value for name, value in kept.items() if settings.get(name, 0) is not None}
-        task = make_task(self._env_id, kept | {n: v for n, v in settings.items() if v is None})
+        to_default = {name: None for name, value in settings.items() if value is None}
+        merged = overlay(self._restored(settings), settings)
+        kept = {name: value for name, value in merged.items() if name not in to_default}
+        task = make_task(self._env_id, kept | to_default)
         if spaces(task) != spaces(self.task):
             raise InputError(
                 f"Changing {', '.join(settings)} like this would change the observation or action "
@@ -109,7 +120,7 @@ class BaseEnv:
         if name == "scenario":
             raise InputError("Assigning scenario changes nothing; call configure(inr_db=30).")
         # Gymnasium closes even one whose construction failed, which has no episodes.
-        if name[0] != "_" and hasattr(self, "_episodes") and name in names_for(self.scenario):
+        if name[0] != "_" and hasattr(self, "_episodes") and name in all_settings():
             return self.configure(**{name: value})
         super().__setattr__(name, value)
 
@@ -139,23 +150,34 @@ class BaseEnv:
         seeds = list(seeds)
         for copy in (self._unseeded & chosen).nonzero()[0].tolist():
             if seeds[copy] is None:
-                rng, first = self.np_random, self._np_random_seed
-                unknown = first is None or first == -1
-                seeds[copy] = int(rng.integers(2**63)) if unknown else (first or 0) + copy
+                rng = self.np_random  # its first use chooses a seed
+                first = self._np_random_seed
+                if first is None or first == -1:
+                    seeds[copy] = int(rng.integers(2**63))
+                else:
+                    seeds[copy] = first + copy
             self._unseeded[copy] = False
         return seeds
 
 
-def settings_in(
-    options: Mapping[str, Any] | None, scenario: Scenario, *also: str
-) -> dict[str, Any]:
+def check_limit(limit: int | None, horizon: int) -> None:
+    """Warn if Gymnasium's limit on the steps is beyond the horizon, and so has no effect."""
+    if limit is not None and limit > horizon:
+        warnings.warn(
+            f"max_episode_steps={limit} can only shorten an episode, and these end after "
+            f"horizon={horizon} blocks; pass horizon={limit} for longer ones.",
+            stacklevel=3,
+        )
+
+
+def settings_in(options: Mapping[str, Any] | None, *also: str) -> dict[str, Any]:
     """The options of a reset that name a setting. Wrappers and checkers pass others.
 
     One that is near a setting's name, or near one of `also`, draws a warning.
     """
     if not options:
         return {}
-    names = sorted(names_for(scenario))
+    names = sorted(all_settings())
     for option in (str(name) for name in options if name not in (*names, *also)):
         near = difflib.get_close_matches(option.lower(), [*also, *names], 1, 0.8)
         near += [name for name in (*also, *names) if option.lower() in name.split("_", 1)]

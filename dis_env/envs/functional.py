@@ -49,6 +49,16 @@ class FunctionalEnv:
         self.task, self.horizon, self.terminates = task, task.scenario.horizon, task.terminates
         self.observation_space, self.action_space = spaces(task)
 
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of an observation."""
+        return self.task.observation_names
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        """The name of each entry of an action."""
+        return self.task.action_names
+
     def reset(
         self, seed: int = 0, copies: int = 1, backend: str = "numpy", device: Any = None
     ) -> tuple[State, Any]:
@@ -88,7 +98,8 @@ class FunctionalEnv:
             state: The state that `reset` or an earlier step gave.
             action: The actions, from −1 to 1, (copies, size).
         """
-        xp, counted = namespace(state.memory), isinstance(state.time, int)
+        xp = namespace(state.memory)
+        counted = isinstance(state.time, int)  # in JAX the time is an array, and may be traced
         if counted and state.time >= self.horizon:
             raise ResetNeeded(f"These episodes ended after {self.horizon} steps; call reset().")
         if xp is not np and isinstance(action, np.ndarray | list | tuple):
@@ -114,9 +125,12 @@ class FunctionalEnv:
     def _check_memory(self, copies: int, held_twice: bool) -> None:
         now = first_moment(self.task)
         block = sum(array[0].nbytes for array in (*now.block, now.seen))
-        each = (1 + held_twice) * block * (self.horizon + 1) + bytes_per_copy(self.task)
-        if copies * each > (room := memory_bytes() * 3 // 4):
-            fewer = f"at most {room // each:,} copies, or " * (each <= room)
+        if held_twice:
+            block *= 2
+        each = block * (self.horizon + 1) + bytes_per_copy(self.task)
+        room = memory_bytes() * 3 // 4
+        if copies * each > room:
+            fewer = f"at most {room // each:,} copies, or " if each <= room else ""
             raise InputError(
                 f"{copies:,} whole episodes would take {gib(copies * each)} of the "
                 f"{gib(memory_bytes())} here; use {fewer}a shorter horizon."
@@ -130,7 +144,8 @@ def functional(env_id: str, **settings: Any) -> FunctionalEnv:
         env_id: The environment.
         settings: The environment's settings, as for `gymnasium.make`.
     """
-    announce(task := make_task(env_id, settings))
+    task = make_task(env_id, settings)
+    announce(task)
     return FunctionalEnv(task)
 
 

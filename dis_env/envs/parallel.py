@@ -59,7 +59,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         self.observation_spaces = self._parts_of(observations, self._seen)
         self.action_spaces = self._parts_of(actions, self._chosen)
         if parts.central_view:
-            (sample := Episodes(self.task, 1)).reset([0])
+            sample = Episodes(self.task, 1)
+            sample.reset([0])
             shape = parts.central_view(sample.now).shape[1:]
             self.state_space = Box(-FEATURE_BOUND, FEATURE_BOUND, shape, np.float32)
 
@@ -78,7 +79,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
     @property
     def max_cycles(self) -> int:
         """PettingZoo's name for `horizon`. Setting it takes effect from the next episode on."""
-        return int((self._episodes.next_task or self.task).scenario.horizon)
+        return int(self._setting("horizon"))
 
     @max_cycles.setter
     def max_cycles(self, blocks: int) -> None:

@@ -20,7 +20,8 @@ class RewardFunction:
     def __init__(self, now: Moment, batched: bool, idle: Array | None = None) -> None:
         self._task, self._idle = now.task, idle
         self._block, self._memory = map_record(np.array, now.block), now.memory.copy()
-        self._shape = (len(now),) * batched + (now.task.controls.size,)
+        size = now.task.controls.size
+        self._shape = (len(now), size) if batched else (size,)
 
     def __call__(self, actions: Any) -> Any:
         reward = self._outcome(actions).reward

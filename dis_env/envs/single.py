@@ -1,20 +1,18 @@
 """The Gymnasium environment for any task."""
 
-from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-import dis_env.envs.wrappers as wrappers
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
-from dis_env.envs.base import BaseEnv, settings_in
+from dis_env.envs.base import BaseEnv, check_limit, settings_in
 from dis_env.envs.reward import RewardFunction
+from dis_env.envs.set_attr import Wrapper, assigned_settings, calling_wrappers
 from dis_env.envs.viewer import RENDERING
 from dis_env.phy.link import Link
 
@@ -29,7 +27,6 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
     """
 
     metadata: dict[str, Any] = RENDERING
-    _spec: EnvSpec | None = None
 
     def __init__(self, env_id: str, render_mode: str | None = None, **settings: Any) -> None:
         self._open(env_id, 1, render_mode, settings)
@@ -37,7 +34,6 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         self._action_shape = (self.task.controls.size,)
         self.render_mode = render_mode
         self.metadata = dict(RENDERING)  # wrappers write to it
-        self._warned = wrappers.check_limit(wrappers.limit_of_make(), self.scenario.horizon)
         self._assigned: dict[str, Any] = {}
 
     def reset(
@@ -50,34 +46,33 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
             options: Options that name settings change them, as `configure` does.
         """
         seed = None if seed is None else checks.seed(seed)
-        around = wrappers.resetting(self)
-        assigned = wrappers.assigned(around, self.scenario.__dataclass_fields__)
-        changed = {n: v for n, v in assigned.items() if self._assigned.get(n, self) is not v}
-        if settings := changed | settings_in(options, self.scenario):
+        wrappers = calling_wrappers(self)
+        assigned = assigned_settings(wrappers, self.scenario.__dataclass_fields__)
+        settings = {
+            name: value
+            for name, value in assigned.items()
+            if name not in self._assigned or self._assigned[name] is not value
+        }
+        settings |= settings_in(options)
+        if settings:
             self.configure(**settings)
         self._assigned = assigned
         super().reset(seed=seed)
-        new = self._episodes.next_task or not self._episodes.started
+        has_new_settings = self._episodes.next_task or not self._episodes.started
         self._episodes.reset(self._completed([seed]))
-        if new:
-            limit = wrappers.follow(around, self.scenario.horizon)
-            self._warned = self._warned or wrappers.check_limit(limit, self.scenario.horizon)
-            played = self.moment.play(self.moment.constant(0)).info
-            self._blank = {name: np.zeros_like(values) for name, values in played.items()}
+        if has_new_settings:
+            self._take_up_settings(wrappers)
         if self._viewer:
             self._viewer.after_change()
         return self.moment.observe()[0], {name: x.copy()[0] for name, x in self._blank.items()}
 
-    @property
-    def spec(self) -> EnvSpec | None:
-        """The recipe of this environment, with its current settings and their horizon."""
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec and isinstance(spec.max_episode_steps, wrappers.Horizon | None):
-            spec = replace(spec, max_episode_steps=wrappers.Horizon(self._setting("horizon")))
-        self._spec = spec
+    def _take_up_settings(self, wrappers: list[Wrapper]) -> None:
+        info = self.moment.play(self.moment.constant(0)).info
+        self._blank = {name: np.zeros_like(values) for name, values in info.items()}
+        for wrapper in wrappers:
+            wrapper._cached_spec = None  # or its `spec` would keep the old settings
+            if isinstance(wrapper, gym.wrappers.TimeLimit) and wrapper.spec:
+                check_limit(wrapper.spec.max_episode_steps, self.scenario.horizon)
 
     def has_wrapper_attr(self, name: str) -> bool:
         return name in self.scenario.__dataclass_fields__ or super().has_wrapper_attr(name)

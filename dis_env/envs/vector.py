@@ -15,10 +15,9 @@ from dis_env.checks import InputError
 from dis_env.core.records import Decision
 from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
-from dis_env.envs.base import BaseEnv, settings_in
+from dis_env.envs.base import BaseEnv, check_limit, settings_in
 from dis_env.envs.reward import RewardFunction
 from dis_env.envs.viewer import RENDERING
-from dis_env.envs.wrappers import check_limit
 from dis_env.phy.link import Link
 from dis_env.scenario import MAX_HORIZON
 
@@ -80,11 +79,9 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             options: Settings to change, as `configure` does; or "reset_mask", (num_envs,) of bool,
                 for the copies to reset.
         """
-        mask, settings, seeds = (
-            self._reset_mask(options),
-            settings_in(options, self.scenario, "reset_mask"),
-            self._seeds(seed),
-        )
+        mask = self._reset_mask(options)
+        settings = settings_in(options, "reset_mask")
+        seeds = self._seeds(seed)
         if not mask.all():
             if settings or self._episodes.next_task:
                 raise InputError(

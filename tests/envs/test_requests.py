@@ -114,7 +114,7 @@ def test_setting_np_random_decides_the_next_episode(make):
 @both
 def test_a_limit_beyond_the_horizon_warns(make):
     with pytest.warns(UserWarning, match="pass horizon=500"):
-        make(max_episode_steps=500)
+        make(max_episode_steps=500).reset()
     make(max_episode_steps=3).reset()
 
 

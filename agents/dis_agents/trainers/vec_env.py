@@ -40,7 +40,7 @@ class BatchedVecEnv(VecEnv):
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
         """Change the settings from the next `reset` on. The copies share them."""
         given = options if isinstance(options, list) else [options]
-        each = [settings_in(one, self.batch.scenario) for one in given]
+        each = [settings_in(one) for one in given]
         if not all(data_equivalence(one, each[0], exact=True) for one in each):
             raise InputError(
                 "The batched copies share their settings; give set_options one dict for them all."
