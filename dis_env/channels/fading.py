@@ -17,7 +17,7 @@ def rayleigh(rngs: Generators, blocks: int, antennas: Antennas) -> Matrices:
     return Matrices(*complex_normals(rngs, [(blocks, *shape) for shape in antennas.shapes]))
 
 
-class Fading(ChannelSource):
+class DrawnFading(ChannelSource):
     """Drawn fading of unit mean power, H = √(K/(K + 1))·a_r a_tᴴ + √(1/(K + 1))·R^½ G R^½."""
 
     def __init__(
@@ -102,3 +102,6 @@ def _line_of_sight(sampler: Sampler, *shape: int) -> Array:
     arrival, departure, phase = 2 * np.pi * sampler.uniform(3, *links, 1, 1).swapaxes(0, 1)
     receive = np.exp(1j * (phase + np.pi * np.sin(arrival) * np.arange(rx)[:, None]))
     return np.asarray(receive * np.exp(-1j * np.pi * np.sin(departure) * np.arange(tx)))
+
+
+Fading = DrawnFading

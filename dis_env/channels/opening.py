@@ -1,6 +1,6 @@
 """From the `channels` setting to a source."""
 
-from dis_env.channels.fading import Fading
+from dis_env.channels.fading import DrawnFading
 from dis_env.channels.recorded import Recorded
 from dis_env.channels.recording import read_recording
 from dis_env.channels.simulated import Simulated
@@ -17,7 +17,7 @@ def open_channels(scenario: Scenario) -> ChannelSource:
     source: ChannelSource
     if is_rayleigh(channels):
         antennas = Antennas(**{end: count or 2 for end, count in asked.items()})
-        source = Fading(antennas, **{name: getattr(scenario, name) for name in FADING})
+        source = DrawnFading(antennas, **{name: getattr(scenario, name) for name in FADING})
         source.antennas.check_streams(scenario.streams, scenario.interferences)
         if given:
             unread = f"Rayleigh channels are not read, so {given} can change nothing"

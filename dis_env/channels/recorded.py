@@ -21,6 +21,7 @@ _COMPARED, _TOO_ALIKE = 64, 0.85
 class Recorded(ChannelSource):
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
         self.recording, self.file_sha256 = recording, recording.file_sha256
+        self.axes = recording.reading.text
         shapes = {role: array.shape for role, array in recording.arrays.items()}
         self.antennas = antennas_of(shapes, scenario.asked_antennas()["macro_user"])
         self.part = split_of(recording.group_starts, len(recording), scenario.split)

@@ -35,6 +35,9 @@ class ChannelSource(ABC):
     paired: bool = False
     """Whether a recording's h0 and h10 belong together, block by block."""
     file_sha256: str | None = None
+    axes: str | None = None
+    """The value of the `axes` setting that gives the reading that was taken. It is None unless
+    `channels` is a file or arrays."""
     pico_gain: float = 1.0
     macro_gain: float = 1.0
     """The mean powers of h0 and h10 as drawn. What a task draws beside them takes their scale."""

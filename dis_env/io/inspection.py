@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from dis_env import checks
+from dis_env.channels.gains import conventions
 from dis_env.checks import InputError
 from dis_env.io.choice import NAMELESS, POOL, choose
 from dis_env.io.formats import open_tree
-from dis_env.io.gains import conventions
 from dis_env.io.guessing import find_readings
 from dis_env.io.listing import described, in_order
 from dis_env.io.selection import whole

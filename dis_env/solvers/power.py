@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace
+from dis_env.channels.gains import check_gains
 from dis_env.checks import InputError
-from dis_env.io.gains import check_gains
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers import weighted_mmse
 from dis_env.solvers.ascent import Objective
