@@ -1,7 +1,9 @@
 """What the tests of stored files share with each release's `record.py`."""
 
 import contextlib
+import csv
 import io
+import json
 from importlib import metadata
 from pathlib import Path
 from unittest import mock
@@ -9,6 +11,15 @@ from unittest import mock
 import numpy as np
 
 FROZEN = Path(__file__).parent
+
+
+def read_json(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def dis_env_command(*arguments):

@@ -1,6 +1,5 @@
-"""Files that the release stored open whole, and give the numbers that they did."""
+"""What release 0.1.0 stored opens whole, and gives the numbers that it did."""
 
-import csv
 import json
 import shutil
 
@@ -11,22 +10,13 @@ from gymnasium.envs.registration import EnvSpec
 
 import dis_agents
 import dis_env
-from released.replay import FROZEN, dis_env_command, play
+from released.replay import FROZEN, dis_env_command, play, read_csv, read_json
 
 STORED = FROZEN / "42289b9" / "stored"
 SPECS = json.loads((STORED / "specs.json").read_text())
 SIZE_FREE = FROZEN / "c19b958" / "stored"
 NETWORK_SPECS = json.loads((SIZE_FREE / "specs.json").read_text())
 each_algo = pytest.mark.parametrize("algo", ["ppo", "sac"])
-
-
-def read_json(path):
-    return json.loads(path.read_text("utf-8"))
-
-
-def read_csv(path):
-    with path.open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def copy(name, tmp_path):
