@@ -15,7 +15,6 @@ import tyro
 
 import dis_env
 from dis_agents._utils.task_modules import finding_tasks_in
-from dis_agents.cli.arguments import tidy
 from dis_agents.cli.benchmark import Benchmark
 from dis_agents.cli.evaluate import Evaluate
 from dis_agents.cli.export import Export
@@ -37,6 +36,8 @@ _COMMANDS: dict[str, Any] = {
     "solve": Solve,
     "inspect": Inspect,
 }
+_LIST_FLAGS = ("algos", "env-ids", "geometry", "hyperparameters")
+"""The flags of the type `Words`, whose uses add up."""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -68,12 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _parse(arguments: list[str]) -> Any:
+    _check_once(arguments)
     commands = dict(_COMMANDS)
-    replaced: list[str] = []
-    if arguments and (name := arguments[0]) in commands:
-        import_tasks(commands[name], arguments[1:])
+    if arguments and arguments[0] in commands:
+        name, *words = arguments
+        import_tasks(words, takes_runs=name in ("evaluate", "sweep", "export"))
         commands[name] = with_settings(commands[name])
-        arguments[1:], replaced = tidy(commands[name], arguments[1:])
     command = tyro.extras.subcommand_cli_from_dict(
         commands,
         prog="dis-env",
@@ -81,10 +82,17 @@ def _parse(arguments: list[str]) -> Any:
         args=arguments,
         config=(tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone),
     )
-    for warning in replaced:
-        _say(f"warning: {warning}")
     paths = {name: value for name, value in vars(command).items() if isinstance(value, Path)}
     return replace(command, **{name: path.expanduser() for name, path in paths.items()})
+
+
+def _check_once(arguments: list[str]) -> None:
+    """Refuse a repeated flag, of which tyro would keep only the last."""
+    flags = [word[2:].partition("=")[0] for word in arguments if word.startswith("--")]
+    names = [flag.replace("_", "-").removeprefix("no-") for flag in flags]
+    for name in names:
+        if names.count(name) > 1 and name not in _LIST_FLAGS:
+            raise dis_env.InputError(f"--{name} is given twice; give it once.")
 
 
 class _Lasting:

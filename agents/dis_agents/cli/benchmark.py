@@ -8,7 +8,17 @@ import tyro
 
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
-from dis_agents.cli.flags import Overwrite, Pairs, Quiet, SettingFlags, given, tell
+from dis_agents.cli.flags import (
+    KeyValues,
+    Overwrite,
+    Quiet,
+    SettingFlags,
+    Words,
+    flat,
+    given,
+    key_values,
+    tell,
+)
 from dis_agents.runs.config import RunConfig
 from dis_agents.trainers import ALGORITHMS, with_keywords
 from dis_env import InputError, checks
@@ -20,9 +30,9 @@ from dis_env.tasks import TASKS
 class Benchmark:
     """Train and score ids × algorithms × seeds, and write a report. Run again, it goes on."""
 
-    env_ids: tuple[str, ...] = ()
+    env_ids: Words = ()
     """Some environments, each an id or MODULE:ID; all if not given."""
-    algos: tuple[str, ...] = ()
+    algos: Words = ()
     """Any of ppo, sac and gradient; all three if not given."""
     seeds: int = 5
     """The number of seeds, counted from 0."""
@@ -36,7 +46,7 @@ class Benchmark:
     """The address of a Ray cluster, to run on instead."""
     out: Path = Path("benchmark")
     """The folder for the results and the report."""
-    hyperparameters: Pairs = None
+    hyperparameters: KeyValues = ()
     """Changes to the tuned values, for every run."""
     name: str | None = None
     """A name for this configuration of one algorithm, so that it can stand beside another."""
@@ -85,9 +95,9 @@ class Benchmark:
             raise SystemExit(1)
 
     def _configs(self) -> list[RunConfig]:
-        others = {name: getattr(self, name) for name in ("steps", "episodes", "hyperparameters")}
-        values = given(None, self.settings, **others)
-        algos = self.algos or [
+        values = given(None, self.settings, steps=self.steps, episodes=self.episodes)
+        values["hyperparameters"] = key_values("hyperparameters", self.hyperparameters)
+        algos = flat(self.algos) or [
             name for name, one in ALGORITHMS.items() if one.plain or not self.plain
         ]
         if self.plain:
@@ -96,7 +106,7 @@ class Benchmark:
             raise InputError("--name is for one algorithm; give that as --algos.")
         return [
             RunConfig.from_mapping(values | {"env_id": env_id, "algo": algo, "seed": seed})
-            for env_id in dict.fromkeys(map(resolve, self.env_ids or TASKS))
+            for env_id in dict.fromkeys(map(resolve, flat(self.env_ids) or TASKS))
             for algo in dict.fromkeys(algos)
             for seed in range(checks.integer("seeds", self.seeds, 1, 1000))
         ]

@@ -1,4 +1,4 @@
-"""The environments' settings as flags, made from the settings' own declarations."""
+"""The flags that commands share. Those of the settings are made from their declarations."""
 
 import sys
 from collections.abc import Iterable
@@ -13,9 +13,10 @@ from dis_env import InputError, checks
 from dis_env._utils.threads import check_threads, cores
 from dis_env.tasks import all_settings
 
+Words = tyro.conf.UseAppendAction[tuple[tuple[str, ...], ...]]
+"""A flag that takes a list, and may be repeated. `flat` joins its uses."""
+KeyValues = Annotated[Words, tyro.conf.arg(metavar="KEY=VALUE ...")]
 Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
-PAIR_FLAGS = ("geometry", "hyperparameters", "over")
-YIELDING_FLAGS = {"blocks", "fallback", "name", "oracle", "overwrite", "plain"}
 Threads = Annotated[
     int | None, tyro.conf.arg(help="They change no result; one for each core if not given.")
 ]
@@ -36,11 +37,11 @@ _TYPES: dict[Any, Any] = {
 
 
 def _flag(spec: Field[Any]) -> tuple[str, Any, Any]:
+    about = tyro.conf.arg(help=spec.metadata["doc"], help_behavior_hint="")
+    if spec.name == "geometry":
+        return spec.name, Annotated[KeyValues, about], field(default=())
     by_default = type(spec.default) if isinstance(spec.default, int | float) else str
     kind = _TYPES.get(spec.metadata["check"], by_default | None)
-    if spec.name in PAIR_FLAGS:
-        kind = Pairs
-    about = tyro.conf.arg(help=spec.metadata["doc"], help_behavior_hint="")
     return spec.name, Annotated[kind, about], field(default=None)
 
 
@@ -61,14 +62,10 @@ def with_settings(command: Any) -> Any:
     own = {spec.name: spec.type for spec in fields(command)}
     if own.get("settings") is not SettingFlags:
         return command
-    # A flag of the command's own wins, unless it is one that yields to a task's setting. A setting
-    # that loses its flag can still be given in a config file.
-    yielded = own.keys() & all_settings().keys() & YIELDING_FLAGS
-    flags = setting_flags(name for name in all_settings() if name not in own.keys() - yielded)
-    hidden = [(name, Annotated[Any, tyro.conf.Suppress], field(default=None)) for name in yielded]
+    flags = setting_flags(name for name in all_settings() if name not in own)
     return make_dataclass(
         command.__name__,
-        [("settings", flags, field(default_factory=flags)), *hidden],
+        [("settings", flags, field(default_factory=flags))],
         bases=(command,),
         frozen=True,
         namespace={"__doc__": command.__doc__},
@@ -77,10 +74,9 @@ def with_settings(command: Any) -> Any:
 
 def given(config: Path | None, settings: Any, **others: Any) -> dict[str, Any]:
     """The values that the user asked for: the config file's, with the flags on top."""
-    flags = {name: value for name, value in (vars(settings) | others).items() if value is not None}
-    for name in PAIR_FLAGS:
-        if name in flags:
-            flags[name] = dict(pair(name, text) for text in flags[name])
+    flags = vars(settings) | others
+    flags["geometry"] = key_values("geometry", flags.get("geometry", ())) or None
+    flags = {name: value for name, value in flags.items() if value is not None}
     return override(read_config(config) if config else {}, flags)
 
 
@@ -93,13 +89,26 @@ def given_for_scoring(config: Path | None, settings: Any, **others: Any) -> dict
     return values
 
 
+def flat(uses: Words) -> list[str]:
+    return [word for use in uses for word in use]
+
+
+def key_values(flag: str, uses: Words) -> dict[str, Any]:
+    """The keys and values that a flag's words KEY=VALUE spell."""
+    found: dict[str, Any] = {}
+    for word in flat(uses):
+        name, equals, text = word.partition("=")
+        if not equals:
+            raise InputError(f"--{flag} takes KEY=VALUE, or KEY=A,B for a list, not {word!r}.")
+        if key_of(name) in found:
+            raise InputError(f"In --{flag}, {key_of(name)} is given twice; give it once.")
+        values = [value_of(part) for part in text.strip("[]() ").split(",")]
+        found[key_of(name)] = values[0] if len(values) == 1 else values
+    return found
+
+
 def pair(flag: str, text: str) -> tuple[str, Any]:
-    """The key and the value that KEY=VALUE spells."""
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--{flag} takes KEY=VALUE, or KEY=A,B for a list, not {text!r}.")
-    values = [value_of(part) for part in value.strip("[]() ").split(",")]
-    return key_of(key), values[0] if len(values) == 1 else values
+    return key_values(flag, ((text,),)).popitem()
 
 
 def thread_count(asked: int | None) -> int:

@@ -1,39 +1,44 @@
 """Importing the tasks that a command line names, so that their settings can be flags."""
 
-from collections.abc import Iterator, Sequence
+import argparse
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from dis_agents._utils.task_modules import address, resolve
-from dis_agents.cli.arguments import values_by_flag
 from dis_agents.policy.loading import load
 from dis_agents.runs.config_file import read_unchecked
-from dis_agents.runs.folder import RunFolder
 from dis_env import InputError
 from dis_env.tasks import TASKS
 
 
-def import_tasks(command: Any, words: Sequence[str]) -> None:
-    """Import the tasks that flags name, and any that a config or a run on the line needs."""
-    values = values_by_flag(command, words)
-    for env_id in (*values.get("env_id", ()), *values.get("env_ids", ())):
+def import_tasks(words: Sequence[str], takes_runs: bool) -> None:
+    """Import the tasks that flags name, and any that a config or a run on the line needs.
+
+    Whatever cannot be read here is left for the command to refuse.
+    """
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--env-ids", "--env_ids", nargs="*", action="extend", default=[])
+    for spellings in (
+        ["--env-id", "--env_id"],
+        ["--init-from", "--init_from"],
+        ["--config"],
+        ["--out"],
+    ):
+        parser.add_argument(*spellings, nargs="?", const="", default="")
+    flags, rest = parser.parse_known_args(words)
+    for env_id in (flags.env_id, *flags.env_ids):
         if ":" in env_id:
             resolve(env_id)
-    for env_id in _stored_ids(values, takes_run="agent" in command.__dataclass_fields__):
-        if ":" in env_id and env_id.rpartition(":")[2] not in TASKS:
-            resolve(env_id)
 
-
-def _stored_ids(values: dict[str, list[str]], takes_run: bool) -> Iterator[str]:
-    """The ids in the configs and runs on the line. The command refuses those it cannot read."""
-    configs = [Path(word).expanduser() for word in values.get("config", ())]
-    if "resume" in values:
-        configs += [RunFolder(Path(word)).config for word in values.get("out", ())]
-    for config in configs:
-        with suppress(InputError, OSError):
-            yield str(read_unchecked(config).get("env_id", ""))
-    for run in (*values.get("init_from", ()), *(values[""] if takes_run else ())):
+    stored_ids = []
+    config = Path(flags.out, "config.toml") if "--resume" in words and flags.out else flags.config
+    with suppress(InputError, OSError):
+        stored_ids.append(str(read_unchecked(Path(config).expanduser()).get("env_id")))
+    for run in filter(None, rest if takes_runs else [flags.init_from]):
         with suppress(InputError, OSError):
             policy = load(run)
-            yield address(policy.env_id, policy.module)
+            stored_ids.append(address(policy.env_id, policy.module))
+    for env_id in stored_ids:
+        if ":" in env_id and env_id.rpartition(":")[2] not in TASKS:
+            resolve(env_id)

@@ -11,7 +11,15 @@ from typing import Annotated, Any
 
 import tyro
 
-from dis_agents.cli.flags import Pairs, Quiet, SettingFlags, Threads, given, thread_count
+from dis_agents.cli.flags import (
+    KeyValues,
+    Quiet,
+    SettingFlags,
+    Threads,
+    given,
+    key_values,
+    thread_count,
+)
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder
@@ -41,7 +49,7 @@ class Train:
     """The run folder; runs/ID-ALGO-seedS if not given."""
     config: Path | None = None
     """A TOML file of any of these values, such as a run's config.toml. Flags override it."""
-    hyperparameters: Pairs = None
+    hyperparameters: KeyValues = ()
     """Changes to the tuned values, such as learning_rate=1e-3 actor_layers=128,128."""
     plain: tyro.conf.FlagCreatePairsOff[bool] = False
     """Train SB3's own MLP on the environment's own reward, with no aid."""
@@ -56,15 +64,20 @@ class Train:
     settings: SettingFlags = field(default_factory=SettingFlags)
 
     def run(self) -> None:
-        names = ("env_id", "algo", "steps", "seed", "episodes", "init_from", "hyperparameters")
-        values = given(self.config, self.settings, **{name: getattr(self, name) for name in names})
+        names = ("env_id", "algo", "steps", "seed", "episodes", "init_from")
+        changes = key_values("hyperparameters", self.hyperparameters)
+        values = given(
+            self.config,
+            self.settings,
+            hyperparameters=changes,
+            **{name: getattr(self, name) for name in names},
+        )
         if self.plain:
             values["hyperparameters"] = with_keywords(values.get("hyperparameters"), True)
         out = self.out or Path("runs", _unwarned_config(values).name)
         if self.config and self.hyperparameters and not self.resume:
             # Flags are requests, even on top of a stored config.
-            flags = given(None, self.settings, hyperparameters=self.hyperparameters)
-            _unwarned_config(values).warn_of_unused(flags["hyperparameters"])
+            _unwarned_config(values).warn_of_unused(changes)
         options = {name: getattr(self, name) for name in ("device", "resume", "overwrite", "quiet")}
         options |= {"out": out, "threads": thread_count(self.threads)}
         with _notes_shown(), _saying_how_to_go_on(RunFolder(out)):
