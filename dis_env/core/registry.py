@@ -11,11 +11,23 @@ import gymnasium as gym
 from dis_env import checks
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env.checks import InputError
+from dis_env.core import inheritance
 from dis_env.core.task import Task
 from dis_env.scenario import Scenario, overlay
 
 DEFAULT_ENV_ID = "DIS/MultiStream-v0"
 _BYTES_AN_ENTRY = 256  # two copies of two blocks of complex numbers, with their temporary arrays
+_KEYWORDS = {
+    "making an environment": "id env_id task render_mode max_episode_steps disable_env_checker "
+    "num_envs n_envs vectorization_mode vector_kwargs wrappers autoreset_mode threads reward "
+    "max_cycles",
+    "scoring": "policy policies episodes seed wrapper vector_wrapper vec_normalize deterministic "
+    "local policy_kind fallback oracle quiet over",
+    "training": "algo steps out init_from device hyperparameters plain module callback checkpoints "
+    "test resume overwrite run folder name learning_curve",
+    "the commands": "help config baselines blocks y env_ids algos seeds jobs ray",
+}
+"""The arguments that are given beside a task's settings, and so cannot be settings."""
 
 
 class Registration(NamedTuple):
@@ -64,6 +76,13 @@ def _check_scenario_type(kind: type[Scenario]) -> None:
                 f"{kind.__name__}.{name} is no setting; put @dataclass(frozen=True) on the class, "
                 f"and write {name}: float = dis_env.setting(...)."
             )
+    for purpose, keywords in _KEYWORDS.items():
+        for name in keywords.split():
+            if name in declared:
+                raise InputError(
+                    f"{kind.__name__}.{name} cannot be a setting, because {name} is an argument "
+                    f"for {purpose}; rename the setting."
+                )
 
 
 def known_id(env_id: object) -> str:
@@ -92,11 +111,16 @@ def all_settings() -> dict[str, Field[Any]]:
     return {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
 
 
-def names_for(scenario: Scenario) -> set[str]:
-    """The names that mean a setting beside this scenario: its own, and other ids' that do not
-    yield."""
-    others = (name for name, spec in all_settings().items() if not spec.metadata.get("yields"))
-    return {*scenario.__dataclass_fields__, *others}
+def parent_id(env_id: str) -> str:
+    """The id whose tuned hyperparameters hold for this one: one of ours, or else itself.
+
+    A subclass has those of the task whose parts it keeps, if that task has a single id.
+    """
+    for base in inheritance.lineage(TASKS[env_id].task, "declare"):
+        ours = [name for name in TASKS if name.startswith("DIS/") and TASKS[name].task is base]
+        if ours:
+            return ours[0] if len(ours) == 1 else env_id
+    return env_id
 
 
 def file_stem(env_id: str) -> str:

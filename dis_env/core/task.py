@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, ClassVar
@@ -11,6 +12,7 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
+from dis_env.core import inheritance
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.quantiles import episode_quantiles
@@ -48,18 +50,21 @@ class Task(ABC):
     measure: ClassVar[Measure] = Measure()
     """The quantity that the reward measures. A subclass that changes the reward must set it
     anew."""
-    _episodes: ClassVar[int] = 1000
+    default_episodes: ClassVar[int] = 1000
     """The number of episodes that a score has by default."""
-    _reward_methods: ClassVar[tuple[str, ...]] = ("play",)
 
     def __init_subclass__(cls) -> None:
-        if "measure" not in vars(cls) and vars(cls).keys() & cls._reward_methods:
+        if not inheritance.holds(cls, "measure"):
             cls.measure = Measure()
 
+    @property
+    def _episodes(self) -> int:
+        return self.default_episodes
+
     @classmethod
-    def _kin(cls) -> type["Task"]:
-        """The class whose baselines, units and tuned hyperparameters hold for this one."""
-        return cls
+    def _kin(cls) -> type:
+        bases = inheritance.lineage(cls, "declare")
+        return next((one for one in bases if one.__module__.startswith("dis_env.tasks.net")), cls)
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario: Any = scenario
@@ -137,14 +142,19 @@ class Task(ABC):
     def declare(self) -> Parts:
         """The oracle, baselines and other optional parts.
 
-        Only a class's own `declare` counts, since a parent's oracle need not be right for it.
+        A subclass with no `declare` of its own has no oracle and no bounds. It keeps the other
+        parts, unless it overrides `draw`, `prepare`, `observe`, `play` or `controls`.
         """
         return Parts()
 
     @cached_property
     def parts(self) -> Parts:
-        """The parts that the task has declared."""
-        return self.declare() if "declare" in vars(type(self)) else Parts()
+        """The declared parts that hold for this class."""
+        if inheritance.has_own_oracle(type(self)):
+            return self.declare()
+        if inheritance.holds(type(self), "declare"):
+            return replace(self.declare(), oracle=None, bounds={})
+        return Parts()
 
     def link(self, channels: Any) -> Link:
         """The channels as the agent knows them.

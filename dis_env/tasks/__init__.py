@@ -14,6 +14,7 @@ from dis_env.core.registry import all_settings as all_settings
 from dis_env.core.registry import file_stem as file_stem
 from dis_env.core.registry import known_id as known_id
 from dis_env.core.registry import make_task as make_task
+from dis_env.core.registry import parent_id as parent_id
 from dis_env.core.registry import register
 from dis_env.core.spaces import announce as announce
 from dis_env.core.spaces import first_moment as first_moment

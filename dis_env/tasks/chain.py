@@ -9,7 +9,7 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, divide, from_db, power_of
-from dis_env.channels.fading import Fading
+from dis_env.channels.fading import DrawnFading
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
@@ -28,7 +28,7 @@ from dis_env.tasks.link import streams
 
 
 @dataclass(frozen=True)
-class NetworkScenario(Scenario):
+class ChainScenario(Scenario):
     cells: int = setting(4, "Network: K, the picocells.", checks.integer, 1, 16, resizes=True)
     coupling_db: float = setting(
         0.0, "Network: a neighbour's path gain over the own cell's.", checks.number, -200, 60
@@ -43,7 +43,7 @@ class NetworkScenario(Scenario):
             )
 
 
-class NetworkChannels(NamedTuple):
+class ChainChannels(NamedTuple):
     """The matrices have an axis of cells, which for `h1` is of length 1."""
 
     h0: Array
@@ -55,7 +55,7 @@ class NetworkChannels(NamedTuple):
     """H_kj for each j < k, row by row."""
 
 
-class NetworkBlock(NamedTuple):
+class ChainBlock(NamedTuple):
     """A block of the chain, with the arrays that `phy.network` describes."""
 
     snr: Array
@@ -74,12 +74,12 @@ class Network(Task):
     Oracle: the best known, from a search.
     """
 
-    scenario_type = NetworkScenario
-    scenario: NetworkScenario
+    scenario_type = ChainScenario
+    scenario: ChainScenario
     observations = ("features", "csi")
     measure = SPECTRAL_EFFICIENCY
 
-    def __init__(self, scenario: NetworkScenario) -> None:
+    def __init__(self, scenario: ChainScenario) -> None:
         super().__init__(scenario)
         self._users, self._senders = np.tril_indices(scenario.cells, -1)
         self._earlier = np.tril_indices(scenario.cells)  # each user with the senders that it hears
@@ -88,18 +88,20 @@ class Network(Task):
     def controls(self) -> Controls:
         return Controls((self.scenario.cells, 1), self.scenario.cells)
 
-    def draw(self, sampler: Sampler) -> NetworkChannels:
+    def draw(self, sampler: Sampler) -> ChainChannels:
         quantiles = episode_quantiles(sampler, self.scenario.cells)
         cells = [
             self.source.draw(sampler, s, f"cell {k}") for k, s in enumerate(quantiles.starts.T)
         ]
         h0, h1, h10 = zip(*cells, strict=True)
         between = (
-            self.source if is_rayleigh(self.scenario.channels) else Fading(self.source.antennas)
+            self.source
+            if is_rayleigh(self.scenario.channels)
+            else DrawnFading(self.source.antennas)
         )
         cross = between.draw_links(sampler, "h0", len(self._users), "between cells")
         inr_db, power_ratio = quantiles.powers(self.scenario, sampler.count)
-        return NetworkChannels(
+        return ChainChannels(
             h0=np.stack(h0, axis=2),
             h1=h1[0][:, :, None],
             h10=np.stack(h10, axis=2),
@@ -108,7 +110,7 @@ class Network(Task):
             cross=cross * (from_db(self.scenario.coupling_db) * self.source.pico_gain) ** 0.5,
         )
 
-    def prepare(self, channels: NetworkChannels) -> NetworkBlock:
+    def prepare(self, channels: ChainChannels) -> ChainBlock:
         users, senders = self._users, self._senders
         pico_power, macro_power = (power[..., None] for power in streams.powers_of(channels))
         modes = streams.modes_of(channels, self.scenario)
@@ -123,9 +125,9 @@ class Network(Task):
         paths = np.zeros((*snr.shape, self.scenario.cells), complex)
         paths[..., 0] = np.sqrt(macro_power) * np.abs(macro)
         paths[..., users, senders + 1] = np.sqrt(pico_power) * between
-        return NetworkBlock(snr, paths)
+        return ChainBlock(snr, paths)
 
-    def observe(self, channels: NetworkChannels, block: NetworkBlock) -> Array:
+    def observe(self, channels: ChainChannels, block: ChainBlock) -> Array:
         if self.scenario.observation == "csi":
             return streams.observe_csi(channels, channels.cross)
         powers, between = power_of(block.paths), block.paths[..., self._users, self._senders + 1]
@@ -136,7 +138,7 @@ class Network(Task):
             raw_entries(divide(between, np.abs(between), 1.0)),
         )
 
-    def play(self, block: NetworkBlock, decision: Decision, memory: Array) -> Outcome:
+    def play(self, block: ChainBlock, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*_cascade(block, decision).steered, {"power_fractions": +decision.power})
 
     def declare(self) -> Parts:
@@ -151,7 +153,7 @@ class Network(Task):
             picture=Picture(_heard_and_left, _bars, "cell", last),
         )
 
-    def link(self, channels: NetworkChannels) -> Link:
+    def link(self, channels: ChainChannels) -> Link:
         powers = channels.inr_db[:, None], channels.power_ratio[:, None]
         return Link(channels.h0, channels.h1, channels.h10, *powers)
 
@@ -189,7 +191,7 @@ class Network(Task):
         return Units("cell", "cell", *places, affords="in turn")
 
 
-def _cascade(block: NetworkBlock, decision: Decision) -> Cascade:
+def _cascade(block: ChainBlock, decision: Decision) -> Cascade:
     return cascade_at(*block, decision.power, decision.rho)
 
 
@@ -200,7 +202,7 @@ def _scheme_rho(scheme: RhoScheme, now: Moment) -> Array:
     return scheme(snr, heard[..., None])
 
 
-def _heard_under_full_steering(block: NetworkBlock) -> Array:
+def _heard_under_full_steering(block: ChainBlock) -> Array:
     """The interference, (..., K, 1), if each earlier cell steers as far as it can afford."""
     cells = block.snr.shape[-1]
     snr, paths = block.snr.reshape(-1, cells), block.paths.reshape(-1, cells, cells)

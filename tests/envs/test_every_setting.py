@@ -137,7 +137,7 @@ def test_a_wrappers_own_attribute_is_no_setting():
     assert played(Own(gym.make(ID))) == played(gym.make(ID))
 
 
-def test_the_spec_follows_the_settings_and_knows_the_horizon():
+def test_the_spec_follows_the_settings():
     env = gym.wrappers.TimeAwareObservation(gym.make(ID, horizon=4), normalize_time=True).env
     assert env.spec.max_episode_steps == 4
     then = played(env, inr_db=20, horizon=5)

@@ -229,29 +229,6 @@ def test_a_task_that_is_defined_again_gets_new_baselines(register):
     assert first.se < second.se
 
 
-def test_subclasses_on_dicts_keep_working_and_lose_a_false_oracle(register):
-    from dis_env.envs.equal_power import EqualPower as Released
-
-    class Priced(Released):
-        def draw(self, rngs, quantiles, time, blocks):
-            drawn = super().draw(rngs, quantiles, time, blocks)
-            drawn["inr_db"] += time + np.arange(blocks)
-            return drawn | {"price": np.full((len(rngs), blocks), 50.0)}
-
-        def play(self, blocks, levels):
-            se, info = super().play(blocks, levels)
-            return se - blocks["price"] * info["steering_share"], info | {"paid": blocks["price"]}
-
-    class Both(Thrifty, Ramp):
-        pass
-
-    old, new = register(Priced), register(Both, "Mine/New-v0")
-    scores = [evaluate("paper", env_id, 4, horizon=5) for env_id in (old, new)]
-    assert scores[0].se == pytest.approx(scores[1].se) and scores[0].oracle_kind == "none"
-    with pytest.raises(InputError, match="overrides extend"):
-        type("Old", (Released,), {"extend": None})
-
-
 @pytest.mark.parametrize(
     ("task", "name", "message"),
     [(Hidden, "mmse", "in draw"), (Unseeded, "mf", "same seed"), (Column, "mf", "reward of the")],

@@ -1,22 +1,19 @@
 """A subclass of a network replaces one stage, and all else follows."""
 
-import logging
 import pickle
 import re
-from dataclasses import dataclass
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from typing_extensions import override
 
 import dis_agents
 import dis_env
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.results import compare, table
 from dis_env.evaluation import open_trial
-from dis_env.tasks import TASKS, FairHetNet, HetNet, Measure, namespace
+from dis_env.tasks import FairHetNet, HetNet, Measure, namespace
 from dis_env.tasks.networks.baselines import Baselines
 from support import ROOT
 
@@ -139,38 +136,18 @@ def test_a_cost_with_a_memory_has_units_a_label_and_a_gradient(register):
     assert run.score.lower_is_better and len({p["se"] for p in run.learning_curve}) == 2
 
 
-def test_a_helper_with_a_stages_name_is_left_alone_unless_it_is_marked(register, caplog):
-    class Helper(HetNet):
+def test_a_method_with_a_stages_name_is_the_stage(register):
+    class Silent(HetNet):
         def draw(self, sampler):
             return super().draw(sampler)
 
         def rate(self, sinr):
             return 0 * sinr
 
-    class Stage(Helper):
-        @override
-        def rate(self, sinr):
-            return 0 * sinr
+        def describe(self):
+            return self.rate
 
-    with caplog.at_level(logging.WARNING):
-        rewards = started(register(Helper)).preview(ACTION)[0]
-    assert (rewards == started("DIS/HetNet-v0").preview(ACTION)[0]).all()
-    assert "Helper.rate is taken for a helper" in caplog.text
-    assert not started(register(Stage, "Mine/Stage-v0")).preview(ACTION)[0].any()
-
-
-def test_half_a_change_draws_a_warning(register):
-    class Moved(HetNet):
-        def deploy(self, sampler):
-            return (placed := super().deploy(sampler))._replace(users=placed.users + 50)
-
-    class Faded(HetNet):
-        def draw(self, sampler):
-            return (drawn := super().draw(sampler))._replace(between=drawn.between / 2)
-
-    for kind, words in (Moved, "leaves the gains"), (Faded, "between_before"):
-        with pytest.warns(dis_env.ChannelWarning, match=words):
-            gym.make(register(kind, f"Mine/{kind.__name__}-v0"))
+    assert not started(register(Silent)).preview(ACTION)[0].any()
 
 
 def test_an_evaluator_plays_each_baseline_once_and_nothing_outlives_it(register, monkeypatch):
@@ -193,22 +170,3 @@ def test_an_evaluator_plays_each_baseline_once_and_nothing_outlives_it(register,
     assert after.fixed_se == pytest.approx(2 * before.fixed_se)
     with pytest.raises(dis_env.InputError, match="different episodes"):
         after.gain_over(before)
-
-
-def test_a_tasks_own_setting_wins_over_a_keyword(register, capsys):
-    @dataclass(frozen=True)
-    class Own(dis_env.Scenario):
-        oracle: bool = dis_env.setting(True, "A setting of the task's.", dis_env.checks.flag)
-
-    class Mine(TASKS["DIS/SingleStream-v0"].task):
-        scenario_type = Own
-
-        def declare(self):
-            return super().declare()
-
-    score = dis_env.evaluate("mf", env_id := register(Mine), 5, oracle=False)
-    assert score.settings["oracle"] is False and score.regret > 0
-    from dis_agents.cli import main
-
-    main(["evaluate", "mf", "--env-id", env_id, "--episodes", "5", "--no-oracle"])
-    assert "regret" in capsys.readouterr().out.splitlines()[0]

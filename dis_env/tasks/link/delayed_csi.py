@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from dis_env.phy.estimated import Estimated
 from dis_env.phy.modes import data_precoders, project
 from dis_env.phy.outdated import Outdated, residual, steer_on_outdated
 from dis_env.phy.steering import best_sinr, efficiency
-from dis_env.scenario import Scenario, is_rayleigh, our_setting, setting, yielding
+from dis_env.scenario import Scenario, is_rayleigh, setting
 from dis_env.solvers.bayes import bayes_rho
 from dis_env.solvers.sampled import sampled_rho
 from dis_env.tasks.link import streams
@@ -38,8 +37,8 @@ class DelayedScenario(Scenario):
         0,
         1,
     )
-    own_csi_correlation: float = yielding(
-        setting(1.0, "DelayedCSI: r0, between the known and the true h0.", checks.number, 0, 1)
+    own_csi_correlation: float = setting(
+        1.0, "DelayedCSI: r0, between the known and the true h0.", checks.number, 0, 1
     )
 
 
@@ -75,7 +74,8 @@ class DelayedCSI(Task):
         change = sampler.complex_normal(*known.h10.shape[1:]) * self.source.macro_gain**0.5
         true_h10 = r * known.h10 + np.sqrt(1 - r**2) * change
         channels = DelayedChannels._make([*known, true_h10, r[:, :, 0, 0].repeat(sampler.count, 1)])
-        if (r0 := self._r0) == 1:
+        r0 = self.scenario.own_csi_correlation
+        if r0 == 1:
             return channels
         change = sampler.complex_normal(*known.h0.shape[1:]) * self.source.pico_gain**0.5
         return with_fields(channels, {"true_h0": r0 * known.h0 + np.sqrt(1 - r0**2) * change})
@@ -85,7 +85,7 @@ class DelayedCSI(Task):
         amplitude = np.sqrt(powers.macro / self.scenario.interferences)[..., None, None]
         true = project(modes.filters, channels.true_h10, modes.macro_precoders)
         believed = streams.streams_of(modes, powers)
-        if self._r0 == 1:
+        if self.scenario.own_csi_correlation == 1:
             return Outdated(*believed, amplitude * modes.leakage, amplitude * true)
         arriving = self._beams_through(channels, channels.true_h0, channels.true_h10)
         return Estimated(*believed, amplitude * modes.leakage, *estimated.filtered(*arriving))
@@ -100,9 +100,10 @@ class DelayedCSI(Task):
         return Outcome(*steer_on_outdated(block, decision.rho))
 
     def declare(self) -> Parts:
+        knows_h0 = self.scenario.own_csi_correlation == 1
         return Parts(
-            oracle=Oracle(self._bayes, "Bayes") if self._r0 == 1 else Oracle(self._sampled),
-            bounds={"genie": self._genie} if self._r0 == 1 else {},
+            oracle=Oracle(self._bayes, "Bayes") if knows_h0 else Oracle(self._sampled),
+            bounds={"genie": self._genie} if knows_h0 else {},
             scheme_rho=streams.scheme_rho,
             units=streams.stream_units(self),
             picture=Picture(_heard_and_left, streams.rho_bars),
@@ -128,25 +129,20 @@ class DelayedCSI(Task):
         rho = bayes_rho(now.block.snr, stale, r[:, None], variance[:, None], count)
         return self.controls.nominal(rho[..., None].repeat(count, axis=-1))
 
-    @cached_property
-    def _r0(self) -> float:
-        return float(our_setting(self.scenario, DelayedScenario, "own_csi_correlation"))
-
     def _beams_through(self, channels: Any, h0: Array, h10: Array) -> tuple[Array, Array]:
         """The station's and the macro's beams at the user's antennas, as columns, at full power."""
         modes, powers = streams.modes_of(channels, self.scenario), streams.powers_of(channels)
-        own, macro = (
-            np.sqrt(p / n)[..., None, None] for p, n in zip(powers, self.controls.rho, strict=True)
-        )
-        return own * h0 @ data_precoders(
-            channels.h0, modes.filters
-        ), macro * h10 @ modes.macro_precoders
+        own = np.sqrt(powers.pico / self.scenario.streams)[..., None, None]
+        macro = np.sqrt(powers.macro / self.scenario.interferences)[..., None, None]
+        own_beams = own * h0 @ data_precoders(channels.h0, modes.filters)
+        return own_beams, macro * h10 @ modes.macro_precoders
 
     def _sampled(self, now: Moment) -> Decision:
         channels, (count, macro_count) = now.channels, self.controls.rho
         r, pico = channels.csi_correlation[:, None, None], streams.powers_of(channels).pico
-        beams = self._beams_through(channels, self._r0 * channels.h0, r * channels.h10)
-        own = (1 - self._r0**2) * pico * self.source.pico_gain / count
+        r0 = self.scenario.own_csi_correlation
+        beams = self._beams_through(channels, r0 * channels.h0, r * channels.h10)
+        own = (1 - r0**2) * pico * self.source.pico_gain / count
         variances = np.stack([own, self._unknown_power(channels) / macro_count], axis=1)
         deviations = np.sqrt(variances).repeat(self.controls.rho, axis=1)
         means = np.linalg.qr(np.concatenate(beams, axis=-1), "complete")[1].swapaxes(1, 2)
@@ -162,7 +158,6 @@ class DelayedCSI(Task):
 def _heard_and_left(now: Moment, decision: Decision) -> tuple[Array, Array]:
     block, rho = now.block, now.play(decision).rho
     if isinstance(block, Estimated):
-        return residual(now.block, 0.0), estimated.residual(
-            block, estimated.steering_of(block, rho)
-        )
+        steering = estimated.steering_of(block, rho)
+        return residual(now.block, 0.0), estimated.residual(block, steering)
     return residual(block, 0.0), residual(block, rho)

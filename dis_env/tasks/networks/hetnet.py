@@ -1,18 +1,18 @@
 """The deployment of the paper's title: picocells in a hotspot, under one macro station."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import ClassVar
 
 import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, divide, from_db, power_of, to_db
+from dis_env.channels.gains import gains_notes, read_array
 from dis_env.channels.given import Given
-from dis_env.channels.places import Layout, draw_layout, in_ring
+from dis_env.channels.layout import layout_doubts
+from dis_env.channels.places import Places, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import InputError
@@ -20,17 +20,14 @@ from dis_env.core.features import join, log_scale, raw_entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
-from dis_env.io.gains import gains_notes, read_array
-from dis_env.io.places import layout_doubts
 from dis_env.phy.hetnet import Cells
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario, is_rayleigh
-from dis_env.tasks.networks import overrides, views
+from dis_env.tasks.networks import views
 from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.cells import CellNetwork
 from dis_env.tasks.networks.records import Deployment, HetNetChannels
 from dis_env.tasks.networks.scenario import MAX_CELLS, MAX_SE, OBSERVATIONS, HetNetScenario
-from dis_env.tasks.networks.stages import StagedNetwork
 
 
 class HetNet(CellNetwork):
@@ -53,10 +50,10 @@ class HetNet(CellNetwork):
     _mean_gains: Array | None = None
 
     def __init__(self, scenario: HetNetScenario) -> None:
-        recorded = scenario.ours("network_channels") is not None
+        recorded = scenario.network_channels is not None
         super().__init__(Scenario() if recorded else scenario)
         self.scenario = scenario
-        if recorded or scenario.ours("mean_gains") is not None:
+        if recorded or scenario.mean_gains is not None:
             self._read_gains()
 
     @cached_property
@@ -78,10 +75,10 @@ class HetNet(CellNetwork):
                 users = stations + in_ring(
                     scenario.user_distance_m, sampler.uniform(2, len(stations))
                 )
-            return HetNet.deployment_at(self, stations, users, sampler)
+            return self.deployment_at(stations, users, sampler)
         distances = scenario.spacing_m, scenario.hotspot_distance_m, scenario.user_distance_m
         layout = draw_layout(sampler, scenario.cells, *distances)
-        return HetNet.deployment_at(self, layout.stations, layout.users, sampler)
+        return self.deployment_at(layout.stations, layout.users, sampler)
 
     def deployment_at(self, stations: Array, users: Array, sampler: Sampler) -> Deployment:
         """The deployment with these places, under the paper's path loss and drawn shadowing.
@@ -93,7 +90,7 @@ class HetNet(CellNetwork):
         """
         scenario, cells = self.scenario, self.scenario.cells
         shape = len(sampler.rngs), cells, 2
-        layout = Layout(np.broadcast_to(stations, shape), np.broadcast_to(users, shape))
+        layout = Places(np.broadcast_to(stations, shape), np.broadcast_to(users, shape))
         normals = math.sqrt(2) * sampler.complex_normal(cells, cells + 1).real
         floor_db = scenario.noise_dbm + scenario.shadowing_db * normals
         pico_db = scenario.pico_power_dbm - layout.pico_loss_db() - floor_db[..., 1:]
@@ -128,10 +125,8 @@ class HetNet(CellNetwork):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes, paths = (
-            [*super().notes, *self._oversights()],
-            self.scenario.cells * (self.scenario.cells + 1),
-        )
+        notes = list(super().notes)
+        paths = self.scenario.cells * (self.scenario.cells + 1)
         if not is_rayleigh(self.scenario.channels):
             notes.append(
                 f"These are the fading of all {paths:,} paths, each from a place of its own."
@@ -157,36 +152,11 @@ class HetNet(CellNetwork):
         notes += [WARNING + doubt for doubt in doubts]
         return tuple(notes)
 
-    def _oversights(self) -> Iterator[str]:
-        """Warnings of a subclass that has changed one quantity, and not what goes with it."""
-
-        def sampler() -> Sampler:
-            return Sampler([np.random.default_rng(0)], 2)
-
-        yield from overrides.doubts(kind := type(self))
-        if not overrides.is_ours(overrides.owner_of(kind, "deploy")):
-            pairs = zip(self._stages.deploy(sampler()), HetNet.deploy(self, sampler()), strict=True)
-            same_gains, _, *same_places = (np.array_equal(*pair) for pair in pairs)
-            if same_gains and not all(same_places):
-                yield (
-                    f"{WARNING}{kind.__name__}.deploy moves the places and leaves the gains, so "
-                    "only the map changes; return self.deployment_at(stations, users, sampler)."
-                )
-        if kind.draw is not StagedNetwork.draw:
-            drawn = self.draw(sampler())
-            for name in ("between", "h1", "h10"):
-                now, before = (getattr(drawn, name + end, None) for end in ("", "_before"))
-                if not (now is None or before is None or np.allclose(now[:, 0], before[:, 1])):
-                    yield (
-                        f"{WARNING}In {kind.__name__}.draw, {name}_before is not the last block's "
-                        f"{name}, and local rows and delayed baselines read it; change both alike."
-                    )
-
     def _read_gains(self) -> None:
         """Take the mean gains, and the number of cells, from a user's gains or channels."""
         scenario, name = self.scenario, "mean_gains"
-        if (tensor := scenario.ours("network_channels")) is None:
-            gains = scenario.as_powers(name, stored := np.array(scenario.ours(name)))
+        if (tensor := scenario.network_channels) is None:
+            gains = scenario.as_powers(name, stored := np.array(scenario.mean_gains))
             fits, shape = True, "(K, K + 1)"
         else:
             stored, sha256 = read_array(name := "network_channels", tensor, scenario.variables)
@@ -219,6 +189,10 @@ class HetNet(CellNetwork):
     def _has_places(self) -> bool:
         return self._mean_gains is None
 
+    @cached_property
+    def _axes(self) -> int:
+        return self.source.antennas.pico_user if self.scenario.receiver == "mmse" else 1
+
     def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
         cells = self.scenario.cells
         if isinstance(self.source, Given):
@@ -248,7 +222,7 @@ class PracticalHetNet(HetNet):
     defaults = MappingProxyType(
         {**HetNet.defaults, "receiver": "mmse", "csi_correlation": 0.9, "max_se": MAX_SE}
     )
-    _episodes: ClassVar[int] = 200
+    default_episodes = 200
 
     def declare(self) -> Parts:
         return super().declare()

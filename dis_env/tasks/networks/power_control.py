@@ -5,12 +5,13 @@ from collections import deque
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, from_db
+from dis_env.channels.gains import gains_notes, read_array
 from dis_env.channels.given import Given
 from dis_env.channels.path_loss import macro_path_loss_db
 from dis_env.channels.sampler import Sampler
@@ -18,9 +19,8 @@ from dis_env.checks import InputError
 from dis_env.core.features import join
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
-from dis_env.io.gains import gains_notes, read_array
 from dis_env.phy.link import Link
-from dis_env.scenario import FADING, Scenario, setting, yielding
+from dis_env.scenario import FADING, Scenario, setting
 from dis_env.tasks.networks import views
 from dis_env.tasks.networks.baselines import random_powers
 from dis_env.tasks.networks.cells import CellNetwork
@@ -42,8 +42,8 @@ _INSTEAD = {
 
 @dataclass(frozen=True)
 class LinksScenario(NetworkScenario):
-    links: int = yielding(
-        setting(None, "Power control: K, the links.", checks.integer, 1, MAX_CELLS, resizes=True)
+    links: int = setting(
+        None, "Power control: K, the links.", checks.integer, 1, MAX_CELLS, resizes=True
     )
 
     instead = MappingProxyType(_INSTEAD)
@@ -51,22 +51,18 @@ class LinksScenario(NetworkScenario):
 
 @dataclass(frozen=True)
 class PowerControlScenario(LinksScenario):
-    gains: Any = yielding(
-        setting(
-            None,
-            "PowerControl: an array or file of powers over the noise, (K, K) or (blocks, K, K).",
-            kept_as_given,
-            replaces=("links", *FADING),
-            file=True,
-        )
+    gains: Any = setting(
+        None,
+        "PowerControl: an array or file of powers over the noise, (K, K) or (blocks, K, K).",
+        kept_as_given,
+        replaces=("links", *FADING),
+        file=True,
     )
 
 
 @dataclass(frozen=True)
 class HexScenario(LinksScenario):
-    sites: int = yielding(
-        setting(20, "HexPowerControl: the number of hexagons.", checks.integer, 1, 1024)
-    )
+    sites: int = setting(20, "HexPowerControl: the number of hexagons.", checks.integer, 1, 1024)
 
 
 class Links(CellNetwork):
@@ -151,7 +147,8 @@ class PowerControl(Links):
             )
         if scenario.links not in (None, count := gains.shape[-1]):
             raise InputError(f"gains has {count} links, not {scenario.links}; drop links.")
-        if self._correlation != 1 or any(getattr(scenario, name) is not None for name in FADING):
+        has_fading = any(getattr(scenario, name) is not None for name in FADING)
+        if scenario.csi_correlation != 1 or has_fading:
             raise InputError(
                 "Your gains have their own fading and no phase, so csi_correlation, "
                 "block_correlation and rician_k_db cannot apply; drop those, or drop gains."
@@ -173,7 +170,7 @@ class PowerControl(Links):
 
     @cached_property
     def _has_places(self) -> bool:
-        return "deploy" in self._replaced and type(self).deploy is not PowerControl.deploy
+        return type(self).deploy is not PowerControl.deploy
 
     def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
         links = self.scenario.links
@@ -192,7 +189,7 @@ class HexPowerControl(Links):
     defaults = MappingProxyType(
         {"links": 40, "block_correlation": 0.642, "max_se": 9.967, "horizon": 20}
     )
-    _episodes: ClassVar[int] = 200
+    default_episodes = 200
     _tuned_for = "hexagons"
 
     def __init__(self, scenario: Any) -> None:

@@ -9,19 +9,10 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env.channels.gains import ROWS, UNITS, as_powers, read_array
+from dis_env.channels.layout import check_layout
 from dis_env.checks import InputError, Range
-from dis_env.io.gains import ROWS, UNITS, as_powers, read_array
-from dis_env.io.places import check_layout
-from dis_env.scenario import (
-    FADING,
-    Antennas,
-    Geometry,
-    Scenario,
-    is_off,
-    our_setting,
-    setting,
-    yielding,
-)
+from dis_env.scenario import FADING, Antennas, Geometry, Scenario, is_off, setting
 
 MAX_CELLS = 128
 MAX_SE = 7.4063
@@ -69,7 +60,7 @@ def _mean_gains(name: str, value: Any) -> list[Any] | None:
 
 @dataclass(frozen=True)
 class NetworkScenario(Scenario):
-    """The settings of every network id. The tasks read the practical ones with `ours`."""
+    """The settings of every network id."""
 
     observation: str = setting(
         "features",
@@ -78,40 +69,34 @@ class NetworkScenario(Scenario):
         OBSERVATIONS,
         resizes=True,
     )
-    max_se: float | str | None = yielding(
-        setting(None, "Networks: the cap on each user's SE in bit/s/Hz; or none.", _cap)
+    max_se: float | str | None = setting(
+        None, "Networks: the cap on each user's SE in bit/s/Hz; or none.", _cap
     )
-    snr_gap_db: float = yielding(
-        setting(0.0, "Networks: Γ, the distance of the code from capacity.", checks.number, 0, 30)
+    snr_gap_db: float = setting(
+        0.0, "Networks: Γ, the distance of the code from capacity.", checks.number, 0, 30
     )
-    csi_correlation: Range = yielding(
-        setting(
-            1.0,
-            "DelayedCSI and networks: r, between the known and the true channel; or a range.",
-            checks.number_or_range,
-            0,
-            1,
-        )
+    csi_correlation: Range = setting(
+        1.0,
+        "DelayedCSI and networks: r, between the known and the true channel; or a range.",
+        checks.number_or_range,
+        0,
+        1,
     )
-    gains_unit: str | None = yielding(
-        setting(None, "Your gains are in power, amplitude or db; power.", checks.choice, UNITS)
+    gains_unit: str | None = setting(
+        None, "Your gains are in power, amplitude or db; power.", checks.choice, UNITS
     )
-    gains_rows: str | None = yielding(
-        setting(
-            None,
-            "The rows of your gains are receivers or transmitters; receivers.",
-            checks.choice,
-            ROWS,
-        )
+    gains_rows: str | None = setting(
+        None,
+        "The rows of your gains are receivers or transmitters; receivers.",
+        checks.choice,
+        ROWS,
     )
-    gains_noise: float | None = yielding(
-        setting(
-            None,
-            "The noise power on your gains' scale, in dB if they are; 1.",
-            checks.number,
-            -300,
-            1e30,
-        )
+    gains_noise: float | None = setting(
+        None,
+        "The noise power on your gains' scale, in dB if they are; 1.",
+        checks.number,
+        -300,
+        1e30,
     )
 
     instead = MappingProxyType[str, str]({})
@@ -123,27 +108,24 @@ class NetworkScenario(Scenario):
                 raise InputError(f"{name} means nothing here; set {instead}.")
         super().__post_init__()
 
-    def ours(self, name: str) -> Any:
-        """A setting, or its default where a subclass has a setting of its own by that name."""
-        owner = NetworkScenario if name in NetworkScenario.__dataclass_fields__ else HetNetScenario
-        return our_setting(self, owner, name)
-
     def as_powers(self, name: str, array: Array) -> Array:
         """A user's gains as powers over the noise, with a row for each receiver."""
-        return as_powers(name, array, *map(self.ours, ("gains_unit", "gains_rows", "gains_noise")))
+        return as_powers(name, array, self.gains_unit, self.gains_rows, self.gains_noise)
 
     def check_conventions(self, given: str | None) -> None:
         """Refuse a setting that says how to read gains which were not given."""
-        names = ["gains_unit", "gains_rows", "gains_noise"][
-            : {None: 3, "network_channels": 2}.get(given, 0)
-        ]
-        unread = [name for name in names if self.ours(name) is not None]
-        if unread := unread + ["variables"] * bool(
-            self.variables and not given and "channels" in self.instead
-        ):
-            raise InputError(
-                f"{unread[0]} says how your gains are read, and there are none; drop it."
-            )
+        unread: list[str] = []
+        if given is None:
+            unread = ["gains_unit", "gains_rows", "gains_noise"]
+            if "channels" in self.instead:  # there is no other file that it could be about
+                unread.append("variables")
+        elif given == "network_channels":
+            unread = ["gains_unit", "gains_rows"]
+        for name in unread:
+            if getattr(self, name) is not None:
+                raise InputError(
+                    f"{name} says how your gains are read, and there are none; drop it."
+                )
 
 
 def _is_default(scenario: Scenario, name: str) -> bool:
@@ -190,34 +172,26 @@ class HetNetScenario(NetworkScenario):
     steering: bool = setting(
         True, "HetNet: without it ρ is 0, and the action is the powers.", checks.flag, resizes=True
     )
-    receiver: str = yielding(
-        setting(
-            "matched",
-            "HetNet: each user's receiver, matched or mmse.",
-            checks.choice,
-            ("matched", "mmse"),
-            resizes=True,
-        )
+    receiver: str = setting(
+        "matched",
+        "HetNet: each user's receiver, matched or mmse.",
+        checks.choice,
+        ("matched", "mmse"),
+        resizes=True,
     )
-    mean_gains: list[Any] | None = yielding(
-        setting(
-            None,
-            "HetNet: an array or file of mean powers over the noise, (K, K + 1), the macro's "
-            "first.",
-            _mean_gains,
-            replaces=("cells", *_LOSING),
-            file=True,
-        )
+    mean_gains: list[Any] | None = setting(
+        None,
+        "HetNet: an array or file of mean powers over the noise, (K, K + 1), the macro's first.",
+        _mean_gains,
+        replaces=("cells", *_LOSING),
+        file=True,
     )
-    network_channels: Any = yielding(
-        setting(
-            None,
-            "HetNet: an array or file of all channels, (blocks, K, K + 1, rx, tx), the macro's "
-            "first.",
-            kept_as_given,
-            replaces=("cells", *_LOSING, *_SHAPING),
-            file=True,
-        )
+    network_channels: Any = setting(
+        None,
+        "HetNet: an array or file of all channels, (blocks, K, K + 1, rx, tx), the macro's first.",
+        kept_as_given,
+        replaces=("cells", *_LOSING, *_SHAPING),
+        file=True,
     )
 
     instead = MappingProxyType(_INSTEAD)
@@ -229,7 +203,8 @@ class HetNetScenario(NetworkScenario):
                 f"Each cell and the macro have one stream here, not streams={self.streams} and "
                 f"interferences={self.interferences}; leave both at 1, and set cells."
             )
-        given = [name for name in ("network_channels", "mean_gains") if self.ours(name) is not None]
+        sources = "network_channels", "mean_gains"
+        given = [name for name in sources if getattr(self, name) is not None]
         self.check_conventions(given[0] if given else None)
         if given:  # the task reads the number of cells from them
             moot = (*_LOSING, *_SHAPING, "axes", "drop", "normalize", "normalize_blocks")

@@ -3,9 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,6 @@ import numpy as np
 from dis_env._utils.arrays import Array, divide, from_db, namespace, repeated
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
-from dis_env.core.parts import Parts
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
 from dis_env.core.task import Task
 from dis_env.phy import hetnet
@@ -21,7 +18,6 @@ from dis_env.phy.arrival import Arrival, aimed, arrival_of, sinr_of
 from dis_env.phy.hetnet import Cells, Sent
 from dis_env.phy.modes import strongest_modes
 from dis_env.scenario import is_off
-from dis_env.tasks.networks import overrides
 from dis_env.tasks.networks.records import Deployment, Fading, HetNetChannels, one_block_earlier
 
 
@@ -36,7 +32,6 @@ class StagedNetwork(Task):
     """
 
     measure = SPECTRAL_EFFICIENCY
-    _reward_methods = ("play", "objective")
 
     @abstractmethod
     def deploy(self, sampler: Sampler) -> Deployment:
@@ -53,7 +48,7 @@ class StagedNetwork(Task):
             known: The fading that the stations know, with the leading axes (copies, blocks).
             sampler: The source of all randomness.
         """
-        if self._correlation == 1:
+        if self.scenario.csi_correlation == 1:
             return known
         error, r = self._error(known, sampler), self._drawn_correlation(sampler)
         for mine, theirs, gain in zip(
@@ -110,9 +105,8 @@ class StagedNetwork(Task):
         Args:
             sinr: The linear SINRs that `receive` gave.
         """
-        se: Array = namespace(sinr).log1p(sinr if self._gap == 1 else sinr / self._gap) / math.log(
-            2
-        )
+        effective = sinr if self._gap == 1 else sinr / self._gap
+        se: Array = namespace(sinr).log1p(effective) / math.log(2)
         return se if self._cap == math.inf else se.clip(max=self._cap)
 
     def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
@@ -134,12 +128,13 @@ class StagedNetwork(Task):
         matrices = [run[:, 1:] for run in runs] + [run[:, :-1] for run in runs]
         channels = HetNetChannels._make([*matrices, *lasting, played[None].repeat(len(runs[0]), 0)])
         known = Fading(channels.between, channels.h10)
-        if (true := self._stages.true_fading(known, sampler)) is not known:
+        true = self.true_fading(known, sampler)
+        if true is not known:
             channels = with_fields(channels, {"true_between": true[0], "true_h10": true[1]})
-        if self._correlation != 1:
+        if self.scenario.csi_correlation != 1:
             r = repeated(self._drawn_correlation(sampler), sampler.count)
             channels = with_fields(channels, {"csi_correlation": r})
-        return with_fields(channels, self._stages.draw_extras(known, sampler))
+        return with_fields(channels, self.draw_extras(known, sampler))
 
     def prepare(self, channels: Any) -> Cells:
         extras = added_to(channels)
@@ -147,76 +142,59 @@ class StagedNetwork(Task):
         return with_fields(self._block(channels, *true), extras)
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
-        stages, replaced, cells = self._stages, self._replaced, Cells(*block[:3])
-        if (
-            "transmit" in replaced
-            or "receive" in replaced
-            or self._axes > 1
-            or hasattr(block, "true_paths")
-        ):
-            sent = stages.transmit(block, decision, memory)
-            sinr, fell_back, reward = stages.receive(block, sent), sent.fell_back, None
+        cells = Cells(*block[:3])
+        if self._has_plain_signals and not hasattr(block, "true_paths"):
+            # This is `transmit` and `receive` as one kernel, which is several times as quick.
+            asked, fractions = self._asked(block, decision, memory)
+            reward, rho, sinr, share, fell_back = hetnet.steer(cells, asked, fractions)
+        else:
+            sent = self.transmit(block, decision, memory)
+            sinr, fell_back, reward = self.receive(block, sent), sent.fell_back, None
             fractions, reach = sent.steering**2 + sent.data, divide(cells.snr, cells.interference)
             rho = (sent.steering * namespace(reach).sqrt(reach))[..., None]
             share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
-        else:  # the two stages as one kernel, which is several times as quick
-            asked, fractions = self._asked(block, decision, memory)
-            reward, rho, sinr, share, fell_back = hetnet.steer(cells, asked, fractions)
-        se, after = stages.rate(sinr), memory
-        if reward is None or "rate" in replaced or "objective" in replaced:
-            reward, after = stages.objective(block, se, memory)
+        se, after = self.rate(sinr), memory
+        if reward is None or not self._has_plain_reward:
+            reward, after = self.objective(block, se, memory)
         extras = {"se": se, "power_fractions": fractions}
         changed = None if after is memory else after
         return Outcome(reward, rho, sinr, share, fell_back, extras, changed)
 
-    @cached_property
-    def parts(self) -> Parts:
-        """The declared parts. A subclass that replaces stages loses the oracle and bounds."""
-        for kind in type(self).__mro__:
-            if "declare" in vars(kind):
-                parts = self.declare()
-                return parts if kind is type(self) else replace(parts, oracle=None, bounds={})
-            if overrides.rewrites(kind):
-                break
-        return Parts()
-
-    @classmethod
-    def _kin(cls) -> type[Task]:
-        return next(one for one in cls.__mro__ if overrides.is_ours(one) or overrides.rewrites(one))
+    def _keeps(self, *stages: str) -> bool:
+        """Whether none of these stages is overridden."""
+        return all(getattr(type(self), name) is getattr(StagedNetwork, name) for name in stages)
 
     @cached_property
-    def _stages(self) -> SimpleNamespace:
-        """The stages as bound methods, past any helper of a subclass that has a stage's name."""
-        members = {n: vars(overrides.owner_of(type(self), n))[n] for n in overrides.STAGES}
-        return SimpleNamespace(**{n: one.__get__(self, type(self)) for n, one in members.items()})
+    def _has_plain_beams(self) -> bool:
+        """Whether the beams are the strongest modes, and the receivers matched filters."""
+        return self._keeps("beams") and self._axes == 1
 
     @cached_property
-    def _replaced(self) -> set[str]:
-        """The names of the stages that do not play as this class's defaults do."""
-        kind = type(self)
-        names = {n for n in overrides.STAGES if overrides.owner_of(kind, n) is not StagedNetwork}
-        return names if (self._gap, self._cap) == (1, math.inf) else names | {"rate"}
+    def _has_plain_signals(self) -> bool:
+        """Whether the stations send as the paper's do, to matched filters."""
+        return self._keeps("transmit", "receive") and self._axes == 1
+
+    @cached_property
+    def _has_plain_reward(self) -> bool:
+        """Whether the reward is the sum of log2(1 + SINR)."""
+        return self._keeps("rate", "objective") and self._gap == 1 and self._cap == math.inf
 
     @cached_property
     def _cap(self) -> float:
-        cap = self.scenario.ours("max_se")
-        return math.inf if is_off(cap) else float(cap)
+        return math.inf if is_off(self.scenario.max_se) else float(self.scenario.max_se)
 
     @cached_property
     def _gap(self) -> float:
-        return float(from_db(self.scenario.ours("snr_gap_db")))
-
-    @cached_property
-    def _correlation(self) -> Any:
-        return self.scenario.ours("csi_correlation")
+        return float(from_db(self.scenario.snr_gap_db))
 
     @cached_property
     def _axes(self) -> int:
         """The number of axes that a receiver hears: one, or with MMSE all its antennas'."""
-        return self.source.antennas.pico_user if self.scenario.ours("receiver") == "mmse" else 1
+        return 1
 
     def _drawn_correlation(self, sampler: Sampler) -> Array:
-        return sampler.lasting("correlation", lambda: within(self._correlation, sampler.uniform()))
+        asked = self.scenario.csi_correlation
+        return sampler.lasting("correlation", lambda: within(asked, sampler.uniform()))
 
     def _error(self, known: Fading, sampler: Sampler) -> Fading:
         """The white error E of each path, drawn anew for each block."""
@@ -224,18 +202,15 @@ class StagedNetwork(Task):
 
     def _asked(self, block: Any, decision: Decision, memory: Array) -> tuple[Array, Array]:
         """The ρ and the fraction of its power that each station tries to send."""
-        return decision.rho[..., 0] if decision.rho.shape[
-            -1
-        ] else 0 * decision.power, +decision.power
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in super().__getstate__().items() if name != "_stages"}
+        steers = decision.rho.shape[-1] > 0
+        rho = decision.rho[..., 0] if steers else 0 * decision.power
+        return rho, +decision.power  # the plus makes a copy in every library
 
     def _deployment(self, sampler: Sampler) -> dict[str, Array]:
         """The result of `deploy` with an axis of copies, which a stage may leave out."""
         copies, cells = len(sampler.rngs), self.controls.powers
         shapes = (cells, cells), (cells,), (cells, 2), (cells, 2)
-        given = zip(Deployment._fields, self._stages.deploy(sampler), shapes, strict=True)
+        given = zip(Deployment._fields, self.deploy(sampler), shapes, strict=True)
         return {n: np.broadcast_to(np.asarray(x, float), (copies, *s)) for n, x, s in given}
 
     @abstractmethod
@@ -244,7 +219,7 @@ class StagedNetwork(Task):
 
     def _block(self, channels: Any, *true: Array) -> Cells:
         """The block that the stations know and, given the true fading, how their beams arrive."""
-        if not true and self._is_plain:
+        if not true and self._has_plain_beams:
             cells: Cells = channels.cells()
             return cells
         known, *met = self._arrivals(channels, self._axes, *true)
@@ -253,15 +228,10 @@ class StagedNetwork(Task):
         return with_fields(known.cells(), fields)
 
     def _block_before(self, channels: Any) -> Cells:
-        if self._is_plain:
+        if self._has_plain_beams:
             cells: Cells = channels.cells_before()
             return cells
         return self._block(one_block_earlier(channels))
-
-    @cached_property
-    def _is_plain(self) -> bool:
-        """Whether the beams are the strongest modes, and the receivers matched filters."""
-        return "beams" not in self._replaced and self._axes == 1
 
     def _arrivals(self, channels: Any, axes: int, *true: Array) -> list[Arrival]:
         """The beams at the users' antennas through the known fading, and through any true one."""
@@ -269,7 +239,7 @@ class StagedNetwork(Task):
         macro_beam = strongest_modes(channels.h1, 1)[1][..., 0]
         macro_beam = macro_beam * np.sqrt(channels.macro_gains)[..., None]
         macros = [np.einsum("...rt,...t->...r", one.h10, macro_beam) for one in fadings]
-        beams = np.asarray(self._stages.beams(fadings[0]), complex)
+        beams = np.asarray(self.beams(fadings[0]), complex)
         beams = aimed(beams, _own(channels.between), macros[0])
         pairs = zip(fadings, macros, strict=True)
         return [

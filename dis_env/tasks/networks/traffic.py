@@ -5,21 +5,21 @@ import os
 from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace, positive_part, repeated
+from dis_env.channels.gains import read_array
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Oracle, Parts, Users
 from dis_env.core.records import Decision, Measure, Outcome, with_fields
-from dis_env.io.gains import read_array
 from dis_env.phy.steering import best_sinr
-from dis_env.scenario import setting, yielding
+from dis_env.scenario import setting
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.weighted_mmse import VARIANTS
 from dis_env.tasks.networks import views
@@ -66,20 +66,16 @@ def _trace(name: str, value: Any) -> list[list[float]]:
 
 @dataclass(frozen=True)
 class TrafficScenario(HetNetScenario):
-    load: float | list[float] = yielding(
-        setting(
-            0.45,
-            "TrafficHetNet: a cell's traffic over what it could carry alone; or A,B,... for each.",
-            _load,
-        )
+    load: float | list[float] = setting(
+        0.45,
+        "TrafficHetNet: a cell's traffic over what it could carry alone; or A,B,... for each.",
+        _load,
     )
-    arrivals: list[list[float]] | None = yielding(
-        setting(
-            None,
-            "TrafficHetNet: an array or file of arriving packets, (blocks, K).",
-            _trace,
-            file=True,
-        )
+    arrivals: list[list[float]] | None = setting(
+        None,
+        "TrafficHetNet: an array or file of arriving packets, (blocks, K).",
+        _trace,
+        file=True,
     )
 
 
@@ -98,7 +94,7 @@ class TrafficHetNet(HetNet):
     scenario: TrafficScenario
     defaults = MappingProxyType({**HetNet.defaults, "max_se": MAX_SE})
     measure = Measure("delay", "blocks", lower_is_better=True)
-    _episodes: ClassVar[int] = 400
+    default_episodes = 400
     _tuned_for = "traffic"
 
     def __init__(self, scenario: TrafficScenario) -> None:
