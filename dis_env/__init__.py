@@ -12,9 +12,10 @@ from dis_env.checks import ChannelWarning, InputError
 from dis_env.envs.functional import FunctionalEnv, functional
 from dis_env.envs.graph import Graph, as_graph
 from dis_env.evaluation.checking import check_task
-from dis_env.evaluation.rollouts import Rollout, rollout
+from dis_env.evaluation.evaluator import Evaluator
+from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
-from dis_env.evaluation.scoring import Evaluator, evaluate
+from dis_env.evaluation.scoring import evaluate, rollout
 from dis_env.evaluation.sweep_table import Sweep
 from dis_env.evaluation.sweeps import sweep
 from dis_env.phy.link import Link

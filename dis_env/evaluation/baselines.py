@@ -1,10 +1,13 @@
 """The built-in policies, by name."""
 
+import os
 from collections.abc import Iterable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
@@ -15,6 +18,34 @@ from dis_env.solvers.schemes import LABELS, OTHER_SCHEMES, RHO_SCHEMES, apply_sc
 from dis_env.tasks.link.streams import Streams
 
 FIXED_RHOS = np.arange(21) / 20
+NO_ORACLE = "none"
+"""The `oracle_kind` of a task that declares none."""
+_LABELS = LABELS | {
+    "paper": "paper's method",
+    "fixed": "best fixed ρ",
+    "wmmse": "WMMSE",
+    "delayed-wmmse": "delayed WMMSE",
+    "power-control": "power control",
+    "wmmse-momentum": "WMMSE, momentum",
+    "wmmse-multistart": "WMMSE, four starts",
+    "delayed-ascent": "delayed ascent",
+    "local-pricing": "local pricing",
+    "full-power": "full power",
+}
+
+
+def steers(task: Task) -> bool:
+    """Whether an action holds any ρ."""
+    return 0 not in task.controls.rho
+
+
+def oracle_kind(task: Task) -> str:
+    return task.parts.oracle.kind if task.parts.oracle else NO_ORACLE
+
+
+def fixed_rho_rule(rho: float) -> Rule:
+    """One ρ everywhere, at nominal power."""
+    return lambda now: now.constant(rho)
 
 
 def rules(task: Task) -> dict[str, Rule]:
@@ -24,8 +55,8 @@ def rules(task: Task) -> dict[str, Rule]:
         **({"oracle": oracle.decide} if oracle else {}),
         "paper": partial(_scheme, RHO_SCHEMES["dis"]),
         **{name: partial(_scheme, scheme) for name, scheme in RHO_SCHEMES.items()},
-        "mf": lambda now: now.constant(0),
-        "ois": lambda now: now.constant(1),
+        "mf": fixed_rho_rule(0),
+        "ois": fixed_rho_rule(1),
         **task.parts.baselines,
     }
 
@@ -41,7 +72,8 @@ def _scheme(scheme: RhoScheme, now: Moment) -> Decision:
     if isinstance(now.block, Streams):
         rho = scheme(*now.block)
     else:
-        rho = scheme((link := now.link).snr(), link.interference)
+        link = now.link
+        rho = scheme(link.snr(), link.interference)
     if rho.size != np.prod(shape):
         raise InputError(
             f"The paper's method gives ρ of the shape {rho.shape[1:]} on this task's link, and "
@@ -82,12 +114,29 @@ def baseline_names(task: Task) -> list[str]:
     return [*rules(task), "fixed", *references(task)]
 
 
+def check_baseline(env_id: str, task: Task, policy: Any) -> str | float:
+    """The name of one of a task's baselines, or a fixed ρ that its action can hold."""
+    if not isinstance(policy, str):
+        rho = checks.number("A fixed ρ", policy, 0, 1)
+        if rho and not steers(task):
+            raise InputError(f"{env_id} has no ρ to fix here; give a baseline's name.")
+        return rho
+    if policy in baseline_names(task):
+        return policy
+    if policy == "oracle":
+        raise InputError(f"{env_id} has no oracle here; compare with 'paper' or 'fixed'.")
+    if policy == "pretrained" or os.access(policy, os.F_OK):
+        load = "pretrained(env_id)" if policy == "pretrained" else f"load({policy!r})"
+        raise InputError(f"Text names a baseline here; for that agent, give dis_agents.{load}.")
+    raise checks.unknown(f"{env_id} baseline", policy, baseline_names(task))
+
+
 def headline_names(task: Task) -> list[str]:
     """The baselines that a table of this task shows, strongest kind first."""
     parts = task.parts
     paper = [] if parts.oracle and parts.oracle.is_paper else ["paper"]
     # With no ρ to choose, these all play as the unsteered one does.
-    steering = [] if 0 in task.controls.rho else [*paper, "fixed", "ois"]
+    steering = [*paper, "fixed", "ois"] if steers(task) else []
     return [
         *parts.bounds,
         *(["oracle"] if parts.oracle else []),
@@ -102,8 +151,6 @@ def label(name: str, oracle_kind: str) -> str:
     return oracle_label(oracle_kind) if name == "oracle" else _LABELS.get(name, name)
 
 
-_LABELS = LABELS | {"paper": "paper's method", "fixed": "best fixed ρ"}
-_LABELS |= {"wmmse": "WMMSE", "delayed-wmmse": "delayed WMMSE", "power-control": "power control"}
-_LABELS |= {"wmmse-momentum": "WMMSE, momentum", "wmmse-multistart": "WMMSE, four starts"}
-_LABELS |= {"delayed-ascent": "delayed ascent", "local-pricing": "local pricing"}
-_LABELS |= {"full-power": "full power"}
+def baseline_label(task: Task, name: str) -> str:
+    """The `label` of a task's baseline, unless the task gives it one of its own."""
+    return task.parts.labels.get(name) or label(name, oracle_kind(task))

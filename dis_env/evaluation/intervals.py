@@ -60,6 +60,12 @@ def ratio_interval(numerators: Array, denominators: Array) -> Interval:
     return min(ends), max(ends)
 
 
+def surely_below(one: Array, other: Array) -> bool:
+    """Whether one policy's episodes earn less than another's, by far more than chance explains."""
+    gain = other - one
+    return len(gain) >= 8 and bool(gain.mean() > 5 * gain.std() / math.sqrt(len(gain)) + 1e-6)
+
+
 def _ratio(table: Array) -> Array:
     """The ratio of two rows' means and its standard error; NaN unless the second is positive."""
     top, bottom = table.mean(axis=-1)

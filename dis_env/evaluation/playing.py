@@ -1,25 +1,102 @@
-"""Playing several policies side by side, on blocks that are drawn once."""
+"""The loop of scoring: several policies side by side, on blocks that are drawn once."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from tqdm import tqdm
 
 from dis_env._utils.arrays import Array
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Rule
 from dis_env.core.records import Decision, Outcome
 from dis_env.core.task import Task
+from dis_env.envs.episodes import Episodes
+from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.solvers.schemes import apply_scheme
 
 NewRule = Callable[[slice], Rule]
 """A policy as a function that gives its rule for these episodes, with any memory cleared."""
+_BATCH_BYTES, _BATCH_EPISODES = 2**28, 1024
+_SILENT_SECONDS = 3.0
+
+
+def always(rule: Rule) -> NewRule:
+    """A rule that remembers nothing, and so serves any episodes."""
+    return lambda rows: rule
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The blocks of some episodes. Episode i is the first of an environment seeded `seed + i`."""
+
+    task: Task
+    episodes: int
+    seed: int
+    quiet: bool
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.episodes)
+
+    def play(self, players: Sequence["Player"]) -> None:
+        """Draw the blocks once, and let each player act on every one."""
+        if not players:
+            return
+        with self.progress() as progress:
+            for rows, batch in self._started():
+                for player in players:
+                    player.start(rows)
+                for now in self._moments(batch, progress):
+                    for player in players:
+                        player.step(now)
+                for player in players:
+                    player.finish(batch.now)
+
+    def batches(self) -> Iterator[Iterator[Moment]]:
+        """The moments of each batch of episodes, for a bound that takes no actions."""
+        with self.progress() as progress:
+            for _, batch in self._started():
+                yield self._moments(batch, progress)
+
+    def progress(self) -> tqdm:
+        """A count of the blocks in one pass, which shows once it has run for a while."""
+        return tqdm(
+            desc="Scoring",
+            total=self.episodes * self.task.scenario.horizon,
+            unit=" blocks",
+            disable=self.quiet or None,
+            delay=_SILENT_SECONDS,
+        )
+
+    def repeat(self) -> bool:
+        """Whether the task draws the same first block twice from one seed."""
+        first, again = Episodes(self.task, 1), Episodes(self.task, 1)
+        first.reset([self.seed])
+        again.reset([self.seed])
+        pairs = zip(first.now.block, again.now.block, strict=True)
+        return all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
+
+    def _started(self) -> Iterator[tuple[slice, Episodes]]:
+        """As many episodes at a time as fit in memory, each at its first block."""
+        size = min(max(_BATCH_BYTES // bytes_per_copy(self.task), 1), _BATCH_EPISODES)
+        for first in range(0, self.episodes, size):
+            rows = slice(first, min(first + size, self.episodes))
+            batch = Episodes(self.task, rows.stop - rows.start)
+            batch.reset(self.seeds[rows])
+            yield rows, batch
+
+    def _moments(self, batch: Episodes, progress: tqdm) -> Iterator[Moment]:
+        for _ in range(self.task.scenario.horizon):
+            yield batch.now
+            batch.skip()
+            progress.update(batch.copies)
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """The results of a policy on a trial's episodes."""
+    """The results of a policy on an evaluator's episodes."""
 
     se: Array
     """Each episode's mean reward."""
@@ -38,8 +115,28 @@ class Record:
 class Player:
     """A policy with a memory of its own, which keeps only each episode's total reward."""
 
-    def __init__(self, task: Task, episodes: int, new_rule: NewRule) -> None:
-        self.task, self.new_rule, self.totals = task, new_rule, np.zeros(episodes)
+    def __init__(self, blocks: Blocks, new_rule: NewRule) -> None:
+        self.task, self.totals = blocks.task, np.zeros(blocks.episodes)
+        self._new_rule = new_rule
+
+    def start(self, rows: slice) -> None:
+        """Begin these episodes."""
+        self._rows, self._rule = rows, self._new_rule(rows)
+        self._memory: Array | None = None
+
+    def step(self, shared: Moment) -> None:
+        now = self._own(shared)
+        decision = self._rule(now)
+        outcome = now.play(decision)
+        self.note(self._rows, now, decision, outcome)
+        if outcome.memory is not None:
+            self._memory = outcome.memory.copy()
+
+    def finish(self, shared: Moment) -> None:
+        """End the episodes, at the moment after their last block."""
+
+    def _own(self, shared: Moment) -> Moment:
+        return shared if self._memory is None else shared.remembering(self._memory)
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         now.check_finite(decision, outcome.reward, rows.start)
@@ -52,8 +149,9 @@ class Player:
 class ScoredPlayer(Player):
     """A player that keeps all that a `Score` needs."""
 
-    def __init__(self, task: Task, episodes: int, new_rule: NewRule) -> None:
-        super().__init__(task, episodes, new_rule)
+    def __init__(self, blocks: Blocks, new_rule: NewRule) -> None:
+        super().__init__(blocks, new_rule)
+        task, episodes = blocks.task, blocks.episodes
         self._rho = np.empty((episodes, task.scenario.horizon, *task.controls.rho), np.float32)
         self._used, self._user_se = np.empty(self._rho.shape, bool), np.empty((episodes, 0))
         self._fallbacks, self._power = 0.0, 0.0
@@ -83,7 +181,8 @@ class ScoredPlayer(Player):
             self._power += users.power(outcome).mean(axis=-1, dtype=float).sum()
 
     def record(self) -> Record:
-        (episodes, horizon, *each), users = self._rho.shape, self.task.parts.users
+        episodes, horizon, *each = self._rho.shape
+        users = self.task.parts.users
         flat, blocks = (episodes, horizon, math.prod(each)), episodes * horizon
         metrics = {name: float(total / blocks) for name, total in self._metrics.items()}
         if summary := self.task.parts.summary:
@@ -107,15 +206,3 @@ class ZeroForcingPlayer(ScoredPlayer):
             outcome.fell_back.any(axis=1), apply_scheme("zf", now.link).se, outcome.reward
         )
         super().note(rows, now, decision, outcome._replace(reward=reward))
-
-
-def play_together(players: list[Player], rows: slice, moments: Iterable[Moment]) -> None:
-    """Let each player play the blocks of these episodes."""
-    rules, memories = [player.new_rule(rows) for player in players], dict[int, Array]()
-    for now in moments:
-        for index, (player, rule) in enumerate(zip(players, rules, strict=True)):
-            own = now.remembering(memories[index]) if index in memories else now
-            outcome = own.play(decision := rule(own))
-            player.note(rows, own, decision, outcome)
-            if outcome.memory is not None:
-                memories[index] = outcome.memory.copy()

@@ -1,10 +1,7 @@
-"""`rollout`: every block that `evaluate` scores, as data."""
+"""A rollout: every block that a policy is scored on, as data."""
 
 import os
-from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass, field
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +10,12 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env._utils.output import write_csv
-from dis_env._utils.threads import using
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Rule
-from dis_env.core.registry import DEFAULT_ENV_ID
+from dis_env.core.records import Decision, Outcome
 from dis_env.core.spaces import first_moment
-from dis_env.evaluation.adapters.agent import Agent
-from dis_env.evaluation.scoring import Evaluator
-from dis_env.evaluation.trial import Trial
+from dis_env.core.task import Task
+from dis_env.evaluation.playing import Blocks, NewRule, Player
 
 _INFO = "info/"
 
@@ -61,11 +55,11 @@ class Rollout:
         the interferences. What belongs to a whole block, such as `reward`, is repeated in its rows.
         """
         shape = self.info["sinr"].shape
-        table: dict[str, Any] = {
-            n: np.indices(shape)[i] for i, n in enumerate(("episode", "block", self._unit))
-        }
+        episode, block, unit = np.indices(shape)
+        table: dict[str, Any] = {"episode": episode, "block": block, self._unit: unit}
         table |= self._figures | {"reward": self.rewards}
-        table |= {} if self.oracle_rewards is None else {"oracle_reward": self.oracle_rewards}
+        if self.oracle_rewards is not None:
+            table["oracle_reward"] = self.oracle_rewards
         table |= {"terminated": self.terminated, "truncated": self.truncated}
         for name, values in self.info.items():
             if name not in table and values.shape in (shape, shape[:2]):
@@ -85,117 +79,84 @@ class Rollout:
         write_csv(Path(path), (dict(zip(columns, row, strict=True)) for row in rows), list(columns))
 
 
-def rollout(
-    policy: Any,
-    env_id: str = DEFAULT_ENV_ID,
-    episodes: int = 200,
-    seed: int = 0,
-    *,
-    wrapper: Any = None,
-    vec_normalize: Any = None,
-    deterministic: bool = True,
-    local: bool | None = None,
-    oracle: bool | None = None,
-    quiet: bool = False,
-    threads: int = 1,
-    **settings: Any,
-) -> Rollout:
-    """Play a policy on the blocks that `evaluate` scores, and keep every one.
+class RolloutPlayer(Player):
+    """A player that keeps the arrays of every block."""
 
-    Args:
-        policy: A policy or a baseline's name, as for `evaluate`.
-        env_id: The environment.
-        episodes: The number of episodes.
-        seed: The seed that fixes the channels.
-        wrapper: The Gymnasium wrappers that the policy trained under. The arrays are those of the
-            environment beneath them.
-        vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
-        deterministic: False samples a model's actions, repeatably for a given `seed`.
-        local: Whether the policy takes one cell's rows. If None, that is found out.
-        oracle: False skips the oracle, which may be slow.
-        quiet: Whether to show no progress.
-        threads: The number of threads that draw the blocks and search. They change no result.
-        settings: The environment's settings. `split` is "test" unless given.
-    """
-    options: dict[str, Any] = {"oracle": oracle, "quiet": quiet, "threads": threads}
-    evaluator = Evaluator(env_id, episodes, seed, **options, **settings)
-    fitted = evaluator._fitted(policy, wrapper, vec_normalize, deterministic, local)
-    with using(threads):
-        return roll_out(evaluator._trial, fitted)
+    def __init__(self, blocks: Blocks, new_rule: NewRule) -> None:
+        super().__init__(blocks, new_rule)
+        self.arrays: dict[str, Array] = {}
+        self.final_observations: list[Array] = []
+
+    def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
+        super().note(rows, now, decision, outcome)
+        for name, array in self.arrays_of(now, decision, outcome).items():
+            if name not in self.arrays:
+                shape = (len(self.totals), self.task.scenario.horizon, *array.shape[1:])
+                self.arrays[name] = np.empty(shape, array.dtype)
+            self.arrays[name][rows, now.time] = array
+
+    def finish(self, shared: Moment) -> None:
+        self.final_observations.append(self._own(shared).observe())
+
+    def arrays_of(self, now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
+        return _block_arrays(now, decision, outcome)
 
 
-def check_rollout(trial: Trial) -> None:
-    """Refuse a rollout that would not fit in memory, with the number of episodes that would."""
-    one, _ = _step(first_moment(trial.task), lambda now: now.constant(0))
-    each = 2 * trial.task.scenario.horizon * sum(array[0].nbytes for array in one.values())
-    if (needed := each * trial.episodes) > (room := memory_bytes() // 2):
-        raise InputError(
-            f"A rollout of {trial.episodes:,} episodes would take {gib(needed)}, and there is room "
-            f"for {gib(room)}; use at most episodes={room // each:,}, or a shorter horizon."
-        )
+class OracleRolloutPlayer(RolloutPlayer):
+    """A player that keeps only what a policy's rollout is compared with."""
+
+    def arrays_of(self, now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
+        arrays = _block_arrays(now, decision, outcome)
+        compared = [name for name in ("actions", "rewards", "rho", "se") if name in arrays]
+        return {f"oracle_{name}": arrays[name] for name in compared}
 
 
-def roll_out(trial: Trial, policy: Agent | str | float) -> Rollout:
-    check_rollout(trial)
-    task, kept = trial.task, dict[str, Array]()
-    horizon, units = task.scenario.horizon, task.parts.units
-    playing = policy.playing(trial.seed) if isinstance(policy, Agent) else nullcontext()
-    with playing, trial.progress(1) as progress:
-        new_rule = trial.rule_of(policy, progress)
-        for rows, moments in trial.batches(progress, horizon + 1):
-            for time, arrays in enumerate(_steps(moments, new_rule(rows), horizon)):
-                for name, array in arrays.items():
-                    if name not in kept:
-                        blocks = horizon + (name == "observations")
-                        kept[name] = np.empty(
-                            (trial.episodes, blocks, *array.shape[1:]), array.dtype
-                        )
-                    kept[name][rows, time] = array
-    seen, last = (
-        kept.pop("observations"),
-        np.tile(np.arange(horizon) == horizon - 1, (trial.episodes, 1)),
-    )
-    return Rollout(
-        observations=seen[:, :-1],
-        actions=kept.pop("actions"),
-        rewards=kept.pop("rewards"),
-        terminated=last & task.terminates,
-        truncated=last & (not task.terminates),
-        final_observations=seen[:, -1],
-        info={n.removeprefix(_INFO): kept.pop(n) for n in list(kept) if n.startswith(_INFO)},
-        oracle_actions=kept.pop("oracle_actions", None),
-        oracle_rewards=kept.pop("oracle_rewards", None),
-        _unit=units.name if units else task.parts.picture.noun,
-        _figures=kept,
-    )
-
-
-def _steps(moments: Iterator[Moment], rule: Rule, horizon: int) -> Iterator[dict[str, Array]]:
-    """Each block's arrays, of the policy and the oracle, and then the last observation."""
-    memories: dict[str, Array] = {}
-    for now in islice(moments, horizon):
-        arrays, memories["own"] = _step(now.remembering(memories.get("own", now.memory)), rule)
-        if oracle := now.task.parts.oracle:
-            theirs = now.remembering(memories.get("oracle", now.memory))
-            best, memories["oracle"] = _step(theirs, oracle.decide)
-            compared = [n for n in ("actions", "rewards", "rho", "se") if n in best]
-            arrays |= {f"oracle_{name}": best[name] for name in compared}
-        yield arrays
-    yield {"observations": next(moments).remembering(memories["own"]).observe()}
-
-
-def _step(now: Moment, rule: Rule) -> tuple[dict[str, Array], Array]:
-    """The arrays of one block by name, and the memory after it."""
-    outcome, users = now.play(decision := rule(now)), now.task.parts.users
-    now.check_finite(decision, outcome.reward)
+def _block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
     actions = 2 * np.hstack([decision.rho.reshape(len(now), -1), decision.power]) - 1
     arrays = {"observations": now.observe(), "actions": actions, "rewards": outcome.reward}
-    channels, each = now.channels, outcome.sinr.shape
-    arrays |= {n: getattr(channels, n) for n in ("inr_db", "power_ratio") if hasattr(channels, n)}
+    channels, each, users = now.channels, outcome.sinr.shape, now.task.parts.users
+    for name in ("inr_db", "power_ratio"):
+        if hasattr(channels, name):
+            arrays[name] = getattr(channels, name)
     for name in ("snr", "interference"):
-        if np.shape(values := getattr(now.block, name, ()))[:2] == each:
+        values = getattr(now.block, name, ())
+        if np.shape(values)[:2] == each:
             arrays[name] = np.reshape(values, (*each, -1)).sum(axis=-1)
-    arrays |= {"rho": decision.rho.mean(axis=-1)} if decision.rho.size else {}
+    if decision.rho.size:
+        arrays["rho"] = decision.rho.mean(axis=-1)
     arrays["se"] = users.se(outcome) if users else np.log2(1 + outcome.sinr)
-    arrays |= {_INFO + name: np.asarray(values) for name, values in outcome.info.items()}
-    return arrays, now.memory if outcome.memory is None else outcome.memory
+    return arrays | {_INFO + name: np.asarray(values) for name, values in outcome.info.items()}
+
+
+def as_rollout(policy: RolloutPlayer, oracle: RolloutPlayer | None = None) -> Rollout:
+    task, arrays = policy.task, policy.arrays | (oracle.arrays if oracle else {})
+    last = np.zeros(arrays["rewards"].shape, bool)
+    last[:, -1] = True
+    info = [name for name in arrays if name.startswith(_INFO)]
+    return Rollout(
+        observations=arrays.pop("observations"),
+        actions=arrays.pop("actions"),
+        rewards=arrays.pop("rewards"),
+        terminated=last & task.terminates,
+        truncated=last & (not task.terminates),
+        final_observations=np.concatenate(policy.final_observations),
+        info={name.removeprefix(_INFO): arrays.pop(name) for name in info},
+        oracle_actions=arrays.pop("oracle_actions", None),
+        oracle_rewards=arrays.pop("oracle_rewards", None),
+        _unit=task.parts.units.name if task.parts.units else task.parts.picture.noun,
+        _figures=arrays,
+    )
+
+
+def check_rollout_fits(task: Task, episodes: int) -> None:
+    """Refuse a rollout that would not fit in memory, with the number of episodes that would."""
+    now = first_moment(task)
+    decision = now.constant(0)
+    arrays = _block_arrays(now, decision, now.play(decision))
+    each = 2 * task.scenario.horizon * sum(array[0].nbytes for array in arrays.values())
+    needed, room = each * episodes, memory_bytes() // 2
+    if needed > room:
+        raise InputError(
+            f"A rollout of {episodes:,} episodes would take {gib(needed)}, and there is room "
+            f"for {gib(room)}; use at most episodes={room // each:,}, or a shorter horizon."
+        )

@@ -9,11 +9,10 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.evaluation.intervals import UNDEFINED, Interval, mean_interval, ratio_interval
+from dis_env.evaluation.playing import Record
 
 SMALLEST_GAP = 1e-3
 """The least distance in reward from the best fixed ρ to the oracle for which a gap is defined."""
-NO_ORACLE = "none"
-"""The `oracle_kind` of a task that declares none."""
 USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
 """The figures that only a task with several users has."""
 
@@ -160,3 +159,10 @@ def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]
         "gap_closed": gap_closed,
         "gap_closed_ci": gap_closed_ci,
     }
+
+
+def rho_error(record: Record, oracle: Record) -> float:
+    """The mean distance of a policy's ρ from the oracle's, on the streams that the oracle uses."""
+    if record.rho is None or oracle.rho is None or oracle.used is None or not oracle.used.any():
+        return math.nan
+    return float(np.abs(record.rho - oracle.rho).mean(where=oracle.used, dtype=float))

@@ -11,13 +11,12 @@ import numpy as np
 from tqdm import tqdm
 
 from dis_env import checks
-from dis_env._utils.threads import using
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
+from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.intervals import UNDEFINED, mean_interval, student_interval
-from dis_env.evaluation.scoring import Evaluator
 from dis_env.evaluation.sweep_table import FIGURES, Sweep
-from dis_env.scenario import overlay
+from dis_env.scenario import Scenario, overlay
 
 
 def sweep(
@@ -27,7 +26,7 @@ def sweep(
     over: Mapping[str, Any],
     episodes: int = 200,
     seed: int = 0,
-    oracle: bool | None = None,
+    oracle: bool = True,
     quiet: bool = False,
     threads: int = 1,
     **settings: Any,
@@ -52,21 +51,21 @@ def sweep(
     if not (isinstance(policies, Mapping) and policies) or any(p == [] for p in policies.values()):
         raise InputError('policies must name each policy, as in {"ours": policy, "ρ*": "oracle"}.')
     points = _points(over, settings)
-    options: dict[str, Any] = {"oracle": oracle, "quiet": True, "threads": threads}
-    # Every point is checked before any is played.
+    # Every point is checked before any is run. Each evaluator is dropped once it has been used.
+    changed = [overlay(settings, point) for point in points]
     evaluators = [
-        Evaluator(env_id, episodes, seed, **options, **overlay(settings, p)) for p in points
+        Evaluator(env_id, episodes, seed, oracle=oracle, quiet=True, threads=threads, **one)
+        for one in changed
     ]
-    measure, rows = evaluators[0]._trial.task.measure, []
+    measure, rows = evaluators[0].task.measure, []
     count = len(points) * len(policies)
-    with (
-        tqdm(desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3) as progress,
-        using(threads),
-    ):
-        for point in points:
+    with tqdm(
+        desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3
+    ) as progress:
+        for point, given in zip(points, changed, strict=True):
             evaluator = evaluators.pop(0)
             for name, policy in policies.items():
-                rows.append({"policy": str(name)} | point | _figures(evaluator, policy))
+                rows.append({"policy": str(name)} | point | _figures(evaluator, given, policy))
                 progress.update()
     if gaps := [row for row in rows if row["reason"]]:
         first = f"{gaps[0]['policy']}: {gaps[0]['reason']}"
@@ -89,11 +88,13 @@ def _points(over: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(over, values, strict=True)) for values in itertools.product(*axes)]
 
 
-def _figures(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
+def _figures(evaluator: Evaluator, settings: dict[str, Any], policy: Any) -> dict[str, Any]:
     """A row's figures. Intervals are over episodes for one policy, and over seeds for several."""
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
     try:
-        each = np.array([_scored(evaluator, _at(evaluator, one)) for one in seeds])
+        each = np.array(
+            [_scored(evaluator, _at(evaluator.task.scenario, settings, one)) for one in seeds]
+        )
         reason = ""
     except Exception as error:  # a user's policy may raise anything at a size that it cannot play
         each = np.full((1, len(FIGURES), 3), math.nan)
@@ -105,14 +106,12 @@ def _figures(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
     return row | {"seeds": len(seeds), "reason": reason}
 
 
-def _at(evaluator: Evaluator, policy: Any) -> Any:
+def _at(scenario: Scenario, settings: dict[str, Any], policy: Any) -> Any:
     """The policy itself, or for a function of the settings the policy that it gives here."""
     if not inspect.isroutine(getattr(policy, "func", policy)):
         return policy
-    scenario = evaluator._trial.task.scenario
     parameters = inspect.signature(policy).parameters.values()
     wanted = {p.name for p in parameters if p.default is p.empty and p.kind is not p.VAR_KEYWORD}
-    settings = evaluator._settings
     if wanted == {"settings"}:
         return policy(dict(settings))
     if wanted - scenario.__dataclass_fields__.keys() or "observation" in wanted:
@@ -123,9 +122,8 @@ def _at(evaluator: Evaluator, policy: Any) -> Any:
 
 def _scored(evaluator: Evaluator, policy: Any) -> list[tuple[float, float, float]]:
     """Each of `FIGURES` with the ends of its interval."""
-    trial = evaluator._trial
-    (record,) = trial.play([evaluator._fitted(policy)], scoring=True)
-    score, rho = trial.score(record), (math.nan, *UNDEFINED)
+    (record,) = evaluator.records([policy], scoring=True)
+    score, rho = evaluator.score(record), (math.nan, *UNDEFINED)
     if record.rho is not None and record.rho.size:
         means = record.rho.mean(axis=(1, 2), dtype=float)
         rho = float(means.mean()), *mean_interval(means)

@@ -7,8 +7,9 @@ import numpy as np
 
 from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import SE_LABEL, save
+from dis_env.core.registry import make_task
 from dis_env.envs.episodes import Episodes
-from dis_env.evaluation import Trial, label, open_trial, rules
+from dis_env.evaluation import Evaluator, label, oracle_kind, rules
 from dis_env.paper.chart import Chart, Curve
 from dis_env.rendering.map import map_figure
 
@@ -25,13 +26,14 @@ def write_hetnet(folder: Path, blocks: int, seed: int) -> None:
     se_against_cells(blocks, seed).write(folder / "hetnet-cells")
 
 
-def _trial(env_id: str, episodes: int, seed: int, **settings: Any) -> Trial:
-    return open_trial(env_id, max(episodes, 2), seed, settings)
+def _evaluator(env_id: str, episodes: int, seed: int, **settings: Any) -> Evaluator:
+    task = make_task(env_id, settings | {"split": "test"})
+    return Evaluator.of_task(env_id, task, max(episodes, 2), seed)
 
 
 def _write_map(stem: Path, seed: int) -> None:
     """The frame of WMMSE's first block."""
-    task = _trial(_SUM, 1, seed).task
+    task = _evaluator(_SUM, 1, seed).task
     assert task.parts.users and task.parts.picture.map
     episodes = Episodes(task, 1)
     episodes.reset([seed])
@@ -50,23 +52,27 @@ def users_cdf(blocks: int, seed: int) -> Chart:
     """The users' CDF on whole episodes, a tenth of the blocks in all. Errors are over episodes."""
     panels: dict[str, list[Curve]] = {}
     for env_id in (_SUM, _FAIR):
-        trial, panels[env_id] = _trial(env_id, blocks // 1000, seed), []
+        evaluator, panels[env_id] = _evaluator(env_id, blocks // 1000, seed), []
         for name in _BASELINES:
-            se = trial.record(name).user_se
+            se = evaluator.record(name).user_se
             assert se is not None
             below = ((se <= x).mean(axis=1) for x in _CDF_POINTS)
-            panels[env_id].append(Curve.of(label(name, trial.oracle_kind), _CDF_POINTS, below))
+            panels[env_id].append(
+                Curve.of(label(name, oracle_kind(evaluator.task)), _CDF_POINTS, below)
+            )
     limits = {"ylim": (0, 1)}
     return Chart(f"A user's mean {SE_LABEL}", "Fraction of users at or below it", panels, limits)
 
 
 def se_against_cells(blocks: int, seed: int) -> Chart:
     """A cell's SE against K, on episodes of one block, as the layout makes most of the variance."""
-    trials = [_trial(_SUM, blocks // (8 * k), seed, cells=k, horizon=1) for k in _CELLS]
+    evaluators = [_evaluator(_SUM, blocks // (8 * k), seed, cells=k, horizon=1) for k in _CELLS]
     curves = []
     for name in _BASELINES:
         sizes = [k for k in _CELLS if name != "oracle" or k <= _MOST_SEARCHED]
-        each = (trial.record(name).se / k for k, trial in zip(sizes, trials, strict=False))
-        curves.append(Curve.of(label(name, trials[0].oracle_kind), sizes, each))
+        each = (
+            evaluator.record(name).se / k for k, evaluator in zip(sizes, evaluators, strict=False)
+        )
+        curves.append(Curve.of(label(name, oracle_kind(evaluators[0].task)), sizes, each))
     ticks = {"xscale": "log", "xticks": _CELLS, "xticklabels": [str(k) for k in _CELLS]}
     return Chart("Cells, K", f"Mean {SE_LABEL} of a cell", {_SUM: curves}, ticks)

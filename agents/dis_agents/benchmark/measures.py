@@ -10,57 +10,56 @@ import numpy as np
 from dis_agents.runs.results import rho_pairs, with_gains
 from dis_env.checks import ends
 from dis_env.envs import Episodes
-from dis_env.evaluation import (
-    Agent,
-    Record,
-    Trial,
-    agent_rule,
-    headline_names,
-    map_arrays,
-    open_trial,
-    single_env,
-)
+from dis_env.evaluation import Agent, Evaluator, Record, headline_names, map_arrays, single_env
 from dis_env.scenario import INR_DB_LIMITS, POWER_RATIO_LIMITS
-from dis_env.tasks import Moment, map_record
+from dis_env.tasks import Moment, Task, make_task, map_record
 
 _OUTSIDE_EPISODES = 100
 _RHO_PAIRS = 300
 _TIMED_BATCH, _TIMED_SECONDS = 256, 1.0
 
 
-class Trials:
-    """Trials that are kept while a benchmark runs, so that each baseline is played once."""
+class Evaluators:
+    """The evaluators of one id, kept while a benchmark runs, so that each baseline is run once."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, Trial] = {}
+        self._kept: dict[str, Evaluator] = {}
 
-    def __call__(self, *request: Any) -> Trial:
-        trial = open_trial(*request)
-        if any(other.env_id != trial.env_id for other in self._kept.values()):
+    def of_task(self, env_id: str, task: Task, episodes: int, *, quiet: bool = True) -> Evaluator:
+        """`Evaluator.of_task`, or an earlier one with the same episodes and observation."""
+        new = Evaluator.of_task(env_id, task, episodes, quiet=quiet)
+        if any(other.env_id != new.env_id for other in self._kept.values()):
             self._kept.clear()
-        return self._kept.setdefault(trial.key + trial.task.scenario.observation, trial)
+        return self._kept.setdefault(new.key + task.scenario.observation, new)
 
 
-def measure_policy(agent: Agent, test: Trial, trials: Trials) -> dict[str, Any]:
-    (record,) = test.play([agent], scoring=True)
+class Trials(Evaluators):
+    """The earlier form, until the runner has moved."""
+
+    def __call__(self, env_id: str, episodes: int, seed: int, settings: Any) -> Any:
+        return self.of_task(env_id, make_task(env_id, settings), episodes)
+
+
+def measure_policy(agent: Agent, test: Evaluator, evaluators: Evaluators) -> dict[str, Any]:
+    (record,) = test.records([agent], scoring=True)
     pairs = np.array(rho_pairs(test, record, _RHO_PAIRS), float)
     with agent.playing(test.seed):
         microseconds = _decision_times(partial(_agent_decision, test, agent))
     return {
         "score": with_gains(test, record),
         "rewards": _rewards(record),
-        "outside": _outside(test, agent, trials),
+        "outside": _outside(test, agent, evaluators),
         "microseconds": microseconds,
         "rho_pairs": pairs.round(3).tolist(),
     }
 
 
 def measure_baselines(
-    env_id: str, episodes: int, settings: Mapping[str, Any], trials: Trials
+    env_id: str, episodes: int, settings: Mapping[str, Any], evaluators: Evaluators
 ) -> dict[str, Any]:
-    test = trials(env_id, episodes, 0, {**settings, "split": "test"})
+    test = evaluators.of_task(env_id, make_task(env_id, {**settings, "split": "test"}), episodes)
     names = dict.fromkeys([*headline_names(test.task), "paper", "fixed"])
-    test.play(list(names), scoring=True)
+    test.records(list(names), scoring=True)
     oracle = test.task.parts.oracle
     return {
         "env_id": test.env_id,
@@ -70,7 +69,7 @@ def measure_baselines(
         "rewards": {
             name: _rewards(test.record(name)) for name in (*test.task.parts.rivals, *names)
         },
-        "outside": _outside(test, "paper", trials),
+        "outside": _outside(test, "paper", evaluators),
         "microseconds": _decision_times(partial(timed_decision, test, oracle.decide))
         if oracle
         else {},
@@ -83,7 +82,7 @@ def _rewards(record: Record) -> list[float]:
     return list(record.se.round(5).tolist())
 
 
-def _outside(test: Trial, policy: Any, trials: Trials) -> dict[str, dict[str, Any]]:
+def _outside(test: Evaluator, policy: Any, evaluators: Evaluators) -> dict[str, dict[str, Any]]:
     """Scores on the 10 dB below and above each range. A geometry has no such ranges."""
     scenario, scores = test.task.scenario, {}
     if scenario.inr_db is None or scenario.power_ratio is None:
@@ -96,14 +95,14 @@ def _outside(test: Trial, policy: Any, trials: Trials) -> dict[str, dict[str, An
         ("ξ above", "power_ratio", (most, most * 10), POWER_RATIO_LIMITS),
     ):
         settings = scenario.to_mapping() | {name: np.clip(bounds, *limits)}
-        trial = trials(test.env_id, min(_OUTSIDE_EPISODES, test.episodes), 0, settings)
-        score = trial.score(policy).to_dict()
+        task, episodes = make_task(test.env_id, settings), min(_OUTSIDE_EPISODES, test.episodes)
+        score = evaluators.of_task(test.env_id, task, episodes).score(policy).to_dict()
         scores[side] = {key: score[key] for key in ("se", "regret", "gap_closed")}
     return scores
 
 
 def timed_decision(
-    test: Trial, rule: Callable[[Moment], object], copies: int, observes: bool = False
+    test: Evaluator, rule: Callable[[Moment], object], copies: int, observes: bool = False
 ) -> Callable[[], object]:
     episodes = Episodes(test.task, copies)
     episodes.reset(range(copies))
@@ -118,9 +117,9 @@ def timed_decision(
     return decide
 
 
-def _agent_decision(test: Trial, agent: Agent, copies: int) -> Callable[[], object]:
+def _agent_decision(test: Evaluator, agent: Agent, copies: int) -> Callable[[], object]:
     if agent.wrap is None:
-        return timed_decision(test, agent_rule(test.task, agent), copies, observes=True)
+        return timed_decision(test, agent.rule(test.task), copies, observes=True)
     with agent.wrap(single_env(test.env_id, test.task)) as env:
         observation, _ = env.reset(seed=0)
     return partial(agent.start(), map_arrays(lambda part: np.stack([part] * copies), observation))

@@ -23,8 +23,7 @@ from dis_agents.runs.folder import RunFolder, read_json, write_json
 from dis_agents.runs.results import SEEN, compare, table
 from dis_env import InputError, Rollout, checks
 from dis_env._utils.output import atomic, check_replaceable, head_of
-from dis_env._utils.threads import using
-from dis_env.evaluation import Trial, baseline_names, check_rollout, fitted, open_trial, roll_out
+from dis_env.evaluation import Agent, Evaluator, baseline_label, baseline_names
 from dis_env.tasks import DEFAULT_ENV_ID, known_id
 
 
@@ -45,7 +44,7 @@ class Evaluate:
     """The seed that fixes the channels; 0 if not given."""
     baselines: tuple[str, ...] = ()
     """More baselines or schemes to show, on the same blocks."""
-    oracle: bool | None = None
+    oracle: bool = True
     """False skips the oracle, which may be slow, and so the regret and the gap closed."""
     fallback: str | None = None
     """What takes over where steering is unaffordable: mf, or zf as in the paper's Fig. 11."""
@@ -77,8 +76,7 @@ class Evaluate:
         check_algo(self.agent, self.algo)
         is_word = self.agent != "pretrained" and self.agent.replace("-", "_").isidentifier()
         is_word |= type(value_of(self.agent)) in (int, float)
-        with using(thread_count(self.threads)):
-            result = self._score_word(values) if is_word else self._score_agent(values)
+        result = self._score_word(values) if is_word else self._score_agent(values)
         print(table(result))
         if self.out:
             write_json(self.out, result)
@@ -88,57 +86,63 @@ class Evaluate:
         if holds_run(self.agent):
             return self._score_agent(values)
         env_id = known_id(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
-        trial = self._trial(env_id, values, settings_among(values))
+        evaluator = self._evaluator(env_id, values, settings_among(values))
         if type(rho := value_of(self.agent)) in (int, float):
-            tell(trial.task.notes)
-            return self._result(trial, checks.number("A fixed ρ", rho, 0, 1)) | {
+            tell(evaluator.task.notes)
+            return self._result(evaluator, checks.number("A fixed ρ", rho, 0, 1)) | {
                 "baseline": f"ρ = {rho:g}"
             }
-        if self.agent not in (names := baseline_names(trial.task)):
+        if self.agent not in (names := baseline_names(evaluator.task)):
             unknown = checks.unknown(f"{env_id} baseline", self.agent, [*names, "pretrained"])
             absent = "holds no run" if Path(self.agent).exists() else "does not exist"
             raise InputError(f"The folder {self.agent} {absent}. {unknown}")
-        tell(trial.task.notes)
-        return self._result(trial, self.agent) | {"baseline": self.agent}
+        tell(evaluator.task.notes)
+        return self._result(evaluator, self.agent) | {"baseline": self.agent}
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         settings = settings_for(self.agent, policy, env_id, values)
-        trial = self._trial(env_id, values, settings)
+        evaluator = self._evaluator(env_id, values, settings)
         policy = policy.fitted_to(env_id, **settings)
-        tell(trial.task.notes)
-        if self.agent in baseline_names(trial.task):
+        tell(evaluator.task.notes)
+        if self.agent in baseline_names(evaluator.task):
             both = f"the run ./{self.agent}; --baselines {self.agent} adds the baseline"
             tell([f"warning: this scores {both} of that name."])
         if self.agent != "pretrained" and "channels" not in values:
             sha256 = RunFolder.of(self.agent).channels_sha256()
-            if sha256 not in (None, trial.task.source.file_sha256):
+            if sha256 not in (None, evaluator.task.source.file_sha256):
                 changed = settings["channels"]
                 tell([f"warning: {changed} has changed since this run trained on it."])
-        seen = {"split": SEEN} if policy.has_seen(trial.task) else {}
-        return self._result(trial, policy) | seen
+        seen = {"split": SEEN} if policy.has_seen(evaluator.task) else {}
+        return self._result(evaluator, Agent(policy)) | seen
 
-    def _result(self, trial: Trial, policy: Any) -> dict[str, Any]:
+    def _result(self, evaluator: Evaluator, policy: Any) -> dict[str, Any]:
         if self.blocks and self.fallback:
             raise InputError("--blocks holds what the environment plays; drop --fallback.")
-        if self.blocks:
-            check_rollout(trial)
-        played = trial.falling_back(policy, self.fallback or "mf")
-        result = compare(trial, played, self.baselines)[1]
-        if self.blocks:
-            _write_blocks(self.blocks, roll_out(trial, fitted(policy, trial.env_id, trial.task)))
+        blocks = evaluator.rollout(policy) if self.blocks else None
+        played = policy if self.fallback is None else evaluator.record(policy, self.fallback)
+        _, result = compare(evaluator, played, self.baselines)
+        if self.blocks and blocks:
+            _write_blocks(self.blocks, blocks)
         if isinstance(policy, str):
-            result["label"] = trial.label(
-                policy
-            ) + f", {result['fallback'].upper()} fallback" * bool(self.fallback)
+            result["label"] = baseline_label(evaluator.task, policy)
+            if self.fallback:
+                result["label"] += f", {self.fallback.upper()} fallback"
         return result
 
-    def _trial(self, env_id: str, values: dict[str, Any], settings: dict[str, Any]) -> Trial:
+    def _evaluator(
+        self, env_id: str, values: dict[str, Any], settings: dict[str, Any]
+    ) -> Evaluator:
         check_given(settings)
-        episodes, seed = values.get("episodes"), values.get("seed", 0)
-        trial = open_trial(env_id, episodes, seed, settings, self.oracle is not False)
-        trial.quiet = self.quiet
-        return trial
+        return Evaluator(
+            env_id,
+            values.get("episodes"),
+            values.get("seed", 0),
+            oracle=self.oracle,
+            quiet=self.quiet,
+            threads=thread_count(self.threads),
+            **settings,
+        )
 
 
 def _is_a_score(file: Path) -> bool:

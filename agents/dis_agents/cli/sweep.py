@@ -58,7 +58,7 @@ class Sweep:
     """The number of episodes at each point; 200 if not given."""
     seed: int | None = None
     """The seed that fixes the channels; 0 if not given."""
-    oracle: bool | None = None
+    oracle: bool = True
     """False skips the oracle, which may be slow, and so the regret and the gap closed."""
     config: Path | None = None
     """A TOML file of settings. Flags override it."""

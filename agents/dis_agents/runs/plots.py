@@ -11,16 +11,27 @@ from dis_agents.runs.results import CDF_LEVELS, rho_pairs
 from dis_env._utils.arrays import Array, to_db
 from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.checks import ends
-from dis_env.evaluation import Agent, Record, Trial, headline_names, open_trial, roll_out
+from dis_env.envs import Episodes
+from dis_env.evaluation import (
+    Agent,
+    Evaluator,
+    Record,
+    baseline_label,
+    headline_names,
+    oracle_kind,
+    steers,
+)
 from dis_env.scenario import INR_DB_LIMITS, overlay
-from dis_env.tasks import Measure
+from dis_env.tasks import Measure, make_task
 
 _GAIN = "Gain over the best fixed ρ"
 _SWEEP_POINTS = 5
-_SWEEP_EPISODES, _MAPPED_EPISODES = 40, 100
+_SWEEP_EPISODES, _MAPPED_EPISODES, _PLACED_EPISODES = 40, 100, 1000
 
 
-def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validation: Trial) -> None:
+def plot_learning_curve(
+    path: Path, curve: Sequence[Mapping[str, Any]], validation: Evaluator
+) -> None:
     """The SE, and beside it the regret, or without an oracle the gain over the best fixed ρ."""
     figure, (se_axes, other_axes) = panels(2)
     has_oracle = validation.task.parts.oracle is not None
@@ -30,12 +41,12 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     se = np.array([point["se"] for point in curve])
     se_axes.plot(steps, measure.of(se), label="agent", **style(0))
     other_axes.plot(steps, sign * (se - reference), **style(0))
-    validation.play(headline_names(validation.task))
+    validation.records(headline_names(validation.task))
     for index, name in enumerate(headline_names(validation.task), start=1):
         if name not in ("ois", validation.task.parts.unsteered):
             level = validation.record(name).se.mean()
             line: dict[str, Any] = style(index) | {"marker": ""}
-            se_axes.axhline(measure.of(level), label=validation.label(name), **line)
+            se_axes.axhline(measure.of(level), label=baseline_label(validation.task, name), **line)
             if level < reference or not has_oracle:
                 other_axes.axhline(sign * (level - reference), **line)
     se_axes.set(xlabel="Training steps", ylabel=f"Validation {measure.label}")
@@ -50,38 +61,38 @@ def plot_learning_curve(path: Path, curve: Sequence[Mapping[str, Any]], validati
     save(figure, path)
 
 
-def draw_rho(axes: Axes, best: Array, learned: Array, oracle_kind: str, colour: str) -> None:
+def draw_rho(axes: Axes, best: Array, learned: Array, kind: str, colour: str) -> None:
     axes.scatter(best, learned, s=4, alpha=0.3, linewidths=0, color=colour, rasterized=True)
     axes.plot([0, 1], [0, 1], color="black", linewidth=0.7, linestyle="--")
-    target = "Best known ρ" if oracle_kind == "best known" else "Optimal ρ*"
+    target = "Best known ρ" if kind == "best known" else "Optimal ρ*"
     axes.set(xlabel=target, ylabel="Learned ρ", xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
 
 
-def plot_rho(path: Path, trial: Trial, agent: Record) -> None:
+def plot_rho(path: Path, test: Evaluator, agent: Record) -> None:
     """The agent's ρ against the oracle's, and the users' CDF: whichever the task has."""
-    has_rho = trial.task.parts.oracle is not None and trial.steers
+    has_rho = test.task.parts.oracle is not None and steers(test.task)
     has_users = agent.user_se is not None
     if not (has_rho or has_users):
         return
     figure, axes = panels(has_rho + has_users, size=(4.2, 4.2))
     if has_rho:
-        draw_rho(axes[0], *rho_pairs(trial, agent, 8000), trial.oracle_kind, COLOURS[0])
+        draw_rho(axes[0], *rho_pairs(test, agent, 8000), oracle_kind(test.task), COLOURS[0])
     if has_users:
         records = {"agent": agent} | {
-            trial.label(name): trial.record(name) for name in headline_names(trial.task)
+            baseline_label(test.task, name): test.record(name) for name in headline_names(test.task)
         }
         samples = {name: one.user_se for name, one in records.items() if one.user_se is not None}
         draw_cdf(axes[-1], {name: np.quantile(se, CDF_LEVELS) for name, se in samples.items()})
-    figure.suptitle(trial.env_id)
+    figure.suptitle(test.env_id)
     save(figure, path)
 
 
-def plot_regret(path: Path, trial: Trial, policy: Any) -> None:
+def plot_regret(path: Path, test: Evaluator, policy: Any) -> None:
     """Where an agent on a link loses: the regret over S and A, and its ρ by stream and by ξ."""
-    if trial.task.parts.oracle is None or trial.task.parts.users or not trial.steers:
+    if test.task.parts.oracle is None or test.task.parts.users or not steers(test.task):
         return
-    few = Trial(trial.env_id, trial.task, min(trial.episodes, _MAPPED_EPISODES), trial.seed)
-    rows = roll_out(few, Agent(policy)).columns()
+    few = Evaluator.of_task(test.env_id, test.task, min(test.episodes, _MAPPED_EPISODES), test.seed)
+    rows = few.rollout(Agent(policy)).columns()
     if not {"snr", "interference", "power_ratio", "stream"} <= rows.keys():
         return
     figure, (plane, by_stream, by_ratio) = panels(3, size=(4.4, 4))
@@ -96,12 +107,16 @@ def plot_regret(path: Path, trial: Trial, policy: Any) -> None:
     for stream in np.unique(rows["stream"])[: len(COLOURS)]:
         own = np.flatnonzero(rows["stream"] == stream)[:: len(x) // 8000 + 1]
         draw_rho(
-            by_stream, rows["oracle_rho"][own], rows["rho"][own], trial.oracle_kind, COLOURS[stream]
+            by_stream,
+            rows["oracle_rho"][own],
+            rows["rho"][own],
+            oracle_kind(test.task),
+            COLOURS[stream],
         )
         by_stream.plot([], [], "o", color=COLOURS[stream], label=f"stream {stream + 1}")
     bins = np.round(to_db(rows["power_ratio"]) / 3)
     for index, (name, key) in enumerate(
-        {"agent": "rho", trial.label("oracle"): "oracle_rho"}.items()
+        {"agent": "rho", baseline_label(test.task, "oracle"): "oracle_rho"}.items()
     ):
         ratios, means = (
             [rows[k][bins == one].mean() for one in np.unique(bins)] for k in ("power_ratio", key)
@@ -110,7 +125,7 @@ def plot_regret(path: Path, trial: Trial, policy: Any) -> None:
     by_ratio.set(xscale="log", xlabel="ξ", ylabel="Mean ρ")
     for axes in (plane, by_stream, by_ratio):
         axes.legend(fontsize=8, loc="upper left")
-    figure.suptitle(trial.env_id)
+    figure.suptitle(test.env_id)
     save(figure, path)
 
 
@@ -126,12 +141,14 @@ def draw_cdf(axes: Axes, quantiles: Mapping[str, Array]) -> None:
     axes.legend(fontsize=8, loc="lower right")
 
 
-def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
+def plot_se_against_inr(path: Path, test: Evaluator, policy: Any) -> None:
     """Plot the same channels at each γ̄, over the trained range or 10 dB around a fixed one."""
-    settings = trial.task.scenario.to_mapping()
+    settings = test.task.scenario.to_mapping()
     if "geometry" in settings:
-        low, high = np.quantile(trial.operating_points[0], [0.05, 0.95])
-        ratios = np.quantile(trial.operating_points[1], [0.05, 0.95])
+        sample = Episodes(test.task, min(test.episodes, _PLACED_EPISODES))
+        sample.reset(range(sample.copies))
+        low, high = np.quantile(sample.now.link.inr_db, [0.05, 0.95])
+        ratios = np.quantile(sample.now.link.power_ratio, [0.05, 0.95])
         settings = overlay(settings, {"power_ratio": ratios})
     elif "inr_db" in settings:
         low, high = ends(settings["inr_db"])
@@ -140,20 +157,25 @@ def plot_se_against_inr(path: Path, trial: Trial, policy: Any) -> None:
     if low == high:
         low, high = np.clip([low - 10, high + 10], *INR_DB_LIMITS)
     points = np.linspace(low, high, _SWEEP_POINTS)
-    episodes = min(_SWEEP_EPISODES, trial.episodes)
-    trials = [open_trial(trial.env_id, episodes, 0, settings | {"inr_db": x}) for x in points]
-    measure = trial.task.measure
-    policies = {"agent": policy} | {trial.label(name): name for name in headline_names(trial.task)}
+    episodes = min(_SWEEP_EPISODES, test.episodes)
+    tasks = [make_task(test.env_id, settings | {"inr_db": x}) for x in points]
+    evaluators = [Evaluator.of_task(test.env_id, task, episodes) for task in tasks]
+    measure = test.task.measure
+    policies = {"agent": Agent(policy)} | {
+        baseline_label(test.task, name): name for name in headline_names(test.task)
+    }
     figure, (se_axes, gain_axes) = panels(2)
-    means = [[record.se.mean() for record in one.play([*policies.values()])] for one in trials]
-    fixed = np.array([one.fixed[1].mean() for one in trials])
+    means = [
+        [record.se.mean() for record in one.records([*policies.values()])] for one in evaluators
+    ]
+    fixed = np.array([one.record("fixed").se.mean() for one in evaluators])
     for index, (name, played) in enumerate(policies.items()):
         se = np.array(means)[:, index]
         se_axes.plot(points, measure.of(se), label=name, **style(index))
-        if played != trial.task.parts.unsteered:  # it would flatten the rest
+        if played != test.task.parts.unsteered:  # it would flatten the rest
             gain_axes.plot(points, se - fixed, **style(index))
     se_axes.set(xlabel=INR_LABEL, ylabel=measure.label)
     gain_axes.set(xlabel=INR_LABEL, ylabel=Measure(_GAIN, measure.unit).label)
     se_axes.legend(fontsize=8)
-    figure.suptitle(trial.env_id)
+    figure.suptitle(test.env_id)
     save(figure, path)

@@ -8,7 +8,16 @@ import numpy as np
 from dis_agents._utils.formats import plain_settings
 from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import FEWEST_EPISODES, NO_ORACLE, Record, Trial, headline_names, label
+from dis_env.evaluation import (
+    FEWEST_EPISODES,
+    NO_ORACLE,
+    Evaluator,
+    Record,
+    baseline_label,
+    headline_names,
+    label,
+    steers,
+)
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 
@@ -33,13 +42,15 @@ CDF_LEVELS = np.arange(101) / 100
 """The fractions of the users at which a result holds their SE, as `user_se_quantiles`."""
 
 
-def compare(trial: Trial, policy: Any, also: Sequence[str] = ()) -> tuple[Record, dict[str, Any]]:
+def compare(
+    evaluator: Evaluator, policy: Any, also: Sequence[str] = ()
+) -> tuple[Record, dict[str, Any]]:
     """What a policy did, and its score, with each baseline's under `baselines`."""
-    names = dict.fromkeys([*headline_names(trial.task), *also])
-    record, *_ = trial.play([policy, "paper", *names], scoring=True)
-    baselines = {name: with_gains(trial, name) for name in names}
-    settings = plain_settings(trial.task.scenario.to_mapping())
-    return record, with_gains(trial, record) | {"settings": settings, "baselines": baselines}
+    names = dict.fromkeys([*headline_names(evaluator.task), *also])
+    record, *_ = evaluator.records([policy, "paper", *names], scoring=True)
+    baselines = {name: with_gains(evaluator, name) for name in names}
+    settings = plain_settings(evaluator.task.scenario.to_mapping())
+    return record, with_gains(evaluator, record) | {"settings": settings, "baselines": baselines}
 
 
 def recipe(hyper: Hyperparameters, steps: int) -> dict[str, Any]:
@@ -66,38 +77,38 @@ def measure_in(score: Mapping[str, Any]) -> Measure:
     return Measure._make(map(score.get, names, SPECTRAL_EFFICIENCY))
 
 
-def with_gains(trial: Trial, policy: Any) -> dict[str, Any]:
+def with_gains(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
     """The policy's score, with its paired gains over the paper's method and the best fixed ρ."""
-    score = trial.score(policy)
+    score = evaluator.score(policy)
     result = score.to_dict()
     for name in ("paper", "fixed"):
-        gain, gain_ci = score.gain_over(trial.score(name))
+        gain, gain_ci = score.gain_over(evaluator.score(name))
         result[f"gain_over_{name}"] = gain
         result[f"gain_over_{name}_ci"] = [None if np.isnan(end) else end for end in gain_ci]
-    if isinstance(policy, str) and policy in trial.task.parts.labels:
-        result["label"] = trial.label(policy)
+    if isinstance(policy, str) and policy in evaluator.task.parts.labels:
+        result["label"] = baseline_label(evaluator.task, policy)
     if score.user_se is not None:
         result["user_se_quantiles"] = np.quantile(score.user_se, CDF_LEVELS).round(5).tolist()
-    if summary := trial.task.parts.summary:
+    if summary := evaluator.task.parts.summary:
         result["titles"] = dict(summary.titles)
-    if rivals := trial.task.parts.rivals:
-        means = [record.se.mean() for record in trial.play(list(rivals))]
+    if rivals := evaluator.task.parts.rivals:
+        means = [record.se.mean() for record in evaluator.records(list(rivals))]
         result["rival"] = rival = list(rivals)[np.argmax(means)]
-        gain, gain_ci = score.gain_over(trial.score(rival))
+        gain, gain_ci = score.gain_over(evaluator.score(rival))
         result["gain_over_rival"] = gain
         result["gain_over_rival_ci"] = [None if np.isnan(end) else end for end in gain_ci]
-    if (users := trial.task.parts.users) and users.solver:
-        solver_se = float(trial.record(users.solver).se.mean())
+    if (users := evaluator.task.parts.users) and users.solver:
+        solver_se = float(evaluator.record(users.solver).se.mean())
         result["solver"] = users.solver
         result["percent_of_solver"] = 100 * score.se / solver_se if solver_se > 0 else None
     return result
 
 
-def rho_pairs(trial: Trial, agent: Record, most: int) -> tuple[Array, Array]:
+def rho_pairs(evaluator: Evaluator, agent: Record, most: int) -> tuple[Array, Array]:
     """The oracle's ρ and the agent's, for a sample of the streams that the oracle uses."""
-    if trial.task.parts.oracle is None or not trial.steers:
+    if evaluator.task.parts.oracle is None or not steers(evaluator.task):
         return np.empty(0), np.empty(0)
-    oracle = trial.record("oracle")
+    oracle = evaluator.record("oracle")
     assert oracle.rho is not None and oracle.used is not None and agent.rho is not None
     used = np.flatnonzero(oracle.used)
     chosen = np.random.default_rng(0).choice(used, min(most, used.size), replace=False)
@@ -135,13 +146,13 @@ def table(result: dict[str, Any]) -> str:
         columns = [_Column(key, title, len(title) + 1) for key, title in titles.items()]
         lines += [*_aligned({name: row["metrics"] for name, row in rows.items()}, columns), ""]
     lines += result.get("remarks", ())
-    steers = "ois" in result["baselines"]
+    has_rho = "ois" in result["baselines"]
     unsteered = (
         "There is no ρ to choose, so the gap is counted from nominal power without steering."
     )
     ends = f"OIS is ρ = 1, and {'MF' if 'mf' in result['baselines'] else 'MMSE'} is ρ = 0."
-    lines.append(f"The best fixed ρ is {result['fixed_rho']:g}. {ends}" if steers else unsteered)
-    if steers and "baseline" not in result:
+    lines.append(f"The best fixed ρ is {result['fixed_rho']:g}. {ends}" if has_rho else unsteered)
+    if has_rho and "baseline" not in result:
         error = f"off by {figure(result['rho_error'])} on average, and " if has_oracle else ""
         lines.append(
             f"The agent's ρ is {error}unaffordable on {result['fallback_rate']:.2%} of streams. "

@@ -11,6 +11,9 @@ import gymnasium as gym
 from dis_env import checks
 from dis_env._utils.generators import borrowed_generators
 from dis_env.checks import InputError
+from dis_env.core.parts import Rule
+from dis_env.core.task import Task
+from dis_env.envs.actions import to_decision
 from dis_env.evaluation.adapters.local import Act, Rows
 from dis_env.evaluation.adapters.sb3 import predictor
 from dis_env.evaluation.adapters.torch_modules import forward, is_module, without_dropout
@@ -54,6 +57,11 @@ class Agent:
             act = self.rows.adapt(act, self.policy, lambda one: replace(self, policy=one)._act())
         normalize = self.normalize
         return act if normalize is None else lambda observations: act(normalize(observations))
+
+    def rule(self, task: Task) -> Rule:
+        """Its decisions through one batch of episodes. It sees observations and nothing else."""
+        act, controls = self.start(), task.controls
+        return lambda now: to_decision(act(now.observe()), controls, (len(now), controls.size))
 
     @contextmanager
     def playing(self, seed: int) -> Iterator[None]:

@@ -2,8 +2,6 @@
 
 import copy
 import inspect
-import numbers
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -20,7 +18,6 @@ from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.local import Rows
 from dis_env.evaluation.adapters.sb3 import normalizer_of, trained_normalized
 from dis_env.evaluation.adapters.wrapped import single_env
-from dis_env.evaluation.baselines import baseline_names
 
 Env = gym.Env[Any, Any]
 
@@ -47,21 +44,8 @@ def fitted(
     deterministic: bool = True,
     local: bool | None = None,
     policy_kind: str | None = None,
-) -> Agent | str | float:
-    """A policy with `evaluate`'s arguments, as a trial plays it."""
-    if isinstance(policy, numbers.Real):
-        policy = checks.number("A fixed ρ", policy, 0, 1)
-    if isinstance(policy, str | float):
-        stored = isinstance(policy, str) and (policy == "pretrained" or os.access(policy, os.F_OK))
-        if stored and policy not in baseline_names(task):
-            load = "pretrained(env_id)" if policy == "pretrained" else f"load({policy!r})"
-            raise InputError(f"Text names a baseline here; for that agent, give dis_agents.{load}.")
-        if wrapper or vec_normalize or local or policy_kind or deterministic is not True:
-            raise InputError(
-                f"The baseline {policy!r} acts on the environment itself; drop wrapper, "
-                "vec_normalize, deterministic, local and policy_kind."
-            )
-        return policy
+) -> Agent:
+    """A policy with `evaluate`'s arguments, as an evaluator runs it."""
     if inspect.ismethod(policy) and hasattr(policy.__self__, "policy_class"):
         policy = policy.__self__  # SB3's model.predict
     normalizer = normalizer_of(policy, vec_normalize)

@@ -1,23 +1,21 @@
 """Playing an agent through its wrappers, while noting what reaches the environment."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from tqdm import tqdm
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Rule
 from dis_env.core.records import Decision
 from dis_env.core.task import Task
 from dis_env.envs.actions import to_fractions
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.torch_modules import map_arrays
+from dis_env.evaluation.playing import Blocks, NewRule
 
 
 class _Tape(gym.Wrapper[Any, Any, Any, Any]):
@@ -38,18 +36,17 @@ def single_env(env_id: str, task: Task) -> gym.Env[Any, Any]:
     return gym.make(env_id, disable_env_checker=True, **task.scenario.to_mapping())
 
 
-def play_wrapped(
-    env_id: str, task: Task, agent: Agent, seeds: range, progress: tqdm
-) -> Callable[[slice], Rule]:
+def play_wrapped(env_id: str, blocks: Blocks, agent: Agent) -> NewRule:
     """Play an agent through its wrappers, and give rules that repeat what it did.
 
     One environment plays the episodes in turn, since a wrapper may remember earlier ones.
     """
     assert agent.wrap is not None
+    task, seeds = blocks.task, blocks.seeds
     tape, horizon = _Tape(single_env(env_id, task)), task.scenario.horizon
     fractions = np.empty((len(seeds), horizon, task.controls.size))
     rewards = np.empty((len(seeds), horizon))
-    with agent.wrap(tape) as env:
+    with agent.wrap(tape) as env, blocks.progress() as progress:
         for episode, seed in enumerate(seeds):
             tape.played.clear()
             act, (observation, _), ended = agent.start(), env.reset(seed=seed), False

@@ -1,0 +1,399 @@
+"""`Evaluator`: a fixed set of episodes, on which policies are run and scored."""
+
+import hashlib
+import math
+import numbers
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from dis_env import checks
+from dis_env._utils.memory import memory_bytes
+from dis_env._utils.threads import check_threads, using
+from dis_env.checks import InputError
+from dis_env.core.parts import BEST_KNOWN, Bound, Rule
+from dis_env.core.registry import DEFAULT_ENV_ID, known_id, make_task
+from dis_env.core.spaces import announce
+from dis_env.core.task import Task
+from dis_env.evaluation.adapters.agent import Agent
+from dis_env.evaluation.adapters.training_setup import fitted
+from dis_env.evaluation.adapters.wrapped import play_wrapped
+from dis_env.evaluation.baselines import (
+    FIXED_RHOS,
+    check_baseline,
+    fixed_rho_rule,
+    oracle_kind,
+    references,
+    rules,
+    steers,
+)
+from dis_env.evaluation.intervals import surely_below
+from dis_env.evaluation.playing import (
+    Blocks,
+    NewRule,
+    Player,
+    Record,
+    ScoredPlayer,
+    ZeroForcingPlayer,
+    always,
+)
+from dis_env.evaluation.rollouts import (
+    OracleRolloutPlayer,
+    Rollout,
+    RolloutPlayer,
+    as_rollout,
+    check_rollout_fits,
+)
+from dis_env.evaluation.score import Score, paired_figures, rho_error, user_figures
+
+MAX_DECISIONS = 5 * 10**8
+
+
+class Evaluator:
+    """A fixed set of episodes. It keeps the baselines' results, so each is run only once.
+
+    Args:
+        env_id: The environment.
+        episodes: The number of episodes: 1,000, or fewer on a costly id. Episode i is the first of
+            an environment seeded `seed + i`.
+        seed: The seed that fixes the channels.
+        oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
+        quiet: Whether to show no progress. Otherwise a terminal gets a bar after a few seconds.
+        threads: The number of threads that draw the blocks and search. They change no result,
+            and a policy is called on your own thread alone.
+        settings: The environment's settings. `split` is "test" unless given.
+
+    Attributes:
+        task: The task, with those settings.
+        key: A hash that two evaluators share if their episodes are the same.
+    """
+
+    def __init__(
+        self,
+        env_id: str = DEFAULT_ENV_ID,
+        episodes: int | None = None,
+        seed: int = 0,
+        *,
+        oracle: bool = True,
+        quiet: bool = False,
+        threads: int = 1,
+        **settings: Any,
+    ) -> None:
+        self._settings = settings | {"split": settings.get("split") or "test"}
+        self._threads: int | None = check_threads(threads)
+        task = make_task(env_id, self._settings)
+        if not checks.flag("oracle", oracle):
+            task.parts = replace(task.parts, oracle=None)
+        self._open(env_id, task, episodes, seed, quiet)
+        announce(task)
+
+    @classmethod
+    def of_task(
+        cls,
+        env_id: str,
+        task: Task,
+        episodes: int | None = None,
+        seed: int = 0,
+        *,
+        quiet: bool = True,
+    ) -> Self:
+        """An evaluator for a program that has made the task, and has shown its notes itself.
+
+        Args:
+            env_id: The environment.
+            task: Its task, whose settings name the split.
+            episodes: The number of episodes.
+            seed: The seed that fixes the channels.
+            quiet: Whether to show no progress.
+        """
+        evaluator = cls.__new__(cls)
+        evaluator._settings, evaluator._threads = task.scenario.to_mapping(), None
+        evaluator._open(env_id, task, episodes, seed, quiet)
+        return evaluator
+
+    def _open(self, env_id: str, task: Task, episodes: int | None, seed: int, quiet: bool) -> None:
+        self.env_id, self.task = known_id(env_id), task
+        self.episodes = _checked_episodes(task, episodes)
+        self.seed = checks.seed(seed)
+        if not task.source.repeatable:
+            raise InputError(
+                "draw(rng, blocks) gave different channels for the same rng, so policies cannot "
+                "be compared on the same blocks; take all randomness from rng, or seed the "
+                "simulator from it in each call."
+            )
+        identity = repr((self.env_id, _settings_of_blocks(task), self.episodes, self.seed))
+        self.key = hashlib.sha256(identity.encode()).hexdigest()
+        self._blocks = Blocks(task, self.episodes, self.seed, checks.flag("quiet", quiet))
+        self._baselines: dict[str, Record] = {}
+        self._best_fixed: tuple[float, Record] | None = None
+
+    def score(
+        self,
+        policy: Any,
+        *,
+        wrapper: Any = None,
+        vec_normalize: Any = None,
+        deterministic: bool = True,
+        local: bool | None = None,
+        policy_kind: str | None = None,
+        fallback: str = "mf",
+    ) -> Score:
+        """Score a policy against the oracle and the best fixed ρ, all on the same blocks.
+
+        Args:
+            policy: A function from a batch of observations to a batch of actions; a model with
+                Stable-Baselines3's `predict`; a `torch.nn.Module`; or a baseline's name: "oracle",
+                "paper", "fixed", "ois", "mf", or one of the task's own. A number is a fixed ρ.
+            wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
+                trained under, or a list of them, innermost first. The score is of the true reward,
+                whatever they do to it.
+            vec_normalize: The `VecNormalize` that a loaded model trained under, or the file that it
+                saved. That file is a pickle, which can run any code: give only your own. A live
+                model's is applied unasked, and False says that there is none.
+            deterministic: False samples a model's actions, repeatably for a given `seed`.
+            local: With `observation="local"`, whether the policy maps one cell's rows to that
+                cell's actions. If None, a model's spaces tell, and a function or module takes rows.
+            policy_kind: How the policy is called: "predict", "module" or "function". If None, it is
+                the first of these that fits.
+            fallback: What takes over where this policy's steering is unaffordable: "mf", as in the
+                environment, or "zf" on the whole block, as in the paper's Fig. 11. The oracle and
+                the best fixed ρ keep "mf".
+        """
+        policy = self.adapt(
+            policy,
+            wrapper=wrapper,
+            vec_normalize=vec_normalize,
+            deterministic=deterministic,
+            local=local,
+            policy_kind=policy_kind,
+        )
+        if fallback != "mf":
+            policy = self.record(policy, fallback)
+        (record,) = self.records([policy], scoring=True)
+        return self._score_of(record)
+
+    def rollout(self, policy: Any, **how: Any) -> Rollout:
+        """Run a policy on the very blocks that `score` scores, and keep every one.
+
+        Args:
+            policy: A policy or a baseline's name, as for `score`.
+            how: The arguments of `score` that say how the policy acts: all but `fallback`.
+        """
+        policy, oracle = self.adapt(policy, **how), self.task.parts.oracle
+        check_rollout_fits(self.task, self.episodes)
+        with self._running([policy]):
+            players = [RolloutPlayer(self._blocks, self._rule_of(policy))]
+            if oracle:
+                players.append(OracleRolloutPlayer(self._blocks, always(oracle.decide)))
+            self._blocks.play(players)
+        return as_rollout(*players)
+
+    def adapt(self, policy: Any, **how: Any) -> Agent | Record | str | float:
+        """A policy in the form in which it is run: an `Agent`, a baseline's name, or a fixed ρ.
+
+        A policy that does not fit these episodes is refused. An `Agent` or a `Record` is taken as
+        it is, here and by every other method.
+
+        Args:
+            policy: A policy or a baseline's name, as for `score`.
+            how: The arguments of `score` that say how the policy acts: all but `fallback`.
+        """
+        if isinstance(policy, Agent | Record):
+            return policy
+        if not isinstance(policy, str | numbers.Real):
+            if hasattr(policy, "fitted_to"):  # a policy from dis_agents
+                policy = policy.fitted_to(self.env_id, **self._settings)
+            return fitted(policy, self.env_id, self.task, **how)
+        sampled = how.pop("deterministic", True) is not True
+        if sampled or any(how.values()):
+            raise InputError(
+                f"The baseline {policy!r} acts on the environment itself; drop wrapper, "
+                "vec_normalize, deterministic, local and policy_kind."
+            )
+        return check_baseline(self.env_id, self.task, policy)
+
+    def record(self, policy: Any, fallback: str = "mf") -> Record:
+        """What a policy earned and chose in each episode. `score` takes this in its place.
+
+        Args:
+            policy: A policy or a baseline's name, as for `score`.
+            fallback: What takes over where its steering is unaffordable, as for `score`.
+        """
+        if checks.choice("fallback", fallback, ("mf", "zf")) == "mf":
+            return self.records([policy])[0]
+        policy, parts = self.adapt(policy), self.task.parts
+        if not parts.link_is_all or parts.unsteered != "mf" or self.task.controls.powers:
+            raise InputError(f"{self.env_id} falls back in its own way; drop fallback.")
+        with self._running([policy]):
+            bounds = references(self.task, "zf")
+            if isinstance(policy, str) and policy in bounds:
+                record = self._measure(bounds[policy])
+            else:
+                record = self._play(ZeroForcingPlayer(self._blocks, self._rule_of(policy)))
+        return replace(record, fallback="zf")
+
+    def records(self, policies: Sequence[Any], *, scoring: bool = False) -> list[Record]:
+        """The `record` of each of several policies, which share one draw of the blocks.
+
+        Args:
+            policies: Policies or baselines' names, as for `score`.
+            scoring: Whether that draw also serves the oracle and the search for the best fixed ρ,
+                which saves a later `score` its own draw.
+        """
+        policies = [self.adapt(policy) for policy in policies]
+        names = [policy for policy in policies if isinstance(policy, str)]
+        if scoring and self.task.parts.oracle:
+            names.append("oracle")
+        names = [name for name in dict.fromkeys(names) if name not in self._baselines]
+        bounds = references(self.task)
+        with self._running(policies):
+            own = {
+                index: ScoredPlayer(self._blocks, self._rule_of(policy))
+                for index, policy in enumerate(policies)
+                if isinstance(policy, Agent | float)
+            }
+            named = {
+                name: ScoredPlayer(self._blocks, self._rule_of(name))
+                for name in names
+                if name != "fixed" and name not in bounds
+            }
+            players = [*own.values(), *named.values()]
+            if scoring or "fixed" in names:
+                self._search_fixed_rho(beside=players)
+            else:
+                self._blocks.play(players)
+            for name in names:
+                if name in bounds:
+                    self._baselines[name] = self._measure(bounds[name])
+                elif name == "fixed":  # its ρ is known only after the search
+                    player = ScoredPlayer(self._blocks, self._rule_of(name))
+                    self._baselines[name] = self._play(player)
+                else:
+                    self._baselines[name] = named[name].record()
+        records = []
+        for index, policy in enumerate(policies):
+            if isinstance(policy, Record):
+                records.append(policy)
+            elif isinstance(policy, str):
+                records.append(self._baselines[policy])
+            else:
+                records.append(own[index].record())
+        return records
+
+    def follow(self, rule: Rule) -> Record:
+        """The `record` of a rule, which decides on a whole `Moment` as a baseline does.
+
+        Args:
+            rule: A function from a `Moment` to a `Decision`.
+        """
+        with using(self._threads):
+            return self._play(ScoredPlayer(self._blocks, always(rule)))
+
+    @contextmanager
+    def _running(self, policies: Sequence[Any]) -> Iterator[None]:
+        with using(self._threads), ExitStack() as stack:
+            for policy in policies:
+                if isinstance(policy, Agent):
+                    stack.enter_context(policy.playing(self.seed))
+            yield
+
+    def _rule_of(self, policy: Any) -> NewRule:
+        """How an adapted policy decides. One with wrappers is first run through them."""
+        if isinstance(policy, Agent):
+            if policy.wrap:
+                return play_wrapped(self.env_id, self._blocks, policy)
+            return lambda rows: policy.rule(self.task)
+        if isinstance(policy, float):
+            return always(fixed_rho_rule(policy))
+        if policy == "fixed":
+            return always(fixed_rho_rule(self._search_fixed_rho()[0]))
+        if policy in references(self.task):
+            raise InputError(f"{policy!r} has no action in the environment; use evaluate.")
+        return always(rules(self.task)[policy])
+
+    def _play(self, player: Player) -> Record:
+        self._blocks.play([player])
+        return player.record()
+
+    def _measure(self, bound: Bound) -> Record:
+        return Record(np.concatenate([bound(moments) for moments in self._blocks.batches()]))
+
+    def _search_fixed_rho(self, beside: Sequence[Player] = ()) -> tuple[float, Record]:
+        """The best fixed ρ and its record, searched for once. Other players may share the draw."""
+        if self._best_fixed:
+            self._blocks.play(beside)
+            return self._best_fixed
+        if not self._blocks.repeat():
+            raise InputError(
+                f"{self.env_id} gave different blocks for the same seed, so policies cannot be "
+                "compared; in its draw, take all randomness from the sampler."
+            )
+        rhos = FIXED_RHOS if steers(self.task) else FIXED_RHOS[:1]
+        players = [Player(self._blocks, always(fixed_rho_rule(rho))) for rho in rhos]
+        self._blocks.play([*beside, *players])
+        best = int(np.argmax([player.totals.sum() for player in players]))
+        self._best_fixed = float(rhos[best]), players[best].record()
+        return self._best_fixed
+
+    def _score_of(self, record: Record) -> Score:
+        task, declared, summary = self.task, self.task.parts.oracle, self.task.parts.summary
+        oracle = self._baselines["oracle"] if declared else Record(np.full(self.episodes, np.nan))
+        fixed_rho, fixed = self._search_fixed_rho()
+        if declared and declared.kind != BEST_KNOWN and surely_below(oracle.se, fixed.se):
+            warnings.warn(
+                f"A fixed ρ beats the {declared.kind} oracle of {self.env_id}, so the regret and "
+                "the gap closed mean nothing; declare an oracle for its own reward, or none.",
+                stacklevel=3,
+            )
+        return Score(
+            **paired_figures(record.se, oracle.se, fixed.se),
+            **user_figures(record.user_se, record.mean_power),
+            fixed_rho=fixed_rho,
+            rho_error=rho_error(record, oracle),
+            fallback_rate=record.fallback_rate,
+            oracle_kind=oracle_kind(task),
+            oracle_version=declared.version if declared else 0,
+            env_id=self.env_id,
+            split=task.scenario.split,
+            episodes=self.episodes,
+            seed=self.seed,
+            episode_se=record.se.copy(),
+            _episodes_key=(self.key, fixed.se),
+            reward_name=task.measure.name,
+            reward_unit=task.measure.unit,
+            lower_is_better=task.measure.lower_is_better,
+            settings=task.scenario.to_mapping(),
+            metrics=dict(record.metrics),
+            remarks=tuple(summary.remarks(record.metrics)) if summary and record.metrics else (),
+            fallback=record.fallback,
+        )
+
+
+def _checked_episodes(task: Task, asked: int | None) -> int:
+    """The number of episodes, unless their records would not fit in memory."""
+    episodes = checks.integer("episodes", task._episodes if asked is None else asked, 1, 10**7)
+    per_block = max(math.prod(task.controls.rho), 1)
+    if task.parts.summary:  # it keeps each block's extras too
+        per_block *= 8
+    most = min(MAX_DECISIONS, memory_bytes() // 24) // (task.scenario.horizon * per_block)
+    if episodes > most:
+        raise InputError(
+            f"episodes × horizon × steering factors is too many to keep in memory; use at most "
+            f"episodes={most:,}, or a shorter horizon."
+        )
+    return episodes
+
+
+def _settings_of_blocks(task: Task) -> dict[str, Any]:
+    """The settings that decide the blocks. A fingerprint stands for the user's files and arrays."""
+    declared = task.scenario.__dataclass_fields__
+    settings: dict[str, Any] = {"channels": task.source.fingerprint}
+    for name, value in task.scenario.to_mapping().items():
+        is_data = declared[name].metadata["file"] and not isinstance(value, list | dict)
+        if name not in ("channels", "observation") and not is_data:
+            settings[name] = value
+    return settings
