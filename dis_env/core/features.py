@@ -26,6 +26,12 @@ def _log_in_place(clipped: Array) -> Array:
     return clipped
 
 
+def stream_names(interference: str) -> list[str]:
+    """The names of the first four `stream_features`, given the word for A."""
+    ratios = f"L(signal/{interference})", f"L(signal/(1 + {interference}))"
+    return ["L(signal)", f"L({interference})", *ratios]
+
+
 def stream_features(snr: Array, interference: Array) -> Array:
     """Each stream's S, A, S/A and S/(1 + A), then its a_mn if N > 1, in logarithms: (..., M, F)."""
     count = interference.shape[-1]
@@ -64,6 +70,11 @@ def raw_entries(matrices: Array) -> Array:
     """Complex entries as alternating real and imaginary parts on the last axis."""
     parts = np.ascontiguousarray(matrices).view(float)
     return np.asarray(parts.clip(-CSI_BOUND, CSI_BOUND))
+
+
+def raw_names(matrix: str, shape: tuple[int, ...]) -> list[str]:
+    """The names of the `raw_entries` of a matrix, such as "Re h0[0, 1]"."""
+    return [f"{part} {matrix}{list(index)}" for index in np.ndindex(shape) for part in ("Re", "Im")]
 
 
 def join(*parts: Array) -> Array:

@@ -24,8 +24,8 @@ _KEYWORDS = {
     "scoring": "policy policies episodes seed wrapper vector_wrapper vec_normalize deterministic "
     "local policy_kind fallback oracle quiet over",
     "training": "algo steps out init_from device hyperparameters plain module callback checkpoints "
-    "test resume overwrite run folder name learning_curve",
-    "the commands": "help config baselines blocks y env_ids algos seeds jobs ray",
+    "test resume overwrite run folder name learning_curve provenance format_version",
+    "the commands": "help agent settings config baselines blocks y env_ids algos seeds jobs ray",
 }
 """The arguments that are given beside a task's settings, and so cannot be settings."""
 

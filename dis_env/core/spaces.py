@@ -13,24 +13,25 @@ from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import ChannelWarning, InputError
 from dis_env.core.features import CSI_BOUND, FEATURE_BOUND
-from dis_env.core.moment import Ahead, Moment, Row
+from dis_env.core.moment import Ahead, Moment, Playable, Row
 from dis_env.core.records import Outcome
-from dis_env.core.task import Task
 
-_sizes: WeakKeyDictionary[Task, int] = WeakKeyDictionary()
+_sizes: WeakKeyDictionary[Playable, int] = WeakKeyDictionary()
 
 
-def observation_size(task: Task) -> int:
+def observation_size(task: Playable) -> int:
     if task not in _sizes:
         _sizes[task] = first_moment(task).observe().shape[-1]
     return _sizes[task]
 
 
-def first_moment(task: Task) -> Moment:
+def first_moment(task: Playable) -> Moment:
     """A trial block of two copies, which also shows whether a task's arrays have the right axes."""
     sampler = Sampler(np.random.default_rng(0).spawn(2), 1)
-    _check_record(task, "draw", channels := task.draw(sampler))
-    _check_record(task, "prepare", block := task.prepare(channels))
+    channels = task.draw(sampler)
+    _check_record(task, "draw", channels)
+    block = task.prepare(channels)
+    _check_record(task, "prepare", block)
     seen = np.asarray(task.observe(channels, block), np.float32)
     if seen.shape[:-1] != (2, 1):
         raise _misshapen(task, "observe", "an observation", seen, "(copies, blocks, size)")
@@ -39,7 +40,7 @@ def first_moment(task: Task) -> Moment:
     return first
 
 
-def _check_record(task: Task, method: str, record: Any) -> None:
+def _check_record(task: Playable, method: str, record: Any) -> None:
     if not hasattr(record, "_fields"):
         raise InputError(
             f"{type(task).__name__}.{method} returned a {type(record).__name__}, but must return "
@@ -50,7 +51,7 @@ def _check_record(task: Task, method: str, record: Any) -> None:
             raise _misshapen(task, method, name, array, "a NumPy array of (copies, blocks, ...)")
 
 
-def _check_outcome(task: Task, outcome: Any) -> None:
+def _check_outcome(task: Playable, outcome: Any) -> None:
     if not isinstance(outcome, Outcome):
         raise InputError(
             f"{type(task).__name__}.play returned a {type(outcome).__name__}, but must return an "
@@ -62,14 +63,14 @@ def _check_outcome(task: Task, outcome: Any) -> None:
             raise _misshapen(task, "play", name, getattr(outcome, name), str(shape))
 
 
-def _misshapen(task: Task, method: str, name: str, array: Any, wanted: str) -> InputError:
+def _misshapen(task: Playable, method: str, name: str, array: Any, wanted: str) -> InputError:
     return InputError(
         f"For 2 copies and 1 block, {type(task).__name__}.{method} gave {name} of the shape "
         f"{np.shape(array)}; make it {wanted}."
     )
 
 
-def spaces(task: Task) -> tuple[Box, Box]:
+def spaces(task: Playable) -> tuple[Box, Box]:
     """New observation and action spaces for one copy."""
     bound = CSI_BOUND if task.scenario.observation == "csi" else FEATURE_BOUND
     return (
@@ -78,7 +79,7 @@ def spaces(task: Task) -> tuple[Box, Box]:
     )
 
 
-def announce(task: Task, given: tuple[str, ...] = ()) -> None:
+def announce(task: Playable, given: tuple[str, ...] = ()) -> None:
     """Give the warnings among a task's new notes, and log the others once in a process."""
     notes = [note for note in task.notes if note not in given]
     _log_once(tuple(note for note in notes if not note.startswith(WARNING)))

@@ -13,10 +13,12 @@ from dis_env._utils.arrays import Array
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
 from dis_env.core import inheritance
+from dis_env.core.layout import Entries, Layout, names_of, numbered, size_of, sort_by_owner
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Parts
+from dis_env.core.parts import Parts, Units
 from dis_env.core.quantiles import episode_quantiles
 from dis_env.core.records import Channels, Controls, Decision, Measure, Outcome
+from dis_env.core.spaces import observation_size
 from dis_env.phy.link import Link
 from dis_env.scenario import Scenario
 
@@ -50,6 +52,8 @@ class Task(ABC):
     measure: ClassVar[Measure] = Measure()
     """The quantity that the reward measures. A subclass that changes the reward must set it
     anew."""
+    unit_nouns: ClassVar[tuple[str, str]] = ("stream", "interference")
+    """The nouns for a unit, which has a row of ρ, and for the partners that it is paired with."""
     default_episodes: ClassVar[int] = 1000
     """The number of episodes that a score has by default."""
 
@@ -138,6 +142,59 @@ class Task(ABC):
             memory: The state that earlier actions have changed, (copies, ...).
         """
         return observation
+
+    def observation_layout(self) -> Layout:
+        """The `Entries` of the whole observation, in order. Any that follow them are numbered."""
+        return []
+
+    def action_layout(self) -> Layout:
+        """The `Entries` of the action, in order. By default they follow from `controls`."""
+        (rows, columns), powers, _ = self.controls
+        if self.unit_nouns[0] == self.unit_nouns[1] and columns == 1:
+            rho = [Entries(["rho"], range(rows))]
+        else:
+            rho = [Entries(["rho"], [row] * columns, range(columns)) for row in range(rows)]
+        power = Entries(["power"], range(rows)) if powers == rows else numbered("power", 0, powers)
+        return [*rho, power] if columns else [power]
+
+    @cached_property
+    def observation_names(self) -> tuple[str, ...]:
+        """The name of each entry of the observation."""
+        layout = self._whole_layout() if inheritance.holds(type(self), "observation_layout") else []
+        unnamed = numbered("observation", 0, observation_size(self))
+        return names_of(layout or [unnamed], *self.unit_nouns)
+
+    @cached_property
+    def action_names(self) -> tuple[str, ...]:
+        """The name of each entry of the action."""
+        return names_of(self.action_layout(), *self.unit_nouns)
+
+    def units_from_layout(self, affords: str | None = None) -> Units | None:
+        """The units that the layouts describe, or None for raw channels and unknown observations.
+
+        Args:
+            affords: The way in which a power sets a unit's SNR, as `Units.affords` has it.
+        """
+        if self.scenario.observation == "csi":
+            return None
+        layout = self._whole_layout()
+        if not layout:
+            return None
+        (unit, partner), (rows, columns) = self.unit_nouns, self.controls.rho
+        counts = rows, rows if partner == unit else columns
+        observations, names = sort_by_owner(layout, *counts)
+        actions, _ = sort_by_owner(self.action_layout(), *counts)
+        local = self.scenario.observation == "local"
+        return Units(unit, partner, observations, actions, local, affords, names)
+
+    def _whole_layout(self) -> Layout:
+        """The declared layout and numbers for the entries after it, or nothing if it cannot fit."""
+        layout = self.observation_layout()
+        declared, size = size_of(layout), observation_size(self)
+        # Local rows lie side by side, so no one can tell where among them an entry was added.
+        if declared > size or (declared < size and self.scenario.observation == "local"):
+            return []
+        return [*layout, numbered("observation", declared, size)]
 
     def declare(self) -> Parts:
         """The oracle, baselines and other optional parts.

@@ -68,17 +68,26 @@ def as_graph(env: Any, observation: Any) -> Graph:
             f"{checks.show(env)}."
         )
     units, values = _units_of(task), _array("The observation", observation)
-    if tuple(values.shape[-1:]) != (size := observation_size(task),):
+    size = observation_size(task)
+    if tuple(values.shape[-1:]) != (size,):
         raise InputError(
             f"The observation has the shape {tuple(values.shape)}, but this environment's ends on "
             f"{size}; give its own, from before any wrapper that changes it."
         )
     xp = namespace(values)
     padded = xp.concat([values, xp.zeros_like(values[..., :1])], axis=-1)  # −1 is an absent pair
-    parts = [padded[..., places % (size + 1)] for places in units.observations]
-    names = map(_completed, units.names, parts, ("node", "edge", "common"))
-    actions = ("rho", "power")[not task.controls.rho[1] :][: units.actions.unit.shape[1]]
-    return Graph(*parts, *names, actions, units.actions.unit)  # type: ignore[call-arg]
+    nodes, edges, common = (padded[..., places % (size + 1)] for places in units.observations)
+    node_names, edge_names, common_names = units.names
+    return Graph(
+        nodes,
+        edges,
+        common,
+        _completed(node_names, nodes, "node"),
+        _completed(edge_names, edges, "edge"),
+        _completed(common_names, common, "common"),
+        tuple(task.action_names[place].rpartition(": ")[2] for place in units.actions.unit[0]),
+        units.actions.unit,
+    )
 
 
 def _units_of(task: Task) -> Units:
@@ -101,6 +110,6 @@ def _array(name: str, values: Any) -> Any:
 
 
 def _completed(names: Sequence[str], part: Any, noun: str) -> tuple[str, ...]:
-    """The names, with a number for each feature that a subclass has added."""
+    """The names, with a number for each feature that a task's own `Units` leave unnamed."""
     width = part.shape[-1]
     return (*names[:width], *(f"{noun} {i}" for i in range(len(names), width)))

@@ -116,11 +116,13 @@ def _gymnasium(env_id: str, settings: Settings) -> None:
 
 def _units(env_id: str, settings: Settings) -> None:
     envs = _started(env_id, settings, 1)
+    size = len(envs.task.observation_names)
+    named = len(envs.task.action_names) == envs.task.controls.size
+    _require(named, "its action_layout must have each entry of the action once")
     if units := envs.task.parts.units:
         seen, acted = (
             np.hstack([p.ravel() for p in one]) for one in (units.observations, units.actions)
         )
-        size = envs.moment.observe().shape[-1]
         _require(seen < size, f"its units name places beyond its {size} observations")
         whole = sorted(acted[acted >= 0]) == list(range(envs.task.controls.size))
         _require(whole, "its units must name each entry of the action once")

@@ -3,6 +3,7 @@
 from dis_env._utils.arrays import namespace
 from dis_env.channels.sampler import Sampler
 from dis_env.core.features import join, log_scale
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Map, Oracle, Parts, Picture, Places, Summary, Units, Users
 from dis_env.core.records import SPECTRAL_EFFICIENCY as SPECTRAL_EFFICIENCY
@@ -37,6 +38,7 @@ __all__ = [
     "Controls",
     "Decision",
     "Deployment",
+    "Entries",
     "EqualPower",
     "Fading",
     "FairHetNet",

@@ -12,9 +12,17 @@ from dis_env._utils.arrays import Array, divide, from_db, power_of
 from dis_env.channels.fading import DrawnFading
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
-from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.features import (
+    join,
+    log_scale,
+    raw_entries,
+    raw_names,
+    stream_features,
+    stream_names,
+)
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
-from dis_env.core.parts import Bars, Oracle, Parts, Picture, Places, RhoScheme, Units, Users
+from dis_env.core.parts import Bars, Oracle, Parts, Picture, RhoScheme, Users
 from dis_env.core.quantiles import episode_quantiles
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
 from dis_env.core.task import Task
@@ -77,6 +85,7 @@ class Network(Task):
     scenario_type = ChainScenario
     scenario: ChainScenario
     observations = ("features", "csi")
+    unit_nouns = ("cell", "cell")
     measure = SPECTRAL_EFFICIENCY
 
     def __init__(self, scenario: ChainScenario) -> None:
@@ -138,6 +147,26 @@ class Network(Task):
             raw_entries(divide(between, np.abs(between), 1.0)),
         )
 
+    def observation_layout(self) -> Layout:
+        cells, pairs = range(self.scenario.cells), (self._users, self._senders)
+        if self.scenario.observation == "csi":
+            h0, h1, h10 = self.source.antennas.shapes
+            return [
+                Entries(raw_names("h0", h0), cells),
+                Entries(raw_names("h1", h1)),
+                Entries(raw_names("h10", h10), cells),
+                Entries(raw_names("H", h0), *pairs),
+                streams.POWERS,
+            ]
+        layout = [
+            Entries(stream_names("heard"), cells),
+            Entries(stream_names("heard under steering")[1:], cells),
+        ]
+        for cell in cells:
+            layout.append(Entries(["L(macro)"], [cell]))
+            layout.append(Entries(["L(path)"], [cell] * cell, range(cell)))
+        return [*layout, Entries(["cos", "sin"], *pairs)]
+
     def play(self, block: ChainBlock, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*_cascade(block, decision).steered, {"power_fractions": +decision.power})
 
@@ -146,7 +175,7 @@ class Network(Task):
         return Parts(
             oracle=Oracle(lambda now: self.controls.split(search_network(*now.block))),
             scheme_rho=_scheme_rho,
-            units=self._units() if self.scenario.observation == "features" else None,
+            units=self.units_from_layout("in turn"),
             users=Users(
                 lambda o: efficiency(o.sinr[..., None]), lambda o: o.extras["power_fractions"]
             ),
@@ -174,21 +203,6 @@ class Network(Task):
     def entries_per_block(self) -> int:
         cells, (rows, columns) = self.scenario.cells, self.source.antennas.shapes[0]
         return cells * super().entries_per_block + math.comb(cells, 2) * rows * columns
-
-    def _units(self) -> Units:
-        """A cell has its seven features and the macro's path; a pair has a path and its phase."""
-        cells, users, senders = self.scenario.cells, self._users, self._senders
-        paths = np.zeros((cells, cells), int)
-        paths[self._earlier] = 7 * cells + np.arange(cells + len(users))
-        phases = paths.max() + 1 + np.arange(2 * len(users)).reshape(-1, 2)
-        pair = np.full((cells, cells, 3), -1)
-        pair[users, senders] = np.column_stack([paths[users, senders + 1], phases])
-        unsteered, steered = np.split(np.arange(7 * cells), [4 * cells])
-        own = np.column_stack([unsteered.reshape(-1, 4), steered.reshape(-1, 3), paths[:, 0]])
-        actions = np.arange(2 * cells).reshape(2, cells).T
-        none = np.empty(0, int)
-        places = Places(own, pair, none), Places(actions, pair[..., :0], none)
-        return Units("cell", "cell", *places, affords="in turn")
 
 
 def _cascade(block: ChainBlock, decision: Decision) -> Cascade:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Channels, Decision, Outcome, map_record
@@ -37,14 +38,28 @@ class MMSEReceiver(Task):
         known = stream_features(block.snr, block.interference)
         return join(known, *_receiver_features(block, c), *_phases(block.leakage, c))
 
+    def observation_layout(self) -> Layout:
+        if self.scenario.observation == "csi":
+            return streams.streams_layout(self)
+        rows, columns = self.controls.rho
+        pairs = np.indices((rows, columns)).reshape(2, -1)
+        phases = [f"correlation[{n}, {other}]" for n, other in np.transpose(_pairs_among(columns))]
+        phases += [f"phase[{m}, {n}]" for m in range(1, rows) for n in range(1, columns)]
+        return [
+            *streams.streams_layout(self),
+            Entries(["L(interference left)", "L(unsteered SINR)"], range(rows)),
+            Entries(["alignment with what is left", "alignment with what is revealed"], *pairs),
+            Entries(["L(unknown share)"], partners=range(columns)),
+            Entries([f"{part} {name}" for name in phases for part in ("Re", "Im")]),
+        ]
+
     def play(self, block: Reception, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*steer_for_mmse(block, decision.rho))
 
     def declare(self) -> Parts:
+        exact = self.scenario.streams == 1
         return Parts(
-            oracle=Oracle(
-                self._best, *(("exact", 1) if self.scenario.streams == 1 else (BEST_KNOWN, 2))
-            ),
+            oracle=Oracle(self._best, "exact") if exact else Oracle(self._best, BEST_KNOWN, 2),
             labels={"mf": "ρ = 0, MMSE receiver"},
             scheme_rho=streams.scheme_rho,
             link_is_all=True,
@@ -58,14 +73,11 @@ class MMSEReceiver(Task):
 
     def _units(self) -> Units | None:
         """The phases belong to no one stream or pair, and are left out."""
-        if (units := streams.stream_units(self)) is None:
+        units = streams.stream_units(self)
+        if units is None:
             return None
-        (m, n), (own, pair, after) = self.controls.rho, units.observations
-        each_stream, each_pair, each_symbol, _ = np.split(after, np.cumsum([2 * m, 2 * m * n, n]))
-        symbols = np.broadcast_to(each_symbol[:, None], (m, n, 1))
-        own = np.hstack([own, each_stream.reshape(m, 2)])
-        pair = np.concatenate([pair, each_pair.reshape(m, n, 2), symbols], axis=-1)
-        return units._replace(observations=Places(own, pair, after[:0]))
+        unit, pair, common = units.observations
+        return units._replace(observations=Places(unit, pair, common[:0]))
 
 
 def _receiver_features(block: Reception, c: Array) -> tuple[Array, Array, Array]:

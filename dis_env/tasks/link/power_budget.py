@@ -12,6 +12,7 @@ from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.channels.sampler import Sampler
 from dis_env.core.features import FEATURE_BOUND, join, log_scale
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
@@ -98,6 +99,17 @@ class PowerBudget(Task):
         joined: Array = xp.concat([observation[:, :-1], own, observation[:, -1:]], axis=1)
         return joined
 
+    def observation_layout(self) -> Layout:
+        layout = list(streams.streams_layout(self))
+        if self.scenario.observation == "features":
+            layout.append(streams.POWERS)
+        shares = "share of the blocks left", "share of the energy left"
+        pace = "ln((1 + energy left)/(1 + blocks left))"
+        return [*layout, Entries([*shares, pace, "L(1 + blocks left)"])]
+
+    def action_layout(self) -> Layout:
+        return [*super().action_layout()[:-1], Entries(["power"])]
+
     def play(self, block: BudgetBlock, decision: Decision, memory: Array) -> Outcome:
         asked = decision.power[:, 0] * self.scenario.peak_power
         power = namespace(memory).minimum(asked, memory)
@@ -112,7 +124,7 @@ class PowerBudget(Task):
             bounds={"hindsight": self._hindsight},
             scheme_rho=streams.scheme_rho,
             link_is_all=True,
-            units=streams.stream_units(self, shared_power=True),
+            units=streams.stream_units(self, "scaled"),
             picture=Picture(streams.heard_and_left, self._bars),
             nominal_memory=lambda now: now.block.blocks_left,
             overspending=_overspending,

@@ -5,15 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dis_env._utils.arrays import Array, from_db, once_for_each, power_of
-from dis_env.core.features import join, log_scale, raw_entries, stream_features
+from dis_env.core.features import (
+    join,
+    log_scale,
+    raw_entries,
+    raw_names,
+    stream_features,
+    stream_names,
+)
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Places, RhoScheme, Units
 from dis_env.core.records import Decision, Outcome
-from dis_env.core.spaces import observation_size
 from dis_env.core.task import Task
 from dis_env.phy.modes import Modes, decompose
 from dis_env.phy.steering import best_rho
 from dis_env.scenario import Scenario
+
+POWERS = Entries(["L(P0)", "L(P1)"])
 
 
 class Streams(NamedTuple):
@@ -62,6 +71,19 @@ def observe_streams(channels: Any, block: Any, scenario: Scenario) -> Array:
     return join(stream_features(block.snr, block.interference))
 
 
+def streams_layout(task: Task) -> Layout:
+    """The layout of `observe_streams`."""
+    if task.scenario.observation == "csi":
+        matrices = zip(("h0", "h1", "h10"), task.source.antennas.shapes, strict=True)
+        return [*(Entries(raw_names(name, shape)) for name, shape in matrices), POWERS]
+    layout, count = [], task.scenario.interferences
+    for stream in range(task.scenario.streams):
+        layout.append(Entries(stream_names("interference"), [stream]))
+        if count > 1:
+            layout.append(Entries(["L(power)"], [stream] * count, range(count)))
+    return layout
+
+
 def best_rho_at(snr: Array, interference: Array) -> Array:
     """ρ* for streams with these SNRs, (copies, M, N)."""
     return best_rho(snr, interference.sum(axis=-1))[..., None].repeat(interference.shape[-1], -1)
@@ -80,23 +102,14 @@ def rho_bars(now: Moment, outcome: Outcome) -> Bars:
     return Bars(outcome.rho[0].mean(axis=-1), "Mean ρ, as applied")
 
 
-def stream_units(task: Task, shared_power: bool = False) -> Units | None:
+def stream_units(task: Task, affords: str = "share") -> Units | None:
     """The streams as units, for an observation that starts with `stream_features`."""
-    if task.scenario.observation != "features":
-        return None
-    (streams, interferences), size = task.controls.rho, task.controls.size
-    features = stream_features(np.ones(streams), np.ones((streams, interferences)))
-    own = np.arange(features.size).reshape(features.shape)
-    each = own[:, 4:] if interferences > 1 else own[:, 1:2]  # a lone a_mn is A
-    common = np.arange(own.size, observation_size(task))
-    rho = np.arange(streams * interferences).reshape(streams, interferences, 1)
-    powers, none = np.arange(rho.size, size), np.empty((streams, 0), int)
-    return Units(
-        "stream",
-        "interference",
-        Places(own[:, :4], each[..., None], common),
-        Places(none, rho, powers)
-        if shared_power
-        else Places(powers.reshape(streams, -1), rho, none[0]),
-        affords="scaled" if shared_power else "share",
+    units = task.units_from_layout(affords)
+    if units is None or task.scenario.interferences > 1:
+        return units
+    # A lone interference has no entry of its own, since its power is the stream's total.
+    (unit, pair, common), (unit_names, pair_names, common_names) = units.observations, units.names
+    return units._replace(
+        observations=Places(unit, np.concatenate([unit[:, 1:2, None], pair], axis=-1), common),
+        names=(unit_names, ["L(power)", *pair_names], common_names),
     )

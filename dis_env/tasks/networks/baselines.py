@@ -30,7 +30,7 @@ class Baselines:
     def __init__(self, task: Any) -> None:
         self.task, self.steering = task, bool(task.controls.rho[1])
 
-    def baselines(self) -> dict[str, Rule]:
+    def rules(self) -> dict[str, Rule]:
         return {
             **{name: partial(self.wmmse, variant) for name, variant in VARIANTS.items()},
             "ascent": self.ascent,
@@ -54,23 +54,24 @@ class Baselines:
         if not uncertain or (r == 1).all():
             return Known(cells, self.steering, arrival, mmse)
         arrival = arrival or task._arrivals(channels, task.source.antennas.pico_user)[0]
-        pico, macro = (
-            channels.pico_gains * task.source.pico_gain,
-            channels.macro_gains * task.source.macro_gain,
-        )
-        return Known(
-            cells, self.steering, arrival, mmse, r, np.concatenate([pico, macro[..., None]], -1)
-        )
+        pico = channels.pico_gains * task.source.pico_gain
+        macro = channels.macro_gains * task.source.macro_gain
+        mean_gains = np.concatenate([pico, macro[..., None]], -1)
+        return Known(cells, self.steering, arrival, mmse, r, mean_gains)
 
     def decision(self, now: Moment, solution: Solution) -> Decision:
         rho, fractions = as_action(Cells(*now.block[:3]), solution)
-        return Decision(rho[..., None][..., : self.steering], fractions)
+        return self._action(rho, fractions)
+
+    def _action(self, rho: Array, fractions: Array) -> Decision:
+        """The decision with each cell's ρ, which is left out where the cells do not steer."""
+        return Decision(rho[..., None][..., : self.task.controls.rho[1]], fractions)
 
     def search(self, now: Moment, goal: Any = None) -> Decision:
         rho, fractions = search_hetnet(
             self.known(now, uncertain=True), goal or self.task._goal(now)
         )
-        return Decision(rho[..., None][..., : self.steering], fractions)
+        return self._action(rho, fractions)
 
     def wmmse(self, variant: Variant, now: Moment, weights: Array | None = None) -> Decision:
         weights = self.task._weights(now) if weights is None else weights
@@ -98,7 +99,7 @@ class Baselines:
     def _steered(self, now: Moment, fractions: Array, share: float) -> Decision:
         """These powers, with a share of the current block's ρ* at them."""
         rho = share * best_rho(fractions * now.block.snr, now.block.interference)
-        return Decision(rho[..., None][..., : self.steering], fractions)
+        return self._action(rho, fractions)
 
     def local_pricing(self, prices: Prices, now: Moment) -> Decision:
         task = self.task
@@ -117,7 +118,9 @@ class Baselines:
         return self.decision(now, found)
 
     def scheme_rho(self, scheme: RhoScheme, now: Moment) -> Array:
-        return scheme(now.block.snr, now.block.interference[..., None])[..., : self.steering]
+        return scheme(now.block.snr, now.block.interference[..., None])[
+            ..., : self.task.controls.rho[1]
+        ]
 
 
 def random_powers(now: Moment) -> Decision:

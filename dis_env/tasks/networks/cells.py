@@ -12,6 +12,7 @@ from dis_env.channels.given import Given
 from dis_env.channels.sampler import Sampler
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Map, Oracle, Parts, Picture, Users
+from dis_env.core.records import map_record
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.pricing import Prices
@@ -28,31 +29,33 @@ _CENTRAL = ("wmmse", "wmmse-momentum", "wmmse-multistart", "ascent")
 class CellNetwork(StagedNetwork):
     """A staged network with the solvers as its baselines, and the search as its oracle."""
 
-    _noun: ClassVar[str] = "cell"
+    unit_nouns = ("cell", "cell")
+    _affords: ClassVar[str | None] = "scaled"
     _tuned_for: ClassVar[str] = "sum"
     """The key of the constants of `local-pricing` in `PRICES`."""
 
     def _parts(self) -> Parts:
-        rivals, local = Baselines(self), self.scenario.observation == "local"
-        picture = Picture(noun=self._noun, gains=lambda now: _gains(now)[0])
+        baselines, local = Baselines(self), self.scenario.observation == "local"
+        picture = Picture(noun=self.unit_nouns[0], gains=lambda now: _gains(now)[0])
         return Parts(
-            oracle=Oracle(rivals.search, version=2),
-            baselines=rivals.baselines(),
+            oracle=Oracle(baselines.search, version=2),
+            baselines=baselines.rules(),
             rivals=("local-pricing",) if local else _CENTRAL,
             unlisted=_CENTRAL[1:] if local else ("delayed-ascent", "local-pricing"),
-            scheme_rho=rivals.scheme_rho,
-            units=self._units(),
+            scheme_rho=baselines.scheme_rho,
+            units=self.units_from_layout(self._affords),
             users=Users(lambda o: o.extras["se"], lambda o: o.extras["power_fractions"], "wmmse"),
-            central_view=lambda now: self._features(now.block._make(x[:, None] for x in now.block))[
-                :, 0
-            ],
+            central_view=self._central_view,
             picture=picture._replace(map=_map) if self._has_places else picture,
         )
 
     def state(self, now: Moment) -> dict[str, Array]:
         channels, state = now.channels, {"gains": _gains(now)}
-        names = ["stations", "users"] * self._has_places + ["csi_correlation"]
-        return state | {name: getattr(channels, name) for name in names if hasattr(channels, name)}
+        if self._has_places:
+            state |= {"stations": channels.stations, "users": channels.users}
+        if hasattr(channels, "csi_correlation"):
+            state["csi_correlation"] = channels.csi_correlation
+        return state
 
     @property
     def entries_per_block(self) -> int:
@@ -74,8 +77,9 @@ class CellNetwork(StagedNetwork):
     def _features(self, block: Any) -> Array:
         return views.features(block)
 
-    def _units(self) -> Any:
-        return views.cell_units(self, views.feature_names(self._axes), views.row_names())
+    def _central_view(self, now: Moment) -> Array:
+        """The features of the whole block, whatever the agents see."""
+        return self._features(map_record(lambda array: array[:, None], now.block))[:, 0]
 
     def _fading(self, sampler: Sampler, role: str, links: int) -> Array:
         """The fading of some links in the block before the wanted ones, and then in those."""
@@ -96,7 +100,8 @@ class CellNetwork(StagedNetwork):
 
     def _goal(self, now: Moment) -> Objective:
         """The objective of `ascent` and the search, which know of the gap and the cap."""
-        zeros = 0 * (weights := self._weights(now))
+        weights = self._weights(now)
+        zeros = 0 * weights
         return Objective(weights, zeros, zeros + self._cap, zeros + _CAP_SOFTNESS, self._gap)
 
     def _late_goal(self, now: Moment, backlog: float = 2.0) -> Objective:

@@ -1,6 +1,5 @@
 """The heterogeneous network, with proportional fairness as its objective."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.core.features import join
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.records import Measure
@@ -45,35 +45,29 @@ class FairHetNet(HetNet):
 
     def observe_memory(self, observation: Array, block: Cells, memory: Array) -> Any:
         totals = [namespace(memory).log10(1 + memory) / 2]
-        return views.with_cell_values(
-            observation, totals, totals if self.scenario.observation == "local" else None
-        )
+        if self.scenario.observation == "local":
+            return views.with_row_values(observation, totals, totals)
+        return views.with_cell_values(observation, totals)
+
+    def observation_layout(self) -> Layout:
+        cells = range(self.scenario.cells)
+        time, total = "share of the episode played", "L(1 + total SE)"
+        if self.scenario.observation == "local":
+            return [Entries(views.row_names([time, total], [total]), cells)]
+        return [*super().observation_layout(), Entries([time]), Entries([total], cells)]
 
     def objective(self, block: Cells, se: Array, memory: Array) -> tuple[Array, Array]:
         return _rise(memory, se), memory + se
 
     def declare(self) -> Parts:
-        parts = super().declare()
-        assert parts.central_view
-        features = parts.central_view
-
-        def central_view(now: Moment) -> Array:
-            parts = features(now), now.channels.time[:, None], np.log10(1 + now.memory) / 2
-            return np.hstack(parts, dtype=np.float32)
-
-        return replace(parts, central_view=central_view)
+        return super().declare()
 
     def state(self, now: Moment) -> dict[str, Array]:
         return super().state(now) | {"total_se": now.memory}
 
-    def _units(self) -> Any:
-        time, total = "share of the episode played", "L(1 + total SE)"
-        units = super()._units()
-        if not (units and units.names[0]):
-            return units
-        if units.local:
-            return units._replace(names=(views.row_names((time, total), (total,)), [], []))
-        return units._replace(names=([*units.names[0], total], units.names[1], [time]))
+    def _central_view(self, now: Moment) -> Array:
+        time, totals = now.channels.time[:, None], np.log10(1 + now.memory) / 2
+        return np.hstack([super()._central_view(now), time, totals], dtype=np.float32)
 
     def _weights(self, now: Moment) -> Array:
         return np.asarray(1 / (1 + now.memory))
@@ -82,7 +76,8 @@ class FairHetNet(HetNet):
 def _rise(totals: Array, se: Array) -> Any:
     """The rise in U, in a form in which nothing cancels."""
     if compiled.takes(se):
-        _rises.run(totals, se, rise := np.empty(len(se)))
+        rise = np.empty(len(se))
+        _rises.run(totals, se, rise)
         return rise
     xp, cells = namespace(se), se.shape[-1]
     so_far, growth = (xp.log1p(x).sum(-1) / cells for x in (totals, se / (1 + totals)))

@@ -16,7 +16,8 @@ from dis_env.channels.places import Places, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import InputError
-from dis_env.core.features import join, log_scale, raw_entries
+from dis_env.core.features import join, log_scale, raw_entries, raw_names
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
@@ -104,6 +105,22 @@ class HetNet(CellNetwork):
             return join(views.local_rows(block, self._block_before(channels))[0])
         matrices = map(raw_entries, (channels.between, channels.h1, channels.h10))
         return join(*matrices, log_scale(channels.pico_gains), log_scale(channels.macro_gains))
+
+    def observation_layout(self) -> Layout:
+        count = self.scenario.cells
+        if self.scenario.observation == "features":
+            return views.features_layout(count, self._axes)
+        if self.scenario.observation == "local":
+            return [Entries(views.row_names(), range(count))]
+        h0, h1, h10 = self.source.antennas.shapes
+        pairs = np.indices((count, count)).reshape(2, -1)
+        return [
+            Entries(raw_names("H", h0), *pairs),
+            Entries(raw_names("h1", h1)),
+            Entries(raw_names("h10", h10), range(count)),
+            Entries(["L(mean path)"], *pairs),
+            Entries(["L(mean macro)"], range(count)),
+        ]
 
     def declare(self) -> Parts:
         parts = self._parts()

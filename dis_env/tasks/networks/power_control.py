@@ -17,6 +17,7 @@ from dis_env.channels.path_loss import macro_path_loss_db
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
 from dis_env.phy.link import Link
@@ -76,7 +77,8 @@ class Links(CellNetwork):
     """
 
     observations = ("features", "local")
-    _noun = "link"
+    unit_nouns = ("link", "link")
+    _affords = None
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(_one_antenna(scenario))
@@ -89,9 +91,14 @@ class Links(CellNetwork):
     def observe(self, channels: Any, block: Any) -> Array:
         if self.scenario.observation == "features":
             return self._features(block)
-        return join(
-            views.local_rows(block, self._block_before(channels))[0][..., views.WITHOUT_MACRO]
-        )
+        rows, _ = views.local_rows(block, self._block_before(channels))
+        return join(rows[..., views.WITHOUT_MACRO])
+
+    def observation_layout(self) -> Layout:
+        if self.scenario.observation == "features":
+            return views.gains_layout(self.scenario.links)
+        names = views.row_names()
+        return [Entries([names[i] for i in views.WITHOUT_MACRO], range(self.scenario.links))]
 
     def link(self, channels: Any) -> Link:
         raise InputError('Power control has no macro, and so no link; read state["gains"].')
@@ -109,11 +116,6 @@ class Links(CellNetwork):
 
     def _features(self, block: Any) -> Array:
         return views.gain_features(block)
-
-    def _units(self) -> Any:
-        row = np.array(views.row_names())[views.WITHOUT_MACRO].tolist()
-        units = views.cell_units(self, views.gain_names(), row)
-        return units and units._replace(name="link", partner="link", affords=None)
 
     def _without_macro(self, between: Array) -> tuple[Array, Array, Array]:
         """The runs of fading, from that between the links, (copies, blocks, K, K)."""
@@ -145,7 +147,8 @@ class PowerControl(Links):
                 f"gains has the shape {stored.shape}, but must be (K, K) or (blocks, K, K); from "
                 "MATLAB's (K, K, blocks), save permute(G, [3 1 2])."
             )
-        if scenario.links not in (None, count := gains.shape[-1]):
+        count = gains.shape[-1]
+        if scenario.links not in (None, count):
             raise InputError(f"gains has {count} links, not {scenario.links}; drop links.")
         has_fading = any(getattr(scenario, name) is not None for name in FADING)
         if scenario.csi_correlation != 1 or has_fading:
@@ -202,11 +205,8 @@ class HexPowerControl(Links):
         Args:
             sampler: The source of all randomness, at the start of the episode.
         """
-        links, sites, chosen = (
-            self.scenario.links,
-            _sites(self.scenario.sites),
-            self._site_of(sampler),
-        )
+        links, sites = self.scenario.links, _sites(self.scenario.sites)
+        chosen = self._site_of(sampler)
         # Eight tries at each place, of which the first that is not too near its site is taken.
         sector, along, across = np.moveaxis(sampler.uniform(3, links, 8), 1, 0)
         corner = (
@@ -252,14 +252,8 @@ def _sites(count: int) -> Array:
     found, waiting = [(0, 0)], deque([(0, 0)])
     while len(found) < count:
         a, b = waiting.popleft()
-        for step in (
-            (a + 1, b),
-            (a, b + 1),
-            (a - 1, b + 1),
-            (a - 1, b),
-            (a, b - 1),
-            (a + 1, b - 1),
-        ):
+        for along, across in ((1, 0), (0, 1), (-1, 1), (-1, 0), (0, -1), (1, -1)):
+            step = a + along, b + across
             if step not in found:
                 found.append(step)
                 waiting.append(step)

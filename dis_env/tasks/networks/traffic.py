@@ -3,7 +3,6 @@
 import math
 import os
 from dataclasses import dataclass, replace
-from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -15,6 +14,7 @@ from dis_env.channels.gains import read_array
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join
+from dis_env.core.layout import Entries, Layout
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Oracle, Parts, Users
 from dis_env.core.records import Decision, Measure, Outcome, with_fields
@@ -49,14 +49,13 @@ def _load(name: str, value: Any) -> float | list[float]:
 
 def _trace(name: str, value: Any) -> list[list[float]]:
     """A trace as plain lists, so that a stored config holds it."""
-    packets, where = (
-        read_array(name, value)[0],
-        f" {value}" if isinstance(value, str | os.PathLike) else "",
-    )
+    packets, _ = read_array(name, value)
+    where = f" {value}" if isinstance(value, str | os.PathLike) else ""
     if packets.ndim != 2 or np.iscomplexobj(packets):
         raise InputError(f"{name}{where} is {packets.shape}, but must count packets, (blocks, K).")
-    if (bad := ~(np.isfinite(packets) & (packets >= 0) & (packets == packets.round()))).any():
-        block, cell = np.argwhere(bad)[0]
+    whole = np.isfinite(packets) & (packets >= 0) & (packets == packets.round())
+    if not whole.all():
+        block, cell = np.argwhere(~whole)[0]
         raise InputError(
             f"{name}{where} holds {packets[block, cell]:g} in block {block}, cell {cell} (from 0), "
             "but must count whole packets and have no gaps; write 0 where none arrives."
@@ -105,10 +104,8 @@ class TrafficHetNet(HetNet):
                 f"load has {np.size(scenario.load)} numbers for {cells} cells; give one, or one "
                 "for each."
             )
-        if scenario.arrivals is not None and (shape := np.shape(scenario.arrivals)) != (
-            horizon,
-            cells,
-        ):
+        shape = np.shape(scenario.arrivals)
+        if scenario.arrivals is not None and shape != (horizon, cells):
             raise InputError(
                 f"arrivals is {shape}, but an episode has horizon={horizon} blocks of {cells} "
                 "cells; give a row for each block and a column for each cell, or set horizon and "
@@ -121,9 +118,8 @@ class TrafficHetNet(HetNet):
         snr, macro = channels.pico_gains[:, 0].diagonal(0, 1, 2), channels.macro_gains[:, 0]
         rate = sampler.lasting("arrival rate", lambda: self._arrival_rate(snr, macro))
         if self._trace is None:
-            packets = _POISSON.searchsorted(sampler.uniform(sampler.count, snr.shape[1])).astype(
-                float
-            )
+            quantiles = sampler.uniform(sampler.count, snr.shape[1])
+            packets = _POISSON.searchsorted(quantiles).astype(float)
         else:
             packets = np.tile(self._trace[sampler.time :][: sampler.count], (len(snr), 1, 1))
         return with_fields(
@@ -139,10 +135,19 @@ class TrafficHetNet(HetNet):
         return np.zeros((copies, self.scenario.cells))
 
     def observe_memory(self, observation: Array, block: Any, memory: Array) -> Any:
-        xp, local = namespace(memory), self.scenario.observation == "local"
-        rate, backlog = xp.log10(block.arrival_rate) / 2, xp.log10(1 + _backlog(block, memory)) / 2
-        theirs = [xp.log10(1 + memory) / 2, rate] if local else None
-        return views.with_cell_values(observation, [backlog, rate], theirs)
+        xp = namespace(memory)
+        backlog = xp.log10(1 + _backlog(block, memory)) / 2
+        rate = xp.log10(block.arrival_rate) / 2
+        if self.scenario.observation == "local":
+            left = xp.log10(1 + memory) / 2
+            return views.with_row_values(observation, [backlog, rate], [left, rate])
+        return views.with_cell_values(observation, [backlog, rate])
+
+    def observation_layout(self) -> Layout:
+        cells, backlog, rate = range(self.scenario.cells), "L(1 + backlog)", "L(arrival rate)"
+        if self.scenario.observation == "local":
+            return [Entries(views.row_names([backlog, rate], ["L(1 + backlog left)", rate]), cells)]
+        return [*super().observation_layout(), Entries([backlog], cells), Entries([rate], cells)]
 
     def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
         left = positive_part(_backlog(block, memory) - se / block.arrival_rate)
@@ -161,39 +166,37 @@ class TrafficHetNet(HetNet):
         return Outcome(*outcome[:5], extras, outcome.memory)
 
     def declare(self) -> Parts:
-        parts, rivals = super().declare(), Baselines(self)
-        assert parts.central_view
-        features, kept = parts.central_view, ("wmmse", "ascent", "delayed-ascent", "local-pricing")
-        local = self.scenario.observation == "local"
+        parts, baselines = super().declare(), Baselines(self)
+        if self.scenario.observation == "local":
+            rivals = ["local-pricing"]
+            listed = ["wmmse", "ascent", "delayed-ascent", "local-pricing"]
+        else:
+            rivals = ["max-weight", "ascent", "myopic"]
+            listed = ["wmmse", "ascent"]
+
+        def best(now: Moment) -> Decision:
+            return baselines.search(now, self._cost(now, offset=_SEARCH_OFFSET))
 
         def max_weight(now: Moment) -> Decision:
-            return rivals.wmmse(
-                VARIANTS["wmmse"], now, _backlog(now.block, now.memory) / now.block.arrival_rate
-            )
+            weights = _backlog(now.block, now.memory) / now.block.arrival_rate
+            return baselines.wmmse(VARIANTS["wmmse"], now, weights)
 
-        def central_view(now: Moment) -> Array:
-            backlog = _backlog(now.block, now.memory)
-            return np.hstack(
-                [features(now), np.log10(1 + backlog) / 2, np.log10(now.block.arrival_rate) / 2],
-                dtype=np.float32,
-            )
+        def myopic(now: Moment) -> Decision:
+            """The search for the lowest Σ_k b_k, which is this block's own reward."""
+            goal, weights = self._cost(now), self._weights(now) / now.block.arrival_rate
+            return baselines.search(now, goal._replace(weights=weights, bend=0 * goal.bend))
 
         return replace(
             parts,
-            oracle=Oracle(lambda now: rivals.search(now, self._cost(now, offset=_SEARCH_OFFSET))),
-            baselines={
-                **parts.baselines,
-                "max-weight": max_weight,
-                "myopic": partial(self._myopic, rivals),
-            },
-            rivals=("local-pricing",) if local else ("max-weight", "ascent", "myopic"),
-            unlisted=[name for name in parts.baselines if name not in kept[: None if local else 2]],
+            oracle=Oracle(best),
+            baselines={**parts.baselines, "max-weight": max_weight, "myopic": myopic},
+            rivals=tuple(rivals),
+            unlisted=[name for name in parts.baselines if name not in listed],
             users=Users(
                 lambda o: o.extras["throughput"],
                 lambda o: o.extras["power_fractions"],
                 reward=lambda o: -o.extras["backlog"],
             ),
-            central_view=central_view,
             picture=parts.picture._replace(
                 bars=lambda now, o: Bars(o.extras["backlog"][0], "Queue left (blocks)")
             ),
@@ -209,16 +212,14 @@ class TrafficHetNet(HetNet):
         return np.asarray(alone * self.scenario.load)
 
     def _asked(self, block: Any, decision: Decision, memory: Array) -> tuple[Array, Array]:
-        (rho, fractions), waiting = (
-            super()._asked(block, decision, memory),
-            _backlog(block, memory) > 0,
-        )
+        rho, fractions = super()._asked(block, decision, memory)
+        waiting = _backlog(block, memory) > 0
         return rho * waiting, fractions * waiting
 
-    def _units(self) -> Any:
-        own = "L(1 + backlog)", "L(arrival rate)"
-        row = views.row_names(own, ("L(1 + backlog left)", own[1]))
-        return views.cell_units(self, views.feature_names(self._axes), row, own)
+    def _central_view(self, now: Moment) -> Array:
+        backlog = np.log10(1 + _backlog(now.block, now.memory)) / 2
+        rate = np.log10(now.block.arrival_rate) / 2
+        return np.hstack([super()._central_view(now), backlog, rate], dtype=np.float32)
 
     def _weights(self, now: Moment) -> Array:
         return (_backlog(now.block, now.memory) > 0).astype(float)
@@ -242,14 +243,6 @@ class TrafficHetNet(HetNet):
 
     def _late_goal(self, now: Moment, backlog: float = 2.0) -> Objective:
         return self._cost(now, now.memory + backlog)
-
-    def _myopic(self, rivals: Baselines, now: Moment) -> Decision:
-        """The search for the lowest Σ_k b_k, which is this block's own reward."""
-        goal = self._cost(now)
-        return rivals.search(
-            now,
-            goal._replace(weights=self._weights(now) / now.block.arrival_rate, bend=0 * goal.bend),
-        )
 
 
 def _backlog(block: Any, memory: Array) -> Array:

@@ -7,39 +7,42 @@ import numpy as np
 
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace, power_of
-from dis_env.core.features import join, log_scale, stream_features
-from dis_env.core.moment import Moment
-from dis_env.core.parts import Places, Units
-from dis_env.core.spaces import first_moment
-from dis_env.core.task import Task
+from dis_env.core.features import join, log_scale, stream_features, stream_names
+from dis_env.core.layout import Entries, Layout
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers.pricing import Neighbourhood
 
 NEIGHBOURS = 3
 """A local row has this many that the cell hears most, and as many that hear it most."""
-_OWN = "L(signal)", "L(macro)", "L(signal/macro)", "L(signal/(1 + macro))"
+_OWN = stream_names("macro")
 _TOTALS = "L(heard)", "L(caused)"
 _OF_A_NEIGHBOUR = "present", "L(path from)", "L(path to)", "L(signal)", "L(macro)", "L(heard)"
 _SLOTS = [f"{way} {n + 1}" for way in ("interferer", "victim") for n in range(NEIGHBOURS)]
-Names = tuple[list[str], list[str]]
-"""The names of a cell's entries and of a pair's."""
 WITHOUT_MACRO = np.delete(np.arange(42), [1, 2, 3, *range(10, 42, 6)])
 """The entries of a local row that do not speak of the macro."""
 
 
-def feature_names(axes: int) -> Names:
-    """The entries of `features`, for receivers with this many axes."""
-    places = ["", *(f", axis {axis}" for axis in range(1, axes))]
-    pair = [name + place for place in places for name in ("L(path)", "cos", "sin")]
-    return [*_OWN, *_TOTALS, *["L(macro), axis 1"] * (axes > 1)], pair
+def features_layout(cells: int, axes: int) -> Layout:
+    """The layout of `features`, for receivers with this many axes."""
+    own, pair = [*_OWN, *_TOTALS], ["L(path)", "cos", "sin"]
+    if axes > 1:
+        own.append("L(macro), axis 1")
+        pair += [f"{name}, axis {axis}" for axis in range(1, axes) for name in pair]
+    return [Entries(own, range(cells)), Entries(pair, *_others(cells))]
 
 
-def gain_names() -> Names:
-    return [_OWN[0], *_TOTALS], ["L(path)"]
+def gains_layout(cells: int) -> Layout:
+    """The layout of `gain_features`."""
+    return [Entries(["L(signal)", *_TOTALS], range(cells)), Entries(["L(path)"], *_others(cells))]
+
+
+def _others(cells: int) -> tuple[Array, ...]:
+    """The users k and the stations j of all the pairs with j ≠ k, row by row."""
+    return np.nonzero(~np.eye(cells, dtype=bool))
 
 
 def row_names(own: Sequence[str] = (), theirs: Sequence[str] = ()) -> list[str]:
-    """The entries of a local row, with those that `with_cell_values` adds."""
+    """The entries of a local row, with those that `with_row_values` adds."""
     about = [f"{slot}: {name}" for slot in _SLOTS for name in _OF_A_NEIGHBOUR]
     later = [f"{slot}: {name}" for name in theirs for slot in _SLOTS]
     return [*_OWN, *_TOTALS, *about, *own, *later]
@@ -88,10 +91,8 @@ def _pairs(paths: Array) -> Array:
             for other in range(count - 1):
                 for axis in range(axes):
                     path = paths[block, k, other + (other >= k), axis]
-                    power, place = (
-                        path.real**2 + path.imag**2,
-                        (k * (count - 1) + other) * axes + axis,
-                    )
+                    power = path.real**2 + path.imag**2
+                    place = (k * (count - 1) + other) * axes + axis
                     scale = 1 / (np.sqrt(power) + 1e-300)
                     pairs[block, place, 0] = min(power, 1e30)
                     pairs[block, place, 1] = path.real * scale
@@ -99,74 +100,28 @@ def _pairs(paths: Array) -> Array:
     return pairs
 
 
-def with_cell_values(observation: Array, own: list[Array], theirs: list[Array] | None) -> Any:
-    """An observation with arrays (copies, K) after it, or with `theirs` at the end of each local
-    row.
-
-    Such a row must end on its neighbours' numbers, which give way to their values in `theirs`.
-    """
+def with_cell_values(observation: Array, values: list[Array]) -> Any:
+    """An observation with arrays of (copies, K) after it."""
     xp = namespace(observation)
-    own = [xp.astype(values, observation.dtype) for values in own]
-    if theirs is None:
-        return xp.concat([observation, *own], axis=1)
+    return xp.concat([observation, *(xp.astype(x, observation.dtype) for x in values)], axis=1)
+
+
+def with_row_values(observation: Array, own: list[Array], theirs: list[Array]) -> Any:
+    """Local rows that end on the cell's values in `own`, and its neighbours' in `theirs`.
+
+    Each array is (copies, K). The rows that are given end on the neighbours' numbers, which go.
+    """
+    xp, dtype, copies = namespace(observation), observation.dtype, len(observation)
     rows = observation.reshape(*own[0].shape, -1)
     known, numbers = rows[..., : -2 * NEIGHBOURS], rows[..., -2 * NEIGHBOURS :]
-    places = xp.astype(numbers + 1, xp.int32 if "jax" in xp.__name__ else xp.int64).reshape(
-        len(rows), -1
-    )
-    padded = (xp.astype(xp.concat([0 * x[:, :1], x], axis=1), observation.dtype) for x in theirs)
-    picked = (xp.take_along_axis(x, places, axis=1).reshape(numbers.shape) for x in padded)
-    return xp.concat([known, xp.stack(own, axis=-1), *picked], axis=-1).reshape(len(rows), -1)
-
-
-def cell_units(task: Task, names: Names, row: list[str], each: Sequence[str] = ()) -> Units | None:
-    """The cells as units, or None where the observation cannot be sorted by cell.
-
-    The features have these `names`, and then an array with an entry for each cell for `each` of
-    those names. A local row has the names in `row`.
-    """
-    widths, count = [len(part) for part in names], len(each)
-    now, cells, view = first_moment(task), task.controls.powers, task.scenario.observation
-    size, none = now.observe().shape[1], (np.empty((cells, cells, 0), int), np.empty(0, int))
-    owners = _owners(now, cells)
-    if view == "csi" or (view == "local" and not _is_in_rows(owners, size)):
-        return None
-    if view == "local":
-        seen = Places(np.arange(size).reshape(cells, -1), *none)
-    else:
-        own = np.arange(cells * widths[0]).reshape(cells, -1)
-        pair = np.full((cells, cells, widths[1]), -1)
-        others = own.size + np.arange(cells * (cells - 1) * widths[1])
-        pair[~np.eye(cells, dtype=bool)] = others.reshape(-1, widths[1])
-        rest = np.arange(own.size + others.size, size)
-        own, rest = (
-            np.hstack([own, rest[: count * cells].reshape(count, cells).T]),
-            rest[count * cells :],
-        )
-        theirs = [rest[row[rest] & (owners[:, rest].sum(axis=0) == 1)] for row in owners]
-        theirs = theirs if len(set(map(len, theirs))) == 1 else [rest[:0]] * cells
-        seen = Places(np.hstack([own, theirs]), pair, np.setdiff1d(rest, theirs))
-    actions = Places(np.arange(task.controls.size).reshape(-1, cells).T, *none)
-    row = row if len(row) <= seen.unit.shape[1] else []
-    named = (row, (), ()) if view == "local" else ([*names[0], *each], names[1], ())
-    return Units("cell", "cell", seen, actions, view == "local", "scaled", named)
-
-
-def _owners(now: Moment, cells: int) -> Array:
-    """Whether each entry of the observation follows each cell's part of the memory, (K, size)."""
-    now = now.take(np.zeros(cells, int))
-    memory = now.memory.astype(float)
-    if memory.shape[1:2] == (cells,):
-        memory[np.arange(cells), np.arange(cells)] += 1
-    return np.asarray(now.remembering(memory).observe() != now.observe())
-
-
-def _is_in_rows(owners: Array, size: int) -> bool:
-    """Whether the observation splits into equal rows, each with the memory of its own cell."""
-    own = np.arange(len(owners))
-    if size % len(own):
-        return False
-    return not owners.any() or bool(owners.reshape(len(own), len(own), -1)[own, own].any(-1).all())
+    integer = xp.int32 if "jax" in xp.__name__ else xp.int64
+    places = xp.astype(numbers + 1, integer).reshape(copies, -1)
+    parts = [known, xp.stack([xp.astype(values, dtype) for values in own], axis=-1)]
+    for values in theirs:
+        # A missing neighbour has the number −1, and so picks the 0 that is put in front.
+        padded = xp.astype(xp.concat([0 * values[:, :1], values], axis=1), dtype)
+        parts.append(xp.take_along_axis(padded, places, axis=1).reshape(numbers.shape))
+    return xp.concat(parts, axis=-1).reshape(copies, -1)
 
 
 def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
