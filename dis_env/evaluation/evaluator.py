@@ -150,10 +150,11 @@ class Evaluator:
                 "paper", "fixed", "ois", "mf", or one of the task's own. A number is a fixed ρ.
             wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
                 trained under, or a list of them, innermost first. The score is of the true reward,
-                whatever they do to it.
+                whatever they do to it. An empty list says that none of a live model's matters.
             vec_normalize: The `VecNormalize` that a loaded model trained under, or the file that it
                 saved. That file is a pickle, which can run any code: give only your own. A live
-                model's is applied unasked, and False says that there is none.
+                model's is applied unasked. False says that there is none, which a loaded off-policy
+                model needs to be told.
             deterministic: False samples a model's actions, repeatably for a given `seed`.
             local: With `observation="local"`, whether the policy maps one cell's rows to that
                 cell's actions. If None, a model's spaces tell, and a function or module takes rows.
@@ -375,7 +376,9 @@ class Evaluator:
 
 def _checked_episodes(task: Task, asked: int | None) -> int:
     """The number of episodes, unless their records would not fit in memory."""
-    episodes = checks.integer("episodes", task._episodes if asked is None else asked, 1, 10**7)
+    episodes = checks.integer(
+        "episodes", task.default_episodes if asked is None else asked, 1, 10**7
+    )
     per_block = max(math.prod(task.controls.rho), 1)
     if task.parts.summary:  # it keeps each block's extras too
         per_block *= 8

@@ -14,6 +14,8 @@ from dis_agents.cli.flags import (
     Quiet,
     SettingFlags,
     Threads,
+    Words,
+    flat,
     given_for_scoring,
     tell,
     thread_count,
@@ -42,7 +44,7 @@ class Evaluate:
     """The number of episodes; 1,000, or fewer on a costly id, if not given."""
     seed: int | None = None
     """The seed that fixes the channels; 0 if not given."""
-    baselines: tuple[str, ...] = ()
+    baselines: Words = ()
     """More baselines or schemes to show, on the same blocks."""
     oracle: bool = True
     """False skips the oracle, which may be slow, and so the regret and the gap closed."""
@@ -121,7 +123,7 @@ class Evaluate:
             raise InputError("--blocks holds what the environment plays; drop --fallback.")
         blocks = evaluator.rollout(policy) if self.blocks else None
         played = policy if self.fallback is None else evaluator.record(policy, self.fallback)
-        _, result = compare(evaluator, played, self.baselines)
+        _, result = compare(evaluator, played, flat(self.baselines))
         if self.blocks and blocks:
             _write_blocks(self.blocks, blocks)
         if isinstance(policy, str):

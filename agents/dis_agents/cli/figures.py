@@ -11,7 +11,7 @@ import tyro
 from tqdm import tqdm
 
 from dis_agents.cli.agents import named_policy
-from dis_agents.cli.flags import Overwrite, Quiet, Threads, tell, thread_count
+from dis_agents.cli.flags import Overwrite, Quiet, Threads, Words, flat, tell, thread_count
 from dis_agents.policy.saved import Policy
 from dis_env import InputError, Link, checks
 from dis_env._utils.arrays import Array
@@ -26,7 +26,7 @@ class Figures:
 
     out: Path = Path("figures")
     """The folder for the figures."""
-    only: tuple[str, ...] = ()
+    only: Words = ()
     """The figures to draw, of 5 6 7 8 8a 8b 8c 9 10 11 12 ladder fading deployment hetnet."""
     blocks: int = 100_000
     """Fading blocks for each point. Those of hetnet take a share of this."""
@@ -49,7 +49,7 @@ class Figures:
         checks.integer("picocells", self.picocells, 1, MAX_PICOCELLS)
         checks.integer("--users", self.users, 1, 1000)
         known = [*CHARTS, "deployment", "hetnet"]
-        asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in self.only]
+        asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in flat(self.only)]
         names = [name for name in known if not asked or {name, name.rstrip("abc")} & set(asked)]
         if self.agent:
             if not {"6", "7", "11", "12"} & set(names):

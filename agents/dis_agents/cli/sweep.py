@@ -11,13 +11,13 @@ from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.summary import agent_label
 from dis_agents.cli.agents import holds_run, named_policy, settings_among, settings_for
 from dis_agents.cli.flags import (
+    KeyValues,
     Overwrite,
-    Pairs,
     Quiet,
     SettingFlags,
     Threads,
     given_for_scoring,
-    pair,
+    key_values,
     tell,
     thread_count,
 )
@@ -46,7 +46,7 @@ class Sweep:
     agent: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="POLICY...")]
     """Each is a run folder, a baseline such as paper, a number for a fixed ρ, or pretrained:ALGO.
     NAME=RUN1,RUN2 names the seeds of one policy."""
-    over: Pairs = None
+    over: KeyValues = ()
     """The swept settings, such as inr_db=0,10,20."""
     out: Path = Path("sweep")
     """The folder for sweep.csv, sweep.tex, sweep.pdf, sweep.png and sweep.svg."""
@@ -76,7 +76,7 @@ class Sweep:
         files = {kind: self.out / f"sweep.{kind}" for kind in _SIGNS}
         for file in files.values():
             check_replaceable(file, _is_ours, self.overwrite)
-        pairs = (pair("over", text) for text in self.over)
+        pairs = key_values("over", self.over).items()
         over = {name: value if isinstance(value, list) else [value] for name, value in pairs}
         values = given_for_scoring(
             self.config, self.settings, episodes=self.episodes, seed=self.seed

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -32,7 +32,7 @@ class Agent:
     normalize: Act | None = None
     """A function that is applied to the observations that come out of the wrappers."""
     rows: Rows | None = None
-    """The rows of the task's local units, which the policy is given if it takes those."""
+    """The rows of the task's units, if the policy takes those and not whole observations."""
     kind: str | None = None
     """How the policy is called: "predict", "module" or "function". None takes what fits."""
 
@@ -54,7 +54,7 @@ class Agent:
         """The policy as a function from the start of an episode, with any memory cleared."""
         act = self._act()
         if self.rows:
-            act = self.rows.adapt(act, self.policy, lambda one: replace(self, policy=one)._act())
+            act = partial(self.rows.act, act)
         normalize = self.normalize
         return act if normalize is None else lambda observations: act(normalize(observations))
 
@@ -70,9 +70,11 @@ class Agent:
             stack.enter_context(without_dropout(self.policy))
             if not self.deterministic:  # SB3 samples from the global generators
                 stack.enter_context(borrowed_generators(seed))
-                if isinstance(space := getattr(self.policy, "action_space", None), gym.Space):
-                    stack.callback(setattr, space, "_np_random", space.np_random)
-                    space.seed(seed)
+                space = getattr(self.policy, "action_space", None)
+                if isinstance(space, gym.Space):  # and its DQN from the space's
+                    bits = space.np_random.bit_generator
+                    stack.callback(setattr, bits, "state", bits.state)
+                    bits.state = type(bits)(seed).state
             yield
 
     def _act(self) -> Act:

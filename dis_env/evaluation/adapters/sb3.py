@@ -1,4 +1,4 @@
-"""Playing a Stable-Baselines3 model, with the `VecNormalize` that it trained under."""
+"""Running a Stable-Baselines3 model, with the normaliser and wrappers that it trained under."""
 
 import os
 import pickle
@@ -7,13 +7,19 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from dis_env import checks
-from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
-_SAMPLES = 300
+_OUR_PACKAGES = ("dis_env.", "dis_agents.")
+_HARMLESS = frozenset(
+    """
+    Autoreset ClipAction ClipReward FlattenObservation HumanRendering Monitor NormalizeReward
+    OrderEnforcing PassiveEnvChecker RecordEpisodeStatistics RecordVideo RenderCollection
+    SB3VecEnvWrapper TimeLimit TransformReward VecCheckNan VecMonitor VecNormalize VecVideoRecorder
+    """.split()  # noqa: SIM905
+)
+"""Wrappers that leave our observations and actions as they are. `VecNormalize` is applied apart."""
 
 
 def predictor(model: Any, deterministic: bool) -> Callable[[Any], Any]:
@@ -34,7 +40,14 @@ def normalizer_of(model: Any, given: Any) -> Any:
     if given is False:
         return None
     if given is None:
-        return model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+        live = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+        if live is None and _may_lack_its_normalizer(model):
+            raise InputError(
+                "This model may have trained under VecNormalize, whose statistics are not saved "
+                'with it; add vec_normalize="vecnormalize.pkl", the file that VecNormalize.save() '
+                "wrote, or vec_normalize=False if its observations were not normalised."
+            )
+        return live
     found = _unpickled(Path(given).expanduser()) if isinstance(given, str | os.PathLike) else given
     if not hasattr(type(found), "normalize_obs"):
         raise InputError(
@@ -55,55 +68,58 @@ def _unpickled(path: Path) -> Any:
         ) from None
 
 
-def trained_normalized(model: Any, env: gym.Env[Any, Any]) -> bool:
-    """Whether a model's last observations show that it saw them through a normaliser."""
-    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-    if raw is None:
+def _may_lack_its_normalizer(model: Any) -> bool:
+    if not hasattr(model, "get_env"):
         return False
-    if isinstance(raw, dict) and seen is not None:
-        raw, seen = (np.hstack([v.reshape(len(v), -1) for v in x.values()]) for x in (raw, seen))
-    off_policy = hasattr(model, "replay_buffer")
-    if seen is None or raw.shape != seen.shape:
-        return not off_policy
-    raw, seen = (rows.reshape(len(rows), -1).astype(float) for rows in (raw, seen))
-    if (raw == seen)[raw != 0].any():  # what lasts, such as a power, came through unchanged
-        return False
-    sample = _sample(env)
-    if sample.shape[1] != raw.shape[1]:
-        return not off_policy
-    varies = sample.std(axis=0) > 1e-6
-    return _standardized(raw[:, varies], seen[:, varies], sample[:, varies], off_policy)
+    if not hasattr(model, "replay_buffer"):
+        # An on-policy model fills this field, and saves it, only under a VecNormalize.
+        return getattr(model, "_last_original_obs", None) is not None
+    # An off-policy model's file keeps no such trace. Loading it leaves its buffer empty.
+    loaded = model.get_env() is None or (model.num_timesteps and not model.replay_buffer.size())
+    return bool(loaded) and not type(model.policy).__module__.startswith(_OUR_PACKAGES)
 
 
-def _sample(env: gym.Env[Any, Any]) -> Array:
-    rows: list[Any] = []
-    env.action_space.seed(0)
-    while len(rows) < _SAMPLES:
-        observation, _ = env.reset(seed=len(rows))
-        for _ in range(3):
-            rows.append(gym.spaces.flatten(env.observation_space, observation))
-            observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
-            if terminated or truncated:
-                break
-    return np.array(rows, float)
+def layers(env: Any) -> list[Any]:
+    """The wrappers of a Gymnasium or SB3 environment, outermost first."""
+    found = []
+    while hasattr(type(env), "getattr_recursive"):  # a VecEnvWrapper
+        found.append(env)
+        env = env.venv
+    env = getattr(env, "envs", [env])[0]
+    while isinstance(env, gym.Wrapper):
+        found.append(env)
+        env = env.env
+    return found
 
 
-def _standardized(raw: Array, seen: Array, sample: Array, off_policy: bool) -> bool:
-    """Whether `seen` is standardised, or an observation like those in `sample`.
+def training_wrappers(model: Any) -> list[Any]:
+    """The wrappers of a live model's environment, as far as they are in this process."""
+    return layers(model.get_env()) if hasattr(model, "get_env") else []
 
-    An off-policy model's `raw` is `seen` before any normaliser, or else the observation before.
-    An on-policy model has it only under a `VecNormalize`, which may have scaled rewards alone.
-    """
-    mean, scale = sample.mean(axis=0), sample.std(axis=0)
-    # Features obey linear identities, such as L(S/A) = L(S) − L(A), which standardising breaks.
-    _, spreads, directions = np.linalg.svd(sample - mean, full_matrices=False)
-    identities = directions[spreads < 1e-4].T
-    raw_miss, seen_miss = (np.abs((x - mean) @ identities).max(initial=0) for x in (raw, seen))
-    if identities.size and len(sample) > 2 * len(mean) and raw_miss < 1e-4:
-        return bool(seen_miss > 1e-2)
-    # Raw entries obey none, but there are enough of them to tell by.
-    if off_policy:
-        likeness = np.corrcoef(seen.ravel(), ((raw - mean) / scale).ravel())[0, 1]
-        return raw.size >= 16 and bool(likeness > 0.8)
-    log_odds_of_raw = (seen**2 / 2 - ((seen - mean) / scale) ** 2 / 2 - np.log(scale)).sum()
-    return bool(log_odds_of_raw < 5)
+
+def check_wrappers(model: Any, given: list[Any] | None) -> None:
+    """Refuse a live model whose wrappers may change its observations or actions, unless given."""
+    trained = [one for one in training_wrappers(model) if not isinstance(one, gym.RewardWrapper)]
+    if given is not None:  # the user decides, except on wrappers that say what they change
+        trained = [w for w in trained if isinstance(w, gym.ObservationWrapper | gym.ActionWrapper)]
+    paths = [f"{type(one).__module__}:{type(one).__name__}" for one in trained]
+    if given is None:
+        paths += _remote_wrappers(model)
+    known = _HARMLESS | {type(one).__name__ for one in given or ()}
+    names = [path.rpartition(":")[2] for path in paths if not path.startswith(_OUR_PACKAGES)]
+    missing = [name for name in names if name not in known]
+    if missing:
+        raise InputError(
+            f"This model trained under {', '.join(missing)}; give wrapper=, a function that puts "
+            "an environment in the same Gymnasium wrappers, or wrapper=[] if they change neither "
+            "observations nor actions."
+        )
+
+
+def _remote_wrappers(model: Any) -> list[str]:
+    """The wrappers in a `SubprocVecEnv`'s processes, each as module:Class."""
+    envs = getattr(model.get_env(), "unwrapped", None) if hasattr(model, "get_env") else None
+    if envs is None or not hasattr(envs, "remotes") or envs.closed:
+        return []
+    (spec,) = envs.get_attr("spec", 0)
+    return [one.entry_point for one in reversed(spec.additional_wrappers)] if spec else []

@@ -1,38 +1,24 @@
-"""Making a policy act as it did in training, or refusing where something is plainly missing."""
+"""Making a policy act as it did in training, from the arguments of `evaluate`."""
 
 import copy
 import inspect
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium import spaces, wrappers
+from gymnasium.wrappers import NormalizeObservation, TransformObservation
 
 from dis_env import checks
 from dis_env.checks import InputError
+from dis_env.core.spaces import spaces
 from dis_env.core.task import Task
+from dis_env.evaluation.adapters import sb3
 from dis_env.evaluation.adapters.agent import Agent
-from dis_env.evaluation.adapters.local import Rows
-from dis_env.evaluation.adapters.sb3 import normalizer_of, trained_normalized
+from dis_env.evaluation.adapters.local import Rows, Space, has_rows
 from dis_env.evaluation.adapters.wrapped import single_env
-
-Env = gym.Env[Any, Any]
-
-_HARMLESS = {
-    *("Autoreset", "ClipAction", "HumanRendering", "Monitor", "NormalizeReward", "OrderEnforcing"),
-    *("PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "RenderCollection"),
-    *("TimeLimit", "VecCheckNan", "VecMonitor", "VecNormalize", "VecVideoRecorder"),
-    "SB3VecEnvWrapper",
-}
-"""Wrappers that a score does not need."""
-_SHOWN_BY_SPACES = {
-    *("DtypeObservation", "FlattenObservation", "RescaleAction", "RescaleObservation"),
-    *("ReshapeObservation", "VecFrameStack", "VecTransposeImage"),
-}
-"""Wrappers that do nothing unless they change a space."""
 
 
 def fitted(
@@ -45,58 +31,62 @@ def fitted(
     local: bool | None = None,
     policy_kind: str | None = None,
 ) -> Agent:
-    """A policy with `evaluate`'s arguments, as an evaluator runs it."""
+    """A policy with `evaluate`'s arguments, unless it does not fit the task."""
     if inspect.ismethod(policy) and hasattr(policy.__self__, "policy_class"):
         policy = policy.__self__  # SB3's model.predict
-    normalizer = normalizer_of(policy, vec_normalize)
-    rows = Rows.of(task, local)
-    agent = Agent(policy, deterministic, rows=rows, kind=policy_kind)
-    if wrapper is None and normalizer is None and not hasattr(policy, "action_space"):
-        return agent
-
-    steps = [] if wrapper is None else list(wrapper) if _is_list(wrapper) else [wrapper]
-    trained = _training_wrappers(policy)
-    bare = single_env(env_id, task)
-    env = _wrap(steps, trained, bare)
-    if rows:  # unless the wrappers have moved the units' entries
-        kept = rows.whole_shapes[1] == env.action_space.shape
-        rows = rows.stacked(env.observation_space.shape or (), policy) if kept else None
-        if local and not rows:
-            raise InputError("These wrappers hide the cells' rows; apply them inside the policy.")
-    if rows:
-        rows.read_spaces(policy)
-    faced = rows.one_unit(env) if rows and rows.wanted else env
-    _check_spaces(policy, faced, bool(steps))
-    _check_wrappers(policy, trained, faced)
-    normalize: Any = None
-    if normalizer is None:
-        if vec_normalize is None and trained_normalized(policy, faced):
-            raise InputError(
-                "This model trained under VecNormalize, whose statistics are not saved with it; "
-                'add vec_normalize="vecnormalize.pkl", the file that VecNormalize.save() wrote, '
-                "or vec_normalize=False if its observations were not normalised."
-            )
-    elif _same(normalizer.observation_space, env.observation_space):
-        normalize = normalizer.normalize_obs
-    elif rows and _same(normalizer.observation_space, rows.one_unit(env).observation_space):
-        normalize = partial(rows.on_each, normalizer.normalize_obs)
-    elif _same(normalizer.observation_space, bare.observation_space):  # under a frame stack
-        under = {"func": normalizer.normalize_obs, "observation_space": bare.observation_space}
-        steps.insert(0, partial(wrappers.TransformObservation, **under))
+    if isinstance(wrapper, list | tuple):
+        steps = list(wrapper)
     else:
-        raise InputError(
-            f"The VecNormalize is for observations of {normalizer.observation_space}, not of "
-            f"{env.observation_space}; give the one that this model trained under."
+        steps = [] if wrapper is None else [wrapper]
+    trained = sb3.training_wrappers(policy)
+    observed, acted, layers = *spaces(task), []
+    if steps:
+        env = _wrap(steps, trained, single_env(env_id, task))
+        observed, acted, layers = env.observation_space, env.action_space, sb3.layers(env)
+    sb3.check_wrappers(policy, None if wrapper is None else layers)
+    if any(one.obs_rms.count < 1 for one in _normalizers(layers)):
+        warnings.warn(
+            "NormalizeObservation starts with empty statistics here, not those of training; in "
+            "wrapper=, give it the trained obs_rms and set update_running_mean to False.",
+            stacklevel=4,
         )
+
+    rows, faced = None, (observed, acted)
+    if _takes_rows(policy, task, observed, local):
+        rows = Rows.of(task, observed, acted, policy)
+        faced = rows.unit_spaces(observed, acted)
+    _check_spaces(policy, *faced)
+
+    normalizer, normalize = sb3.normalizer_of(policy, vec_normalize), None
+    if normalizer is not None:
+        own, bare = normalizer.observation_space, spaces(task)[0]
+        if _same(own, observed):
+            normalize = normalizer.normalize_obs
+        elif rows and _same(own, faced[0]):
+            normalize = partial(rows.on_each, normalizer.normalize_obs)
+        elif _same(own, bare):  # it lay under a frame stack
+            steps.insert(0, lambda env: TransformObservation(env, normalizer.normalize_obs, bare))
+        else:
+            raise InputError(
+                f"The VecNormalize is for observations of {own}, not of {observed}; give the one "
+                "that this model trained under."
+            )
     wrap = partial(_wrap, steps, trained) if steps else None
     return Agent(policy, deterministic, wrap, normalize, rows, policy_kind)
 
 
-def _is_list(wrapper: Any) -> bool:
-    return isinstance(wrapper, list | tuple)
+def _takes_rows(policy: Any, task: Task, observed: Space, local: bool | None) -> bool:
+    if local is not None:
+        if checks.flag("local", local) and not has_rows(task):
+            raise InputError('A local policy needs local rows; add observation="local".')
+        return local
+    if not has_rows(task) or hasattr(policy, "fitted_to"):  # our own agents split the rows
+        return False
+    own = getattr(policy, "observation_space", None)
+    return not (isinstance(own, gym.Space) and own.shape == observed.shape)
 
 
-def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: Env) -> Env:
+def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: gym.Env[Any, Any]) -> Any:
     env = bare
     for step in steps:
         wrapped = step(env) if callable(step) else None
@@ -107,154 +97,30 @@ def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: Env) -> Env:
             )
         env = wrapped
     # A running normaliser is part of the model: it takes the statistics that training left.
-    learned, new = (
-        [one for one in chain if isinstance(one, wrappers.NormalizeObservation)]
-        for chain in (trained, _layers(env))
-    )
-    for old, one in zip(learned, new, strict=False):
-        if one.update_running_mean and one.obs_rms.count < 1:
-            one.obs_rms, one.update_running_mean = copy.deepcopy(old.obs_rms), False
+    for old, new in zip(_normalizers(trained), _normalizers(sb3.layers(env)), strict=False):
+        if new.update_running_mean and new.obs_rms.count < 1:
+            new.obs_rms, new.update_running_mean = copy.deepcopy(old.obs_rms), False
     return env
 
 
-def _layers(env: Any) -> Iterator[Any]:
-    """The wrappers of a Gymnasium or SB3 environment, outermost first."""
-    while hasattr(type(env), "getattr_recursive"):
-        yield env
-        env = env.venv
-    env = getattr(env, "envs", [env])[0]
-    while isinstance(env, gym.Wrapper):
-        yield env
-        env = env.env
+def _normalizers(layers: Sequence[Any]) -> list[Any]:
+    return [one for one in layers if isinstance(one, NormalizeObservation)]
 
 
-def _training_wrappers(model: Any) -> list[Any]:
-    return list(_layers(model.get_env())) if hasattr(model, "get_env") else []
+def _check_spaces(model: Any, observed: Space, acted: Space) -> None:
+    for kind, ours in (("observation", observed), ("action", acted)):
+        theirs = getattr(model, f"{kind}_space", None)
+        if isinstance(theirs, gym.Space) and not _same(theirs, ours):
+            spaces_in_one_line = " ".join(f"{theirs}, and here it is {ours}".split())
+            raise InputError(
+                f"This model's {kind} space is {spaces_in_one_line}; use the settings that it "
+                "trained on, and pass its wrappers as wrapper=lambda env: ..."
+            )
 
 
-def _check_wrappers(model: Any, trained: Sequence[Any], env: Env) -> None:
-    present = {type(one).__name__ for one in _layers(env)}
-    missing = {
-        type(one).__name__: isinstance(one, gym.ObservationWrapper | gym.ActionWrapper)
-        for one in trained
-        if _matters(one)
-    }
-    missing |= dict.fromkeys(_remote_wrappers(model), False)
-    missing = {name: certain for name, certain in missing.items() if name not in present}
-    if missing:
-        line = "".join(f"{name}(" for name in missing) + "env" + ", ...)" * len(missing)
-        message = f"This model trained under {', '.join(missing)}"
-        if any(missing.values()):
-            raise InputError(f"{message}; add wrapper=lambda env: {line}, as in its training.")
-        _warn(
-            f"{message}, and is scored without. If that changes observations or actions, the "
-            f"score is wrong; add wrapper=lambda env: {line}."
-        )
-    if any(
-        isinstance(one, wrappers.NormalizeObservation) and one.obs_rms.count < 1
-        for one in _layers(env)
-    ):
-        _warn(
-            "NormalizeObservation starts with empty statistics here, not those of training; in "
-            "wrapper=, give it the trained obs_rms and set update_running_mean to False."
-        )
-    if not trained and _unbounded(getattr(model, "action_space", None), env.action_space):
-        _warn(
-            "This model's actions are unbounded, as under ClipAction, and are clipped to "
-            f"{env.action_space}. If it trained under other wrappers too, pass them as wrapper=."
-        )
-
-
-def _matters(wrapper: Any) -> bool:
-    name = type(wrapper).__name__
-    if name in _HARMLESS or isinstance(wrapper, gym.RewardWrapper):
-        return False
-    if name not in _SHOWN_BY_SPACES:
-        return True
-    return isinstance(wrapper, gym.Wrapper) and not (
-        _same(wrapper.observation_space, wrapper.env.observation_space)
-        and _same(wrapper.action_space, wrapper.env.action_space)
-    )
-
-
-def _remote_wrappers(model: Any) -> list[str]:
-    """The wrappers in a `SubprocVecEnv`'s processes, of which only the names can be had."""
-    envs = getattr(model.get_env(), "unwrapped", None) if hasattr(model, "get_env") else None
-    if envs is None or not hasattr(envs, "remotes") or envs.closed:
-        return []
-    names = [one.name for one in getattr(envs.get_attr("spec", 0)[0], "additional_wrappers", ())]
-    return [name for name in names[::-1] if name not in _HARMLESS | _SHOWN_BY_SPACES]
-
-
-def _check_spaces(model: Any, env: Env, wrapped: bool) -> None:
-    for kind, suggest in (("action", _action_wrapper), ("observation", _observation_wrapper)):
-        theirs, ours = getattr(model, f"{kind}_space", None), getattr(env, f"{kind}_space")
-        if not isinstance(theirs, gym.Space) or _same(theirs, ours):
-            continue
-        if kind == "action" and _unbounded(theirs, ours):
-            continue
-        fix = (
-            "use the settings that it trained on, and pass its wrappers as wrapper=lambda env: ..."
-        )
-        if not wrapped and (line := suggest(theirs, ours)):
-            fix = f"pass the wrappers that it trained under, such as wrapper=lambda env: {line}"
-        raise InputError(
-            " ".join(f"This model's {kind} space is {theirs}, and here it is {ours}; {fix}".split())
-        )
-
-
-def _same(one: gym.Space[Any], other: gym.Space[Any]) -> bool:
+def _same(one: Space, other: Space) -> bool:
     """Whether two spaces are equal, but for the precision."""
-    if isinstance(one, spaces.Box) and isinstance(other, spaces.Box):
+    if isinstance(one, gym.spaces.Box) and isinstance(other, gym.spaces.Box):
         bounds = zip((one.low, one.high), (other.low, other.high), strict=True)
         return one.shape == other.shape and all(np.allclose(a, b) for a, b in bounds)
     return one == other
-
-
-def _unbounded(theirs: Any, ours: gym.Space[Any]) -> bool:
-    if not isinstance(theirs, spaces.Box) or _same(theirs, ours):
-        return False
-    return theirs.shape == ours.shape and bool(np.isinf([theirs.low, theirs.high]).all())
-
-
-def _action_wrapper(theirs: gym.Space[Any], ours: spaces.Box) -> str | None:
-    size = ours.shape[0]
-    if isinstance(theirs, spaces.Box) and theirs.shape == ours.shape:
-        low, high = (_bound(values) for values in (theirs.low, theirs.high))
-        return f"RescaleAction(env, {low}, {high})"
-    if isinstance(theirs, spaces.MultiDiscrete) and theirs.shape == ours.shape:
-        bins = theirs.nvec.tolist()
-        count = bins[0] if len(set(bins)) == 1 else tuple(bins)
-        return f"DiscretizeAction(env, {count}, multidiscrete=True)"
-    if (
-        isinstance(theirs, spaces.Discrete)
-        and (n := round(theirs.n ** (1 / size))) ** size == theirs.n
-    ):
-        return f"DiscretizeAction(env, {n})"
-    return None
-
-
-def _bound(values: Any) -> str:
-    return f"{values[0]:g}" if (values == values[0]).all() else f"np.float32({values.tolist()})"
-
-
-def _observation_wrapper(theirs: gym.Space[Any], ours: spaces.Box) -> str | None:
-    if not isinstance(theirs, spaces.Box):
-        return None
-    if theirs.shape == ours.shape:
-        if np.isinf(theirs.high).all():
-            return "NormalizeObservation(env)"
-        return f"RescaleObservation(env, {_bound(theirs.low)}, {_bound(theirs.high)})"
-    if theirs.shape[1:] == ours.shape:
-        return f"FrameStackObservation(env, {theirs.shape[0]})"
-    frames, rest = divmod(theirs.shape[0], ours.shape[0])
-    if len(theirs.shape) == 1 and not rest and theirs.high.max() == ours.high.max():
-        return (
-            f'FlattenObservation(FrameStackObservation(env, {frames}, padding_type="zero")), '
-            "which is VecFrameStack; or use the id and settings that it trained on"
-        )
-    return None
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=5)
