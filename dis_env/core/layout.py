@@ -31,11 +31,7 @@ class Entries(NamedTuple):
         return 1 if numbers is None else len(numbers)
 
 
-Layout = Sequence[Entries]
-"""The runs of a whole observation or action, in order."""
-
-
-def size_of(layout: Layout) -> int:
+def size_of(layout: list[Entries]) -> int:
     return sum(run.owners * len(run.names) for run in layout)
 
 
@@ -44,7 +40,7 @@ def numbered(noun: str, start: int, stop: int) -> Entries:
     return Entries([f"{noun} {index}" for index in range(start, stop)])
 
 
-def names_of(layout: Layout, unit: str, partner: str) -> tuple[str, ...]:
+def names_of(layout: list[Entries], unit: str, partner: str) -> tuple[str, ...]:
     """The name of each entry, such as "cell 0, from cell 2: L(path)", given the owners' nouns."""
     if partner == unit:
         partner = f"from {partner}"
@@ -70,7 +66,7 @@ def _owners(run: Entries, unit: str, partner: str) -> Iterator[str]:
 
 
 def sort_by_owner(
-    layout: Layout, units: int, partners: int
+    layout: list[Entries], units: int, partners: int
 ) -> tuple[Places, tuple[list[str], list[str], list[str]]]:
     """The places of a layout's entries, and the names of a unit's, a pair's and the common ones."""
     unit_names = _distinct(run for run in layout if run.units is not None and run.partners is None)

@@ -113,7 +113,8 @@ class Moment:
             reward: The reward that it earned, (copies,).
             first_episode: The number of the first copy's episode, for the message.
         """
-        if not (finite := np.isfinite(reward)).all():
+        finite = np.isfinite(reward)
+        if not finite.all():
             row = int(finite.argmin())
             time = np.broadcast_to(self.time, len(self))[row]
             rho, power = (checks.show(np.ravel(part[row]).round(6).tolist()) for part in decision)

@@ -123,8 +123,10 @@ class Measure(NamedTuple):
     @property
     def label(self) -> str:
         """The text of an axis or a column, such as "SE (bit/s/Hz)"."""
-        remarks = ", ".join(filter(None, [self.unit, "lower is better" * self.lower_is_better]))
-        return f"{self.name} ({remarks})" if remarks else self.name
+        remarks = [self.unit] if self.unit else []
+        if self.lower_is_better:
+            remarks.append("lower is better")
+        return f"{self.name} ({', '.join(remarks)})" if remarks else self.name
 
     def of(self, reward: Any) -> Any:
         """The figure that a reward stands for.

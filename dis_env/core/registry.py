@@ -89,7 +89,7 @@ def known_id(env_id: object) -> str:
     """The id itself. In `module:ID`, as in Gymnasium, the module is imported to register it."""
     if isinstance(env_id, str) and ":" in env_id:
         module, _, env_id = env_id.rpartition(":")
-        if not all(part.isidentifier() for part in module.split(".")) or module.endswith(".py"):
+        if module.endswith(".py") or not all(part.isidentifier() for part in module.split(".")):
             stem = PurePath(module).stem if PurePath(module).stem.isidentifier() else "my_task"
             raise InputError(
                 f"{module!r} is no module; in the folder of {stem}.py, write {stem}:{env_id}."
@@ -134,7 +134,8 @@ def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
     scenario = kind.scenario_type(**overlay(defaults, settings))
     checks.choice(f"{env_id} observation", scenario.observation, kind.observations)
     task = kind(scenario)
-    if (needed := _BYTES_AN_ENTRY * task.entries_per_block) > 2**30 and needed > memory_bytes():
+    needed = _BYTES_AN_ENTRY * task.entries_per_block
+    if needed > 2**30 and needed > memory_bytes():
         raise InputError(
             f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and playing it "
             f"takes {gib(needed)} of the {gib(memory_bytes())} here; use fewer cells or antennas."

@@ -13,7 +13,7 @@ from dis_env._utils.arrays import Array
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
 from dis_env.core import inheritance
-from dis_env.core.layout import Entries, Layout, names_of, numbered, size_of, sort_by_owner
+from dis_env.core.layout import Entries, names_of, numbered, size_of, sort_by_owner
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts, Units
 from dis_env.core.quantiles import episode_quantiles
@@ -60,10 +60,6 @@ class Task(ABC):
     def __init_subclass__(cls) -> None:
         if not inheritance.holds(cls, "measure"):
             cls.measure = Measure()
-
-    @property
-    def _episodes(self) -> int:
-        return self.default_episodes
 
     @classmethod
     def _kin(cls) -> type:
@@ -143,11 +139,11 @@ class Task(ABC):
         """
         return observation
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         """The `Entries` of the whole observation, in order. Any that follow them are numbered."""
         return []
 
-    def action_layout(self) -> Layout:
+    def action_layout(self) -> list[Entries]:
         """The `Entries` of the action, in order. By default they follow from `controls`."""
         (rows, columns), powers, _ = self.controls
         if self.unit_nouns[0] == self.unit_nouns[1] and columns == 1:
@@ -187,7 +183,7 @@ class Task(ABC):
         local = self.scenario.observation == "local"
         return Units(unit, partner, observations, actions, local, affords, names)
 
-    def _whole_layout(self) -> Layout:
+    def _whole_layout(self) -> list[Entries]:
         """The declared layout and numbers for the entries after it, or nothing if it cannot fit."""
         layout = self.observation_layout()
         declared, size = size_of(layout), observation_size(self)

@@ -13,13 +13,15 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.layout import size_of
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.records import Decision
-from dis_env.core.registry import known_id
+from dis_env.core.registry import known_id, make_task
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.baselines import check_link, headline_names, rules
-from dis_env.evaluation.trial import open_trial, surely_below
+from dis_env.evaluation.evaluator import Evaluator
+from dis_env.evaluation.intervals import surely_below
 
 _COPIES = 5
 Settings = dict[str, Any]
@@ -117,6 +119,9 @@ def _gymnasium(env_id: str, settings: Settings) -> None:
 def _units(env_id: str, settings: Settings) -> None:
     envs = _started(env_id, settings, 1)
     size = len(envs.task.observation_names)
+    if "observation_layout" in vars(type(envs.task)):
+        declared = size_of(envs.task.observation_layout())
+        _require(declared <= size, f"its layout has {declared} entries, and observes {size}")
     named = len(envs.task.action_names) == envs.task.controls.size
     _require(named, "its action_layout must have each entry of the action once")
     if units := envs.task.parts.units:
@@ -129,10 +134,12 @@ def _units(env_id: str, settings: Settings) -> None:
 
 
 def _oracle(env_id: str, settings: Settings) -> None:
-    trial = open_trial(env_id, 32, 0, {"horizon": 10} | settings | {"split": "validation"})
-    playable = [*rules(trial.task), "fixed"]
-    scores = {name: trial.score(name) for name in headline_names(trial.task) if name in playable}
-    if (oracle := trial.task.parts.oracle) and oracle.kind != BEST_KNOWN:
+    task = make_task(env_id, {"horizon": 10} | settings | {"split": "validation"})
+    evaluator = Evaluator.of_task(env_id, task, 32)
+    playable = [*rules(task), "fixed"]
+    scores = {name: evaluator.score(name) for name in headline_names(task) if name in playable}
+    oracle = task.parts.oracle
+    if oracle and oracle.kind != BEST_KNOWN:
         envs = _started(env_id, settings, 1)
         _require(envs.oracle_action() in envs.action_space, "its oracle decides outside [0, 1]")
         for name, score in scores.items():
@@ -143,9 +150,9 @@ def _oracle(env_id: str, settings: Settings) -> None:
                 f"as {BEST_KNOWN!r}, or mend it",
             )
         for change in (-0.005, 0.005):
-            nudged = trial.follow(partial(_nudged, oracle.decide, change))
+            nudged = evaluator.follow(partial(_nudged, oracle.decide, change))
             _require(
-                not surely_below(trial.record("oracle").se, nudged.se),
+                not surely_below(evaluator.record("oracle").se, nudged.se),
                 f"steering a little {'more' if change > 0 else 'less'} beats its {oracle.kind} "
                 "oracle; if you have changed the reward, drop declare, or give your own oracle",
             )
@@ -158,7 +165,8 @@ def _nudged(rule: Rule, change: float, now: Moment) -> Decision:
 
 
 def _link(env_id: str, settings: Settings) -> None:
-    if (envs := _started(env_id, settings)).task.parts.link_is_all:
+    envs = _started(env_id, settings)
+    if envs.task.parts.link_is_all:
         check_link(envs.moment)
 
 

@@ -20,7 +20,7 @@ from dis_env.core.features import (
     stream_features,
     stream_names,
 )
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Oracle, Parts, Picture, RhoScheme, Users
 from dis_env.core.quantiles import episode_quantiles
@@ -147,7 +147,7 @@ class Network(Task):
             raw_entries(divide(between, np.abs(between), 1.0)),
         )
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         cells, pairs = range(self.scenario.cells), (self._users, self._senders)
         if self.scenario.observation == "csi":
             h0, h1, h10 = self.source.antennas.shapes

@@ -1,9 +1,5 @@
 """No agent acts or learns through a solver, and the physics that one holds is the task's."""
 
-import importlib
-import inspect
-import pkgutil
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -18,8 +14,8 @@ from dis_agents.runs.config import RunConfig
 from dis_agents.runs.loop import _as_a_guest
 from dis_agents.trainers import new_trainer
 from dis_env import InputError
-from dis_env.phy import steering
 from dis_env.phy.hetnet import Sent
+from no_solvers import forbid_solvers
 from shipped_runs import every_shipped_file
 
 BRIEF = {
@@ -29,24 +25,15 @@ BRIEF = {
 }
 
 
-def _raises(*args, **kwargs):
-    raise AssertionError("a solver was called")
-
-
 @pytest.fixture
 def no_solvers(monkeypatch):
-    """Each solver's code is replaced in place, so that it raises under any imported name."""
-    for found in pkgutil.iter_modules(dis_env.solvers.__path__, "dis_env.solvers."):
-        for value in vars(importlib.import_module(found.name)).values():
-            if inspect.isfunction(value) and value.__module__ == found.name:
-                monkeypatch.setattr(value, "__code__", _raises.__code__)
-    monkeypatch.setattr(steering.best_rho, "__code__", _raises.__code__)
+    forbid_solvers(monkeypatch)
 
 
 @pytest.mark.parametrize("name", ["paper", "wmmse", "ascent", "local-pricing", "oracle"])
 def test_the_solvers_do_raise(name, no_solvers):
     with pytest.raises(AssertionError, match="a solver was called"):
-        dis_env.evaluation.open_trial("DIS/HetNet-v0", 1, 0, {"horizon": 1}).record(name)
+        dis_env.Evaluator("DIS/HetNet-v0", 1, horizon=1).record(name)
 
 
 @every_shipped_file

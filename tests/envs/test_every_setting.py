@@ -138,10 +138,10 @@ def test_a_wrappers_own_attribute_is_no_setting():
 
 
 def test_the_spec_follows_the_settings():
-    env = gym.wrappers.TimeAwareObservation(gym.make(ID, horizon=4), normalize_time=True).env
-    assert env.spec.max_episode_steps == 4
+    env = gym.wrappers.RecordEpisodeStatistics(gym.make(ID, horizon=4))
+    assert env.spec.kwargs["horizon"] == 4
     then = played(env, inr_db=20, horizon=5)
-    assert played(gym.make(env.spec)) == then and env.spec.max_episode_steps == 5
+    assert played(gym.make(env.spec)) == then and env.spec.kwargs["horizon"] == 5
     assert played(gym.make(env.spec, horizon=7)) == played(gym.make(ID, inr_db=20, horizon=7))
     at_reset, at_step = env.reset()[1], env.step(np.zeros(1, np.float32))[4]
     assert [(n, type(v), v.shape) for n, v in at_reset.items()] == [

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 import dis_env
-from dis_env.evaluation import open_trial
+from dis_env import Evaluator
 from support import assert_mean, gaussian
 
 ID, HEX, HETNET = "DIS/PowerControl-v0", "DIS/HexPowerControl-v0", "DIS/HetNet-v0"
@@ -25,9 +25,9 @@ POWERS = np.array([0.25, 1, 0.5])
     ],
 )
 def test_means_of_an_independent_simulation(env_id, links, means, error):
-    trial = open_trial(env_id, 1500 if env_id == ID else 400, 0, {"links": links, "horizon": 1})
+    evaluator = Evaluator(env_id, 1500 if env_id == ID else 400, links=links, horizon=1)
     for name, mean in zip(("full-power", "random", "wmmse"), means, strict=True):
-        assert_mean(trial.record(name).se / (links if env_id == HEX else 1), mean, error, 3)
+        assert_mean(evaluator.record(name).se / (links if env_id == HEX else 1), mean, error, 3)
 
 
 def rewards(**settings):

@@ -4,8 +4,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env.evaluation import open_trial, rules
-from dis_env.tasks.networks.stages import StagedNetwork
+from dis_env import Evaluator
+from dis_env.tasks import FairHetNet, PowerControl, PracticalHetNet, TrafficHetNet
 from support import assert_mean, gaussian
 
 ID = "DIS/PracticalHetNet-v0"
@@ -68,41 +68,50 @@ def test_one_cell_with_perfect_knowledge_earns_the_mmse_receivers_se():
 )
 def test_means_of_an_independent_simulation(receiver, r, cap, means):
     settings = {"receiver": receiver, "csi_correlation": r, "max_se": cap, "horizon": 1}
-    trial = open_trial(ID, 2000, 0, settings)
-    records = trial.play(["mf", "paper", "power-control", "wmmse"])
+    evaluator = Evaluator(ID, 2000, **settings)
+    records = evaluator.records(["mf", "paper", "power-control", "wmmse"])
     for record, mean in zip(records, means, strict=True):
         assert_mean(record.se, mean, 0.05, 3)
         assert_mean(record.se - records[0].se, mean - means[0], 0.03, 3)
 
 
 def test_solvers_of_the_right_objective_gain_on_wmmse():
-    trial = open_trial(ID, 500, 0, {"horizon": 1})
-    se = {name: trial.record(name).se.mean() for name in ("wmmse", "ascent", "oracle")}
+    evaluator = Evaluator(ID, 500, horizon=1)
+    se = {name: evaluator.record(name).se.mean() for name in ("wmmse", "ascent", "oracle")}
     assert se["wmmse"] + 1.7 < se["ascent"] < se["oracle"] - 0.25
-    assert trial.record("local-pricing").se.mean() > trial.record("delayed-wmmse").se.mean() + 0.5
+    assert (
+        evaluator.record("local-pricing").se.mean()
+        > evaluator.record("delayed-wmmse").se.mean() + 0.5
+    )
 
 
 @pytest.mark.parametrize(
-    ("env_id", "observation"),
+    ("base", "observation"),
     [
-        (ID, "features"),
-        (ID, "local"),
-        (ID, "csi"),
-        ("DIS/TrafficHetNet-v0", "local"),
-        ("DIS/FairHetNet-v0", "features"),
-        ("DIS/PowerControl-v0", "features"),
+        (PracticalHetNet, "features"),
+        (PracticalHetNet, "local"),
+        (PracticalHetNet, "csi"),
+        (TrafficHetNet, "local"),
+        (FairHetNet, "features"),
+        (PowerControl, "features"),
     ],
 )
-def test_nobody_peeks_at_the_error(env_id, observation, monkeypatch):
-    def played():
+def test_nobody_peeks_at_the_error(base, observation, register):
+    class OtherError(base):
+        def true_fading(self, known, sampler):
+            true = super().true_fading(known, sampler)
+            return true._make(1.6 * mine - theirs for mine, theirs in zip(known, true, strict=True))
+
+        def declare(self):
+            return super().declare()
+
+    def played(env_id):
         envs = gym.make_vec(env_id, 6, observation=observation, csi_correlation=0.8)
-        seen = [envs.reset(seed=0)[0], *envs.state.values()]
-        seen += [part for rule in rules(envs.task).values() for part in rule(envs.moment)]
+        seen = [envs.reset(seed=0)[0], *envs.state.values(), envs.oracle_action()]
+        seen += [part for rule in envs.task.parts.baselines.values() for part in rule(envs.moment)]
         return seen, envs.step(np.zeros(envs.action_space.shape))[1]
 
-    first, error = played(), StagedNetwork._error
-    monkeypatch.setattr(StagedNetwork, "_error", lambda *a: (e := error(*a))._make(-x for x in e))
-    second = played()
+    first, second = played(f"DIS/{base.__name__}-v0"), played(register(OtherError))
     np.testing.assert_equal(first[0], second[0])
     assert not np.allclose(first[1], second[1])
 

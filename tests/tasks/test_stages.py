@@ -2,6 +2,7 @@
 
 import pickle
 import re
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -10,11 +11,18 @@ import torch
 
 import dis_agents
 import dis_env
-from dis_agents.runs.config import RunConfig
-from dis_agents.runs.results import compare, table
-from dis_env.evaluation import open_trial
-from dis_env.tasks import FairHetNet, HetNet, Measure, namespace
-from dis_env.tasks.networks.baselines import Baselines
+from dis_agents.cli import main
+from dis_env.tasks import (
+    Entries,
+    EqualPower,
+    FairHetNet,
+    HetNet,
+    Measure,
+    Oracle,
+    PracticalHetNet,
+    namespace,
+    parent_id,
+)
 from support import ROOT
 
 SMALL = {"cells": 3, "horizon": 4}
@@ -61,11 +69,31 @@ def test_a_rate_reaches_the_reward_the_users_and_the_gradient(register):
     np.testing.assert_allclose(envs.reward_function()(torch.tensor(ACTION)), reward)
     score = dis_env.evaluate("wmmse", env_id, 5, **SMALL)
     assert score.user_se.max() <= 4 and score.metrics["se"] == pytest.approx(score.reward / 3)
-    ours, theirs = (
-        RunConfig.from_mapping({"env_id": one, "algo": "gradient"}).hyperparameters
-        for one in (env_id, "DIS/HetNet-v0")
-    )
-    assert ours == theirs
+
+
+def test_tuned_hyperparameters_pass_to_a_subclass_that_replaces_stages_alone(register):
+    class Redrawn(HetNet):
+        def draw(self, sampler):
+            return super().draw(sampler)
+
+    for kind, parent in (
+        (Capped, "DIS/HetNet-v0"),
+        (type("Both", (Capped, PracticalHetNet), {}), "DIS/PracticalHetNet-v0"),
+        (Redrawn, None),
+        (type("Link", (EqualPower,), {}), None),
+    ):
+        env_id = register(kind, f"Mine/{kind.__name__}-v0")
+        assert parent_id(env_id) == (parent or env_id)
+
+
+def test_a_mixin_that_changes_the_reward_loses_the_measure_and_the_parts(register):
+    class Doubled:
+        def play(self, block, decision, memory):
+            outcome = super().play(block, decision, memory)
+            return outcome._replace(reward=2 * outcome.reward)
+
+    task = started(register(type("Mixed", (Doubled, HetNet), {}))).task
+    assert task.measure.name == "reward" and not (task.parts.oracle or task.parts.baselines)
 
 
 @pytest.mark.parametrize("base", [HetNet, FairHetNet])
@@ -122,15 +150,17 @@ class Backlog(HetNet):
         xp = namespace(memory)
         return xp.concat([observation, xp.astype(xp.log1p(memory), observation.dtype)], axis=1)
 
+    def observation_layout(self):
+        return [*super().observation_layout(), Entries(["backlog"], range(self.scenario.cells))]
 
-def test_a_cost_with_a_memory_has_units_a_label_and_a_gradient(register):
+
+def test_a_cost_with_a_memory_has_units_a_label_and_a_gradient(register, capsys):
     env_id = register(Backlog)
     dis_env.check_task(env_id, **SMALL)
     assert started(env_id).task.parts.units.observations.unit[:, -1].tolist() == [36, 37, 38]
-    assert started(env_id, observation="local").task.parts.units is None
-    _, result = compare(open_trial(env_id, 5, 0, SMALL), "paper")
-    text = table(result)
-    assert "a lower backlog is better" in text and f" {-result['se']:.3f}" in text
+    main(["evaluate", "paper", "--env-id", env_id, "--episodes", "5", "--cells", "3"])
+    text, reward = capsys.readouterr().out, dis_env.evaluate("paper", env_id, 5, cells=3).reward
+    assert "a lower backlog is better" in text and f" {-reward:.3f}" in text
     few = {"n_envs": 8, "validation_episodes": 5}
     run = dis_agents.train(env_id, "gradient", 160, hyperparameters=few, episodes=5, **SMALL)
     assert run.score.lower_is_better and len({p["se"] for p in run.learning_curve}) == 2
@@ -150,15 +180,23 @@ def test_a_method_with_a_stages_name_is_the_stage(register):
     assert not started(register(Silent)).preview(ACTION)[0].any()
 
 
-def test_an_evaluator_plays_each_baseline_once_and_nothing_outlives_it(register, monkeypatch):
-    calls, search, scale = [], Baselines.search, [1]
-    monkeypatch.setattr(Baselines, "search", lambda self, now: calls.append(1) or search(self, now))
-    evaluator = dis_env.Evaluator("DIS/HetNet-v0", 5, **SMALL)
+def test_an_evaluator_plays_each_baseline_once_and_nothing_outlives_it(register):
+    calls, scale = [], [1]
+
+    class Counted(HetNet):
+        def declare(self):
+            parts = super().declare()
+            return replace(
+                parts, oracle=Oracle(lambda now: calls.append(1) or parts.oracle.decide(now))
+            )
+
+    counted = register(Counted, "Mine/Counted-v0")
+    evaluator = dis_env.Evaluator(counted, 5, **SMALL)
     first, second = evaluator.score("mf"), evaluator.score(lambda seen: seen[:, :6])
     assert len(calls) == 4 and first.oracle_se == second.oracle_se
-    skipped = dis_env.evaluate("mf", "DIS/HetNet-v0", 5, oracle=False, **SMALL)
+    skipped = dis_env.evaluate("mf", counted, 5, oracle=False, **SMALL)
     assert len(calls) == 4 and np.isnan(skipped.gap_closed) and skipped.reward == first.reward
-    assert second == dis_env.evaluate(lambda seen: seen[:, :6], "DIS/HetNet-v0", 5, **SMALL)
+    assert second == dis_env.evaluate(lambda seen: seen[:, :6], counted, 5, **SMALL)
 
     class Scaled(HetNet):
         def rate(self, sinr):

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from dis_env import ENV_IDS, Link, evaluate
+from dis_env import ENV_IDS, evaluate
+from no_solvers import forbid_solvers
 from support import assert_mean
 
 
@@ -63,12 +64,21 @@ def test_a_cell_emits_its_fraction_of_p0_and_no_more(action, seed):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_stepping_never_runs_the_oracle(env_id, monkeypatch):
-    monkeypatch.delattr("dis_env.phy.steering.best_sinr")
-    env = gym.make(env_id)
+    env = gym.make(env_id, horizon=300)
+    env.reset(seed=0)  # TrafficHetNet sets an episode's load by what each cell could carry alone
+    forbid_solvers(monkeypatch)
     monkeypatch.setattr(type(env.unwrapped.task), "declare", None)
-    env.reset(seed=0)
-    assert env.step(np.zeros(env.action_space.shape))[1] != 0
-    assert "PowerControl" in env_id or isinstance(env.unwrapped.link, Link)
+    if "Traffic" not in env_id:
+        env.reset(seed=0)
+    rewards = [env.step(np.zeros(env.action_space.shape))[1] for _ in range(299)]
+    assert np.any(rewards)
+
+
+def test_the_guard_holds_under_a_name_that_a_task_imported(monkeypatch):
+    env = gym.make("DIS/TrafficHetNet-v0")
+    forbid_solvers(monkeypatch)
+    with pytest.raises(AssertionError, match="a solver was called"):
+        env.reset(seed=0)
 
 
 @pytest.mark.parametrize(

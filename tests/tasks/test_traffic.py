@@ -8,7 +8,6 @@ import pytest
 import torch
 
 import dis_env
-from dis_env.evaluation import open_trial
 from support import assert_mean, later_reward
 
 ID = "DIS/TrafficHetNet-v0"
@@ -65,12 +64,12 @@ def test_every_policy_meets_the_same_arrivals_and_an_empty_cell_is_silent():
 
 
 def test_delays_of_an_independent_simulation():
-    trial = open_trial(ID, 100, 0, {})
+    evaluator = dis_env.Evaluator(ID, 100)
     means = {"mf": (8.84, 0.3), "paper": (7.0, 0.3), "wmmse": (6.49, 0.18)}
     means["max-weight"] = 4.4, 0.15
-    for record, figure in zip(trial.play(list(means)), means.values(), strict=True):
+    for record, figure in zip(evaluator.records(list(means)), means.values(), strict=True):
         assert_mean(-record.se, *figure, 3)
-    share = [r.se.mean() / record.se.mean() for r in trial.play(["ascent", "local-pricing"])]
+    share = [r.se.mean() / record.se.mean() for r in evaluator.records(["ascent", "local-pricing"])]
     assert share[0] < 0.68 and share[1] < 1.2
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.wiring import Layout, Wiring, measure_wiring
+from dis_agents.networks.wiring import Sharing, Wiring, measure_wiring
 from dis_env._utils.arrays import Array
 from dis_env.tasks import Task
 
@@ -26,17 +26,20 @@ class Architecture(ABC):
     format_version: ClassVar[int] = 2
     """The format version of its policies' files. A file of version 1 always holds a stream-mlp."""
 
-    @abstractmethod
-    def shared_layout(self, task: Task) -> Layout | None:
-        """The layout in which the task's units share weights, or None if they cannot."""
+    def shared_layout(self, task: Task) -> Sharing | None:
+        """The way in which the task's units share weights, or None if they cannot.
+
+        By default the network takes the whole observation, and sorts it itself.
+        """
+        return Sharing.whole(task)
 
     def refusal(self, task: Task) -> str | None:
         """The reason why this architecture cannot serve the task, or None if it can."""
         return None
 
     def wire(self, task: Task, share_weights: bool, initial_rho: float, seed: int) -> Wiring:
-        layout = (share_weights and self.shared_layout(task)) or Layout.whole(task)
-        return measure_wiring(task, layout, initial_rho, seed)
+        sharing = self.shared_layout(task) if share_weights else None
+        return measure_wiring(task, sharing or Sharing.whole(task), initial_rho, seed)
 
     def resized(self, arrays: Arrays, task: Task) -> Arrays | None:
         """The same actor for this task's sizes, or None if it is tied to others."""

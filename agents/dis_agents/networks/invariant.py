@@ -12,7 +12,7 @@ import numpy as np
 
 from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.wiring import Layout, Wiring
+from dis_agents.networks.wiring import Wiring
 from dis_env._utils.arrays import Array
 from dis_env.tasks import Task, observation_size
 
@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 
 class Invariant(Architecture):
     """The invariant MLP. Its arrays are the weights, `layers`, `shapes` and `controls`."""
-
-    def shared_layout(self, task: Task) -> Layout | None:
-        return Layout.whole(task)
 
     def refusal(self, task: Task) -> str | None:
         fits = task.scenario.observation == "csi" and not task.controls.powers
@@ -38,8 +35,7 @@ class Invariant(Architecture):
     def wiring(self, arrays: Arrays) -> Wiring:
         size, count = self.observation_size(arrays), int(arrays["controls"].prod())
         about = {name: arrays[name].tolist() for name in ("shapes", "controls")}
-        places = [list(range(size))], [list(range(count))]
-        return Wiring(*places, [0.0] * size, [1.0] * size, [0.0] * count, about)
+        return Wiring.unscaled(size, count, about)
 
     def network(
         self, wiring: Wiring, layers: Sequence[int], width: int, start: Sequence[float] = ()
@@ -110,12 +106,10 @@ def _inputs(ops: Ops, shapes: Array, values: Any) -> Any:
     for rows, columns in shapes.tolist():
         matrices.append(_as_real(ops, values, first, rows, columns))
         first += 2 * rows * columns
-    (h0, h1, h10), pico, macro = (
-        matrices,
-        values[:, first : first + 1],
-        values[:, first + 1 : first + 2],
-    )
-    f0, f1 = _polynomials(ops, gram := h0 @ h0.mT), _polynomials(ops, h1.mT @ h1)
+    h0, h1, h10 = matrices
+    pico, macro = values[:, first : first + 1], values[:, first + 1 : first + 2]
+    gram = h0 @ h0.mT
+    f0, f1 = _polynomials(ops, gram), _polynomials(ops, h1.mT @ h1)
     count, batch = f0.shape[1] // gram.shape[1], len(values)
     own = f0.reshape(batch, count, -1) @ gram.reshape(batch, -1, 1)
     left = (f0 @ h10).reshape(batch, count, -1)
@@ -149,5 +143,6 @@ def _polynomials(ops: Ops, gram: Any) -> Any:
     found, gram = [0 * gram + identity / size], scaled(gram)
     # The real form has each eigenvalue twice, so the complex trace is half of its own.
     for matrix in (gram, scaled(identity * 0.50001 - gram)):
-        found += [matrix, square := scaled(matrix @ matrix), scaled(square @ square)]
+        square = scaled(matrix @ matrix)
+        found += [matrix, square, scaled(square @ square)]
     return ops.xp.concatenate(found, 1)

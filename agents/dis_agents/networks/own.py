@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.wiring import Layout, Wiring
+from dis_agents.networks.wiring import Sharing, Wiring
 from dis_env import FunctionalEnv, InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.generators import borrowed_generators
@@ -74,11 +74,12 @@ class Own(Architecture):
             raise InputError(f"The module gave {fault}; {rule}.")
 
     def _new(self) -> nn.Module:
-        if not isinstance(module := self.make(FunctionalEnv(self._task)), nn.Module):
+        module = self.make(FunctionalEnv(self._task))
+        if not isinstance(module, nn.Module):
             raise InputError(f"module(env) gave {checks.show(module)}; return a torch module.")
         return module.float()
 
-    def shared_layout(self, task: Task) -> Layout | None:
+    def shared_layout(self, task: Task) -> Sharing | None:
         return self._critic.shared_layout(task)
 
     def wire(self, task: Task, share_weights: bool, initial_rho: float, seed: int) -> Wiring:
@@ -89,8 +90,9 @@ class Own(Architecture):
     ) -> nn.Module:
         if not start:
             return self._critic.network(wiring, layers, width)
+        module = self._new().eval()
         with torch.no_grad():  # a lazy layer makes its weights on first use
-            (module := self._new()).eval()(torch.from_numpy(first_moment(self._task).observe()))
+            module(torch.from_numpy(first_moment(self._task).observe()))
         return _Actor(module.train(), wiring, width > len(wiring.start))
 
     def export(self, network: nn.Module, wiring: Wiring) -> Arrays:
@@ -105,7 +107,8 @@ class Own(Architecture):
     def sized(self, arrays: Arrays) -> Arrays:
         """The arrays for this task's sizes, provided that the module takes their weights."""
         sized = arrays | {"size": np.array(observation_size(self._task))}
-        if "log_std" in arrays and arrays["log_std"].size != (count := self._task.controls.size):
+        count = self._task.controls.size
+        if "log_std" in arrays and arrays["log_std"].size != count:
             sized["log_std"] = np.full(count, arrays["log_std"].mean())
         self._module(sized)
         return sized

@@ -7,7 +7,7 @@ import numpy as np
 
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.wiring import Layout, Wiring
+from dis_agents.networks.wiring import Sharing, Wiring
 from dis_env.tasks import Task
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class Plain(Architecture):
     SAC's network has ReLUs and is squashed by a tanh. PPO's has tanhs, and its output is clipped.
     """
 
-    def shared_layout(self, task: Task) -> Layout | None:
+    def shared_layout(self, task: Task) -> Sharing | None:
         return None
 
     def network(
@@ -45,16 +45,14 @@ class Plain(Architecture):
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
         arrays, xp, last = ops.arrays, ops.xp, len(_widths(ops.arrays))
         hidden = ((batch - arrays["mean"]) / arrays["scale"]).clip(-CLIP, CLIP)
+        activation = ops.relu if arrays["squashed"] else xp.tanh
         for layer in range(last):
-            hidden = (ops.relu if arrays["squashed"] else xp.tanh)(
-                ops.linear(f"own{layer}", hidden, 0)
-            )
+            hidden = activation(ops.linear(f"own{layer}", hidden, 0))
         results = ops.linear(f"own{last}", hidden, 0)
         if arrays["squashed"]:
             return results
-        clipped = results.clip(
-            -0.9999999, 0.9999999
-        )  # every policy ends on a tanh, which this undoes
+        # Every policy ends on a tanh, which this undoes.
+        clipped = results.clip(-0.9999999, 0.9999999)
         return xp.log((1 + clipped) / (1 - clipped)) / 2
 
     def has_noise(self, arrays: Arrays) -> bool:

@@ -9,20 +9,20 @@ from dis_env.envs import Episodes, bytes_per_copy, to_action
 from dis_env.tasks import Task, observation_size
 
 
-class Layout(NamedTuple):
-    """The places in the observation and in the action of each use of a network."""
+class Sharing(NamedTuple):
+    """The uses of one set of weights, as the places of each one's inputs and outputs."""
 
     inputs: Array
     outputs: Array
 
     @classmethod
-    def whole(cls, task: Task) -> "Layout":
-        """The layout with one use of the network, on everything."""
+    def whole(cls, task: Task) -> "Sharing":
+        """A single use of the weights, on everything."""
         return cls(np.arange(observation_size(task))[None], np.arange(task.controls.size)[None])
 
 
 class Wiring(NamedTuple):
-    """A layout, and what a network starts from. It holds lists, as `model.zip` stores them."""
+    """A `Sharing`, and what a network starts from. It holds lists, as `model.zip` stores them."""
 
     inputs: list[list[int]]
     """For each unit, its places in the observation. One row of all gives a plain MLP."""
@@ -36,10 +36,17 @@ class Wiring(NamedTuple):
     units: dict[str, Any] | None = None
     """The description of the task that a size-free architecture needs."""
 
+    @classmethod
+    def unscaled(cls, observations: int, actions: int, units: dict[str, Any]) -> "Wiring":
+        """The wiring of a network that takes the whole observation as it is."""
+        inputs, outputs = [list(range(observations))], [list(range(actions))]
+        mean, scale = [0.0] * observations, [1.0] * observations
+        return cls(inputs, outputs, mean, scale, [0.0] * actions, units)
 
-def measure_wiring(task: Task, layout: Layout, initial_rho: float, seed: int) -> Wiring:
+
+def measure_wiring(task: Task, sharing: Sharing, initial_rho: float, seed: int) -> Wiring:
     """A wiring with the spread of the observations on training channels."""
-    inputs, outputs = layout
+    inputs, outputs = sharing
     size = bytes_per_copy(task)
     episodes = Episodes(task, min(max(2**27 // size, 16 if size < 2**26 else 2), 1024))
     episodes.reset(range(seed, seed + episodes.copies))
@@ -52,6 +59,4 @@ def measure_wiring(task: Task, layout: Layout, initial_rho: float, seed: int) ->
     scale[scale < 1e-6] = 0.5
     action = to_action(episodes.now.constant(initial_rho))[0]
     start = np.arctanh(action[outputs[0]].clip(-0.9, 0.9))
-    return Wiring._make(
-        [*(array.tolist() for array in (inputs, outputs, mean, scale, start)), None]
-    )
+    return Wiring(inputs.tolist(), outputs.tolist(), mean.tolist(), scale.tolist(), start.tolist())

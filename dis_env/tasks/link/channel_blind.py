@@ -1,4 +1,4 @@
-"""A rival that never sees the channel: one ρ for each episode's mean powers."""
+"""A baseline that never sees the channel: one ρ for each episode's mean powers."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -27,7 +27,8 @@ class ChannelBlind:
         channels = now.channels
         points = np.round([channels.inr_db, 10 * np.log10(channels.power_ratio)]).T.tolist()
         rho = np.array([self._best(*point) for point in points])
-        return Decision(rho[:, None, None] + (unsteered := now.constant(0)).rho, unsteered.power)
+        unsteered = now.constant(0)
+        return Decision(rho[:, None, None] + unsteered.rho, unsteered.power)
 
     def _best(self, inr_db: float, ratio_db: float) -> float:
         """The table's entry for powers in whole dB."""

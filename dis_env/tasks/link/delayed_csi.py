@@ -12,7 +12,7 @@ from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import Range
 from dis_env.core.features import join, log_scale
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle, Parts, Picture
 from dis_env.core.quantiles import episode_quantiles
@@ -95,7 +95,7 @@ class DelayedCSI(Task):
         known = streams.observe_streams(channels, block, self.scenario)
         return join(known, channels.csi_correlation, log_scale(self._unknown_power(channels)))
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         return [*streams.streams_layout(self), Entries(["CSI correlation", "L(unknown power)"])]
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from dis_env._utils.arrays import Array
-from dis_env.core.layout import Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle, Parts, Picture
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome
@@ -33,7 +33,7 @@ class EqualPower(Task):
     def observe(self, channels: Any, block: Any) -> Array:
         return streams.observe_streams(channels, block, self.scenario)
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         return streams.streams_layout(self)
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:

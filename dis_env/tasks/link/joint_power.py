@@ -50,7 +50,8 @@ class JointPower(EqualPower):
 def _shares(weights: Array) -> Array:
     """The shares that these weights give, which are equal where all the weights are 0."""
     if compiled.takes(weights):
-        _normalise.run(weights, shares := np.empty(weights.shape))
+        shares = np.empty(weights.shape)
+        _normalise.run(weights, shares)
         return shares
     return divide(weights, weights.sum(-1)[:, None], 1 / weights.shape[-1])
 

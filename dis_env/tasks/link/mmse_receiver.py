@@ -6,7 +6,7 @@ import numpy as np
 
 from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Oracle, Parts, Picture, Places, Units
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Channels, Decision, Outcome, map_record
@@ -38,7 +38,7 @@ class MMSEReceiver(Task):
         known = stream_features(block.snr, block.interference)
         return join(known, *_receiver_features(block, c), *_phases(block.leakage, c))
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         if self.scenario.observation == "csi":
             return streams.streams_layout(self)
         rows, columns = self.controls.rho

@@ -12,7 +12,7 @@ from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.channels.sampler import Sampler
 from dis_env.core.features import FEATURE_BOUND, join, log_scale
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
@@ -99,15 +99,15 @@ class PowerBudget(Task):
         joined: Array = xp.concat([observation[:, :-1], own, observation[:, -1:]], axis=1)
         return joined
 
-    def observation_layout(self) -> Layout:
-        layout = list(streams.streams_layout(self))
+    def observation_layout(self) -> list[Entries]:
+        layout = streams.streams_layout(self)
         if self.scenario.observation == "features":
             layout.append(streams.POWERS)
         shares = "share of the blocks left", "share of the energy left"
         pace = "ln((1 + energy left)/(1 + blocks left))"
         return [*layout, Entries([*shares, pace, "L(1 + blocks left)"])]
 
-    def action_layout(self) -> Layout:
+    def action_layout(self) -> list[Entries]:
         return [*super().action_layout()[:-1], Entries(["power"])]
 
     def play(self, block: BudgetBlock, decision: Decision, memory: Array) -> Outcome:

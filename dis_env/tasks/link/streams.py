@@ -13,7 +13,7 @@ from dis_env.core.features import (
     stream_features,
     stream_names,
 )
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Places, RhoScheme, Units
 from dis_env.core.records import Decision, Outcome
@@ -71,7 +71,7 @@ def observe_streams(channels: Any, block: Any, scenario: Scenario) -> Array:
     return join(stream_features(block.snr, block.interference))
 
 
-def streams_layout(task: Task) -> Layout:
+def streams_layout(task: Task) -> list[Entries]:
     """The layout of `observe_streams`."""
     if task.scenario.observation == "csi":
         matrices = zip(("h0", "h1", "h10"), task.source.antennas.shapes, strict=True)

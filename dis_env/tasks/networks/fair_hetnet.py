@@ -7,7 +7,7 @@ import numpy as np
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.core.features import join
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.records import Measure
@@ -49,7 +49,7 @@ class FairHetNet(HetNet):
             return views.with_row_values(observation, totals, totals)
         return views.with_cell_values(observation, totals)
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         cells = range(self.scenario.cells)
         time, total = "share of the episode played", "L(1 + total SE)"
         if self.scenario.observation == "local":

@@ -17,7 +17,7 @@ from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import InputError
 from dis_env.core.features import join, log_scale, raw_entries, raw_names
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
@@ -29,6 +29,9 @@ from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.cells import CellNetwork
 from dis_env.tasks.networks.records import Deployment, HetNetChannels
 from dis_env.tasks.networks.scenario import MAX_CELLS, MAX_SE, OBSERVATIONS, HetNetScenario
+
+_KILOMETRES = {"spacing_m": 5, "hotspot_distance_m": 10, "user_distance_m": 1}
+"""The distances in metres up to which a setting was probably given in kilometres."""
 
 
 class HetNet(CellNetwork):
@@ -54,8 +57,10 @@ class HetNet(CellNetwork):
         recorded = scenario.network_channels is not None
         super().__init__(Scenario() if recorded else scenario)
         self.scenario = scenario
-        if recorded or scenario.mean_gains is not None:
-            self._read_gains()
+        if recorded:
+            self._read_channels()
+        elif scenario.mean_gains is not None:
+            self._read_mean_gains()
 
     @cached_property
     def controls(self) -> Controls:
@@ -106,7 +111,7 @@ class HetNet(CellNetwork):
         matrices = map(raw_entries, (channels.between, channels.h1, channels.h10))
         return join(*matrices, log_scale(channels.pico_gains), log_scale(channels.macro_gains))
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         count = self.scenario.cells
         if self.scenario.observation == "features":
             return views.features_layout(count, self._axes)
@@ -148,59 +153,53 @@ class HetNet(CellNetwork):
             notes.append(
                 f"These are the fading of all {paths:,} paths, each from a place of its own."
             )
-        if (blocks := self.source.blocks or math.inf) <= paths and not isinstance(
-            self.source, Given
-        ):
+        blocks = self.source.blocks or math.inf
+        if blocks <= paths and not isinstance(self.source, Given):
             notes.append(
                 f"{WARNING}The {self.scenario.split} split has {blocks:,} blocks for {paths:,} "
                 "paths, so some paths have the same matrix; give more blocks, or use fewer cells."
             )
-        doubts = [*layout_doubts(self.scenario.layout)] if self.scenario.layout else []
-        doubts += [
-            f"{name}={getattr(self.scenario, name)} is in metres, and looks like kilometres; if it "
-            "is, multiply it by 1,000."
-            for name, least in {
-                "spacing_m": 5,
-                "hotspot_distance_m": 10,
-                "user_distance_m": 1,
-            }.items()
-            if 0 < np.max(getattr(self.scenario, name)) <= least
-        ]
-        notes += [WARNING + doubt for doubt in doubts]
+        if self.scenario.layout:
+            notes += [WARNING + warning for warning in layout_doubts(self.scenario.layout)]
+        for name, least in _KILOMETRES.items():
+            distance = getattr(self.scenario, name)
+            if 0 < np.max(distance) <= least:
+                notes.append(
+                    f"{WARNING}{name}={distance} is in metres, and looks like kilometres; if it "
+                    "is, multiply it by 1,000."
+                )
         return tuple(notes)
 
-    def _read_gains(self) -> None:
-        """Take the mean gains, and the number of cells, from a user's gains or channels."""
-        scenario, name = self.scenario, "mean_gains"
-        if (tensor := scenario.network_channels) is None:
-            gains = scenario.as_powers(name, stored := np.array(scenario.mean_gains))
-            fits, shape = True, "(K, K + 1)"
-        else:
-            stored, sha256 = read_array(name := "network_channels", tensor, scenario.variables)
-            fits, shape = (
-                stored.ndim == 5 and np.iscomplexobj(stored),
-                "complex, (blocks, K, K + 1, rx, tx)",
-            )
-            checks.finite_matrices(name, stored)
-            powers = (
-                power_of(stored).mean(axis=(0, 3, 4)) if fits and stored.size else np.empty((0, 0))
-            )
-            gains = scenario.as_powers(name, powers)
-        if not (fits and 1 <= len(gains) == gains.shape[1] - 1 <= MAX_CELLS):
-            raise InputError(
-                f"{name} is {stored.shape}, but must be {shape}: for each of up to {MAX_CELLS} "
-                "users, the macro and then each station."
-            )
-        if scenario.cells not in (None, len(gains)):
-            raise InputError(f"{name} has {len(gains)} cells, not {scenario.cells}; drop cells.")
-        self.scenario, self._mean_gains = replace(scenario, cells=len(gains)), gains
-        note, doubts = gains_notes(name, gains[:, 1:])
-        if tensor is None:
-            self.source.notes = (*self.source.notes, note, *(WARNING + doubt for doubt in doubts))
-        else:
-            fading = stored * divide(1, np.sqrt(powers))[:, :, None, None]
-            self.source = Given(fading, sha256, scenario.split, note, doubts)
-            self.source.fingerprint = self.source.fingerprint, gains.tobytes()
+    def _read_mean_gains(self) -> None:
+        stored = np.array(self.scenario.mean_gains)
+        gains = self.scenario.as_powers("mean_gains", stored)
+        if not _is_network(gains.shape):
+            raise _misshapen("mean_gains", stored, "(K, K + 1)")
+        note, warnings = self._take_gains("mean_gains", gains)
+        self.source.notes = (*self.source.notes, note, *(WARNING + one for one in warnings))
+
+    def _read_channels(self) -> None:
+        """Split a user's channels into their mean gains and their fading."""
+        scenario, name = self.scenario, "network_channels"
+        stored, sha256 = read_array(name, scenario.network_channels, scenario.variables)
+        checks.finite_matrices(name, stored)
+        is_tensor = stored.ndim == 5 and stored.size and np.iscomplexobj(stored)
+        if not (is_tensor and _is_network(stored.shape[1:3])):
+            raise _misshapen(name, stored, "complex, (blocks, K, K + 1, rx, tx)")
+        powers = power_of(stored).mean(axis=(0, 3, 4))
+        gains = scenario.as_powers(name, powers)
+        note, warnings = self._take_gains(name, gains)
+        fading = stored * divide(1, np.sqrt(powers))[:, :, None, None]
+        self.source = Given(fading, sha256, scenario.split, note, warnings)
+        self.source.fingerprint = self.source.fingerprint, gains.tobytes()
+
+    def _take_gains(self, name: str, gains: Array) -> tuple[str, list[str]]:
+        """Take a user's mean gains and their number of cells, and return a note and warnings."""
+        cells = self.scenario.cells
+        if cells not in (None, len(gains)):
+            raise InputError(f"{name} has {len(gains)} cells, not {cells}; drop cells.")
+        self.scenario, self._mean_gains = replace(self.scenario, cells=len(gains)), gains
+        return gains_notes(name, gains[:, 1:])
 
     @cached_property
     def _has_places(self) -> bool:
@@ -231,6 +230,18 @@ class HetNet(CellNetwork):
         h0, h10, h1 = np.split(starts, [cells**2, cells**2 + cells], axis=1)
         own = h0[:, :: cells + 1]  # what was recorded together reaches a user together
         return {"h0 starts": h0, "h1 starts": h1, "h10 starts": own if self.source.paired else h10}
+
+
+def _is_network(shape: tuple[int, ...]) -> bool:
+    users, senders = shape
+    return 1 <= users <= MAX_CELLS and senders == users + 1
+
+
+def _misshapen(name: str, stored: Array, wanted: str) -> InputError:
+    return InputError(
+        f"{name} is {stored.shape}, but must be {wanted}: for each of up to {MAX_CELLS} users, the "
+        "macro and then each station."
+    )
 
 
 class PracticalHetNet(HetNet):

@@ -17,7 +17,7 @@ from dis_env.channels.path_loss import macro_path_loss_db
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.parts import Parts
 from dis_env.core.records import Controls
 from dis_env.phy.link import Link
@@ -94,7 +94,7 @@ class Links(CellNetwork):
         rows, _ = views.local_rows(block, self._block_before(channels))
         return join(rows[..., views.WITHOUT_MACRO])
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         if self.scenario.observation == "features":
             return views.gains_layout(self.scenario.links)
         names = views.row_names()

@@ -50,7 +50,8 @@ def _mean_gains(name: str, value: Any) -> list[Any] | None:
     """An array as plain lists, so that a stored config holds it."""
     if is_off(value):
         return None
-    if np.iscomplexobj(array := read_array(name, value)[0]) or array.ndim != 2:
+    array, _ = read_array(name, value)
+    if np.iscomplexobj(array) or array.ndim != 2:
         raise InputError(
             f"{name} must hold real powers, (K, K + 1), and is {array.dtype} of the shape "
             f"{array.shape}; a tensor of channels belongs in network_channels."

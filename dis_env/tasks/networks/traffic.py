@@ -14,7 +14,7 @@ from dis_env.channels.gains import read_array
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.features import join
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Bars, Oracle, Parts, Users
 from dis_env.core.records import Decision, Measure, Outcome, with_fields
@@ -143,7 +143,7 @@ class TrafficHetNet(HetNet):
             return views.with_row_values(observation, [backlog, rate], [left, rate])
         return views.with_cell_values(observation, [backlog, rate])
 
-    def observation_layout(self) -> Layout:
+    def observation_layout(self) -> list[Entries]:
         cells, backlog, rate = range(self.scenario.cells), "L(1 + backlog)", "L(arrival rate)"
         if self.scenario.observation == "local":
             return [Entries(views.row_names([backlog, rate], ["L(1 + backlog left)", rate]), cells)]

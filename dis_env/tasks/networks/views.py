@@ -8,7 +8,7 @@ import numpy as np
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace, power_of
 from dis_env.core.features import join, log_scale, stream_features, stream_names
-from dis_env.core.layout import Entries, Layout
+from dis_env.core.layout import Entries
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers.pricing import Neighbourhood
 
@@ -22,7 +22,7 @@ WITHOUT_MACRO = np.delete(np.arange(42), [1, 2, 3, *range(10, 42, 6)])
 """The entries of a local row that do not speak of the macro."""
 
 
-def features_layout(cells: int, axes: int) -> Layout:
+def features_layout(cells: int, axes: int) -> list[Entries]:
     """The layout of `features`, for receivers with this many axes."""
     own, pair = [*_OWN, *_TOTALS], ["L(path)", "cos", "sin"]
     if axes > 1:
@@ -31,7 +31,7 @@ def features_layout(cells: int, axes: int) -> Layout:
     return [Entries(own, range(cells)), Entries(pair, *_others(cells))]
 
 
-def gains_layout(cells: int) -> Layout:
+def gains_layout(cells: int) -> list[Entries]:
     """The layout of `gain_features`."""
     return [Entries(["L(signal)", *_TOTALS], range(cells)), Entries(["L(path)"], *_others(cells))]
 

@@ -11,7 +11,7 @@ from dis_agents.networks.size_free import head
 from dis_agents.networks.size_free.bodies import Body, grid, message_passing
 from dis_agents.networks.size_free.rehearsal import rehearsal
 from dis_agents.networks.size_free.view import View, describe, kind_of
-from dis_agents.networks.wiring import Layout, Wiring
+from dis_agents.networks.wiring import Wiring
 from dis_env._utils.arrays import Array
 from dis_env.tasks import Task
 
@@ -28,9 +28,6 @@ class SizeFree(Architecture):
     def __init__(self, body: Body) -> None:
         self._body = body
 
-    def shared_layout(self, task: Task) -> Layout | None:
-        return Layout.whole(task)  # it sorts the whole observation itself
-
     def refusal(self, task: Task) -> str | None:
         if (units := task.parts.units) is None:
             return "with these settings the task declares no units"
@@ -41,9 +38,8 @@ class SizeFree(Architecture):
             return "its cells steer in turn"
         if self._body is grid and units.observations.pair.shape[:2] != task.controls.rho:
             return "the task has no steering factor for each pair"
-        if units.actions.common.size > 1 or units.actions.unit.shape[1] > 1 + (
-            units.name == units.partner
-        ):
+        most = 2 if units.name == units.partner else 1  # a cell's ρ is among its own actions
+        if units.actions.common.size > 1 or units.actions.unit.shape[1] > most:
             return "the task has several powers for a unit"
         return None
 
@@ -65,7 +61,8 @@ class SizeFree(Architecture):
 
     def _results(self, ops: Ops, about: Arrays, values: Any, heads: list[str]) -> Any:
         """These heads' outputs in training, or with none a critic's value."""
-        features = self._body(view := View(ops, about, values), about["layers"].tolist())
+        view = View(ops, about, values)
+        features = self._body(view, about["layers"].tolist())
         if not heads:
             return ops.linear("value", features.units, 1, 0.01).sum(1)
         results = ops.xp.concatenate([getattr(head, name)(view, features) for name in heads], -1)
@@ -96,7 +93,10 @@ class SizeFree(Architecture):
         return max(_UNITS_AT_ONCE // len(arrays[f"{_ABOUT}unit"]), 1)
 
     def resized(self, arrays: Arrays, task: Task) -> Arrays | None:
-        if self.refusal(task) or kind_of(about := describe(task)) != kind_of(_about(arrays)):
+        if self.refusal(task):
+            return None
+        about = describe(task)
+        if kind_of(about) != kind_of(_about(arrays)):
             return None
         if about["controls"][1] and "rho_weight" not in arrays:  # it has never steered
             return None
@@ -129,7 +129,5 @@ def _about(arrays: Mapping[str, Array]) -> dict[str, Array]:
 def _wiring(about: dict[str, Array]) -> Wiring:
     """The wiring of a task. Features are on a fixed scale, so nothing is standardised."""
     (rows, columns, powers), size = about["controls"].tolist(), int(about["size"])
-    count = rows * columns + powers
     plain = {name: (value.shape, value.dtype.str, value.tolist()) for name, value in about.items()}
-    places = [list(range(size))], [list(range(count))]
-    return Wiring(*places, [0.0] * size, [1.0] * size, [0.0] * count, plain)
+    return Wiring.unscaled(size, rows * columns + powers, plain)

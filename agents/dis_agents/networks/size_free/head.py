@@ -22,7 +22,8 @@ def actions(view: View, features: Features) -> Any:
     parts, power = [], None
     if powers:
         amplitude = view.ops.sigmoid(1 + _each_power(view, "amplitude", features))
-        parts.append(power := _inside(amplitude * amplitude))
+        power = _inside(amplitude * amplitude)
+        parts.append(power)
     if columns:
         rho = _rho(view, features, power)
         parts.insert(0, _inside(rho.reshape(len(rho), -1)))
@@ -106,7 +107,8 @@ def _in_turn(view: View, features: Features, power: Any) -> Any:
     imaginary, powers = 0 * real, 0 * real[:, 0] + 1
     width, chosen = features.units.shape[-1], []
     known = ops.linear("cell", features.units, width)
-    for k in range(cells := full.shape[1]):
+    cells = full.shape[1]
+    for k in range(cells):
         x, y, own, fraction = real[:, 0], imaginary[:, 0], full[:, k, None], power[:, k, None]
         snr, heard = own * fraction, (powers * (x * x + y * y)).sum(-1)[:, None] + 1e-20
         seen = ops.linear("heard", _at_power(view, snr, heard), width, bias=False)

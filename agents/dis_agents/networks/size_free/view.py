@@ -25,7 +25,8 @@ def describe(task: Task) -> dict[str, Array]:
         "local": units.local,
         "affords": units.affords or "",
     }
-    if set(_QUEUE) <= set(names := units.names[0]):
+    names = units.names[0]
+    if set(_QUEUE) <= set(names):
         about["queue"] = [names.index(name) for name in _QUEUE]
     return {name: np.asarray(value) for name, value in about.items()}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.wiring import Layout, Wiring
+from dis_agents.networks.wiring import Sharing, Wiring
 from dis_env._utils.arrays import Array
 from dis_env.tasks import Places, Task
 
@@ -25,12 +25,12 @@ class StreamMLP(Architecture):
 
     format_version = 1
 
-    def shared_layout(self, task: Task) -> Layout | None:
+    def shared_layout(self, task: Task) -> Sharing | None:
         units = task.parts.units
         # The mean over the units has no result for them all, and cannot tell one from another.
         if units is None or units.actions.common.size or units.partner == units.name:
             return None
-        return Layout(_rows(units.observations), _rows(units.actions))
+        return Sharing(_rows(units.observations), _rows(units.actions))
 
     def network(
         self, wiring: Wiring, layers: Sequence[int], width: int, start: Sequence[float] = ()
@@ -78,7 +78,9 @@ class StreamMLP(Architecture):
         return arrays["mean"].size
 
     def wiring(self, arrays: Arrays) -> Wiring:
-        return Wiring._make([*(arrays[name].tolist() for name in Wiring._fields[:4]), [], None])
+        inputs, outputs = arrays["inputs"].tolist(), arrays["outputs"].tolist()
+        mean, scale = arrays["mean"].tolist(), arrays["scale"].tolist()
+        return Wiring(inputs, outputs, mean, scale, start=[])
 
     def hyperparameters(self, arrays: Arrays, task: Task) -> dict[str, Any]:
         widths = tuple(arrays[f"own.{layer}.bias"].size for layer in range(_depth(arrays) - 1))
