@@ -77,6 +77,11 @@ def sort_by_owner(
     common = np.full(len(common_names), -1)
     start = 0
     for run in layout:
+        for numbers, count in (run.units, units), (run.partners, partners):
+            if numbers is not None and not np.isin(numbers, range(count)).all():
+                raise InputError(
+                    f"The owners of {run.names} must be numbered from 0 to {count - 1}."
+                )
         rows = slice(None) if run.units is None else np.asarray(run.units, int)
         for offset, name in enumerate(run.names):
             places = start + offset + len(run.names) * np.arange(run.owners)

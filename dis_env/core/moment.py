@@ -7,7 +7,7 @@ import numpy as np
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.core.records import Controls, Decision, Outcome, map_record
+from dis_env.core.records import Controls, Decision, Measure, Outcome, map_record
 from dis_env.phy.link import Link
 
 
@@ -16,6 +16,8 @@ class Playable(Protocol):
 
     scenario: Any
 
+    @property
+    def measure(self) -> Measure: ...
     @property
     def notes(self) -> tuple[str, ...]: ...
     @property

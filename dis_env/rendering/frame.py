@@ -22,8 +22,12 @@ _RHOS = np.linspace(0, 1, 201)
 def draw_frame(now: Moment, played: Decision | None) -> Array:
     """RGB pixels of one copy's block, with what was played on it, if anything yet."""
     parts = now.task.parts
-    of_users = map_figure if parts.picture.map else matrix_figure if parts.picture.gains else None
-    figure = ((parts.users and of_users) or _steering_figure)(now, played)
+    if parts.users and parts.picture.map:
+        figure = map_figure(now, played)
+    elif parts.users and parts.picture.gains:
+        figure = matrix_figure(now, played)
+    else:
+        figure = _steering_figure(now, played)
     canvas: Any = FigureCanvasAgg(figure)
     figure.set_dpi(80)
     canvas.draw()

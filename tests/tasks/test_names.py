@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import dis_env
 from dis_env import ENV_IDS, InputError, as_graph
-from dis_env.tasks import TASKS, Entries, EqualPower, HetNet, join, namespace
+from dis_env.tasks import TASKS, Controls, Entries, EqualPower, HetNet, join, namespace
 
 SIZES = {"streams": 2, "interferences": 3, "antennas": 3, "macro_antennas": 4}
 LINK_IDS = [i for i in ENV_IDS if not re.search("Net|Control", i)]
@@ -141,6 +142,20 @@ def test_entries_that_are_not_declared_are_numbered_and_common(register):
     assert next(iter(seen)) == "observation 0" and env.task.parts.units is None
 
 
+def test_one_rho_for_each_stream_keeps_the_names_and_has_no_units(register):
+    class Tied(EqualPower):
+        controls = Controls((2, 1))
+
+        def play(self, block, decision, memory):
+            return super().play(block, decision._replace(rho=decision.rho.repeat(3, -1)), memory)
+
+        def declare(self):
+            return replace(super().declare(), oracle=None)
+
+    env, seen = named(register(Tied), **SIZES)
+    assert "stream 1, interference 2: L(power)" in seen and env.task.parts.units is None
+
+
 def test_another_observe_does_not_take_its_parents_names(register):
     class Reversed(EqualPower):
         def observe(self, channels, block):
@@ -154,6 +169,7 @@ def test_another_observe_does_not_take_its_parents_names(register):
     [
         (Entries(["L(signal)"], range(2)), "two entries of one name|a name twice"),
         (Entries(["one", "other"], [0]), "the same names"),
+        (Entries(["one"], [1, 2]), "numbered from 0 to 1"),
         (Entries(["a", "b", "c"]), "its layout has 21 entries, and observes 20"),
     ],
 )

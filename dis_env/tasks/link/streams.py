@@ -104,6 +104,8 @@ def rho_bars(now: Moment, outcome: Outcome) -> Bars:
 
 def stream_units(task: Task, affords: str = "share") -> Units | None:
     """The streams as units, for an observation that starts with `stream_features`."""
+    if task.controls.rho != (task.scenario.streams, task.scenario.interferences):
+        return None  # a subclass has given the streams another action
     units = task.units_from_layout(affords)
     if units is None or task.scenario.interferences > 1:
         return units

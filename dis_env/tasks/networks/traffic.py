@@ -104,14 +104,16 @@ class TrafficHetNet(HetNet):
                 f"load has {np.size(scenario.load)} numbers for {cells} cells; give one, or one "
                 "for each."
             )
-        shape = np.shape(scenario.arrivals)
-        if scenario.arrivals is not None and shape != (horizon, cells):
-            raise InputError(
-                f"arrivals is {shape}, but an episode has horizon={horizon} blocks of {cells} "
-                "cells; give a row for each block and a column for each cell, or set horizon and "
-                "cells."
-            )
-        self._trace = scenario.arrivals and np.vstack([scenario.arrivals, np.zeros(cells)])
+        self._trace = None
+        if scenario.arrivals is not None:
+            trace = np.array(scenario.arrivals)
+            if trace.shape != (horizon, cells):
+                raise InputError(
+                    f"arrivals is {trace.shape}, but an episode has horizon={horizon} blocks of "
+                    f"{cells} cells; give a row for each block and a column for each cell, or set "
+                    "horizon and cells."
+                )
+            self._trace = np.vstack([trace, np.zeros(cells)])  # for the last observation
 
     def draw(self, sampler: Sampler) -> Any:
         channels = super().draw(sampler)
