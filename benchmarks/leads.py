@@ -4,39 +4,36 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from publish import Case, read_cases
 from speed import header, row
 
 import dis_agents
-from dis_agents.benchmark.summary import agent_label, over_seeds
+import dis_env
+from dis_agents.benchmark.summary import agent_label
 from dis_env import solvers
-from dis_env.evaluation import open_trial, student_interval
+from dis_env.evaluation import Agent, student_estimate
 from dis_env.tasks import make_task
 
 FRESH_SEED = 987_654_321
 POWER = "DIS/PowerControl-v0"
 
 
-def _paired(gains: np.ndarray) -> str:
-    low, high = student_interval(gains)
-    return f"{gains.mean():+.3f} ({low:+.3f} to {high:+.3f})"
-
-
 def fresh() -> None:
-    """Each shipped agent's gain over its rival, on a seed that serves nothing else."""
-    header("Task", "Rival", "Agent", "Gain in the benchmark", "Gain on the fresh seed")
+    """Each shipped agent's gain over the strongest baseline, on a seed that serves nothing else."""
+    header("Task", "Baseline", "Agent", "Gain in the benchmark", "Gain on the fresh seed")
     for case in read_cases():
         settings = {"observation": case.observation, "split": "test"}
         now = make_task(case.env_id, settings)
         has_future = now.terminates or "Traffic" in case.env_id
         episodes = 200 if has_future else 500 if "Hex" in case.env_id else 4000
         settings |= {} if has_future else {"horizon": 1}
-        trial, rival = open_trial(case.env_id, episodes, FRESH_SEED, settings), case.rival
+        evaluator = dis_env.Evaluator(case.env_id, episodes, FRESH_SEED, **settings)
+        baseline = case.strongest
         for algo in case.runs:
-            before = case.best(algo)["score"]["se"] - case.baselines["scores"][rival]["se"]
-            gains = trial.record(dis_agents.load(case.shipped(algo))).se - trial.record(rival).se
-            row(case.name, f"`{rival}`", agent_label(algo), f"{before:+.3f}", _paired(gains))
+            before = case.best(algo)["score"]["se"] - case.baselines["scores"][baseline]["se"]
+            agent = Agent(dis_agents.load(case.shipped(algo)))
+            gain = student_estimate(evaluator.record(agent).se - evaluator.record(baseline).se)
+            row(case.name, f"`{baseline}`", agent_label(algo), f"{before:.3f}", gain.text())
 
 
 def _every_seed(case: Case, algo: str) -> Iterator[Any]:
@@ -68,5 +65,7 @@ def more_links() -> None:
         for algo in case.runs:
             policies = (one.fitted_to(POWER, **settings) for one in _every_seed(case, algo))
             shares = [100 * envs.preview(policy(seen))[0].mean() / best for policy in policies]
-            cells.append(f"{over_seeds(shares).text(1)}: {', '.join(f'{x:.1f}' for x in shares)}")
+            cells.append(
+                f"{student_estimate(shares).text(1)}: {', '.join(f'{x:.1f}' for x in shares)}"
+            )
         row(count, reference, *cells)

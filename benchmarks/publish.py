@@ -1,13 +1,11 @@
 """`make docs`: rebuild the docs' tables, plots and report from the per-seed results."""
 
-import copy
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import gymnasium as gym
-import numpy as np
 import tyro
 from PIL import Image
 
@@ -15,7 +13,8 @@ import dis_agents
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.report import write_report
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.benchmark.summary import Estimate, Summary, agent_label, interquartile_mean
+from dis_agents.benchmark.summary import Results, Summary, agent_label, interquartile_mean
+from dis_agents.runs.results import Table
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.output import write_text
@@ -49,16 +48,13 @@ ABOUT = {
 """The README's rows in order: what each asks, and which tool the benchmark's page argues for."""
 
 
-class Case(NamedTuple):
-    """An id with one observation: a row of the tables."""
+@dataclass(frozen=True)
+class Case(Results):
+    """The results of our algorithms on an id with one observation: a row of the tables."""
 
+    whole: Results
+    """The same, with the runs of other configurations too."""
     store: Store
-    summary: Summary
-    env_id: str
-
-    @property
-    def baselines(self) -> Entry:
-        return self.summary.baselines[self.env_id]
 
     @property
     def observation(self) -> str:
@@ -66,24 +62,16 @@ class Case(NamedTuple):
 
     @property
     def name(self) -> str:
-        return tables.short(self.env_id) + f", {self.observation}" * (
-            self.observation != "features"
-        )
+        task = super().name
+        return task if self.observation == "features" else f"{task}, {self.observation}"
 
     @property
-    def runs(self) -> dict[str, list[Entry]]:
-        found = self.summary.runs[self.env_id]
-        return {algo: found[algo] for algo in ALGORITHMS if algo in found}
-
-    @property
-    def rival(self) -> str:
+    def strongest(self) -> str:
         """The strongest baseline short of the oracle that knows what an agent does."""
-        return self.summary.rival(self.env_id) or "paper"
+        return self.paper.get("rival", "paper")
 
     def gap(self, baseline: str) -> str:
-        return Estimate(
-            float(np.array(self.baselines["scores"][baseline]["gap_closed"], float))
-        ).text()
+        return self.baseline(baseline).estimate("gap_closed").text()
 
     def best(self, algo: str) -> Entry:
         return max(self.runs[algo], key=lambda run: run["training"]["chosen"]["se"])
@@ -94,129 +82,127 @@ class Case(NamedTuple):
 
 def read_cases(results: Path = RESULTS) -> list[Case]:
     """Each id at its defaults, followed by its other observations."""
-    stores = [Store(results / folder) for folder in FOLDERS]
-    read = [(store, Summary(store)) for store in stores]
-    ids = dict.fromkeys(env_id for _, summary in read for env_id in summary.runs)
-    return [Case(*one, env_id) for env_id in ids for one in read if env_id in one[1].runs]
+    by_id: dict[str, list[Case]] = {}
+    for folder in FOLDERS:
+        store = Store(results / folder)
+        for task in Summary(store).tasks:
+            ours = {algo: task.runs[algo] for algo in ALGORITHMS if algo in task.runs}
+            by_id.setdefault(task.env_id, []).append(Case(task.baselines, ours, task, store))
+    return [case for cases in by_id.values() for case in cases]
 
 
-def markdown(table: tables.Table) -> str:
+def bold(text: str, chosen: bool) -> str:
+    return f"**{text}**" if chosen else text
+
+
+def markdown(table: Table) -> str:
     if len(table) == 1:
         return "Not measured."
     lines = ["| " + " | ".join(row) + " |" for row in table]
     return "\n".join([lines[0], "|---" * len(table[0]) + "|", *lines[1:]])
 
 
-def front(cases: list[Case]) -> tables.Table:
+def front(cases: list[Case]) -> Table:
     """The gap closed by the best tool that does not learn, and by each agent."""
     table = [["Task", "It asks for", "Best without learning", "PPO", "SAC", "Gradient", "Use"]]
     named = {case.name: case for case in cases}
     for name, (asks, use) in ABOUT.items():
         case = named[name]
-        tool = {"exact": "ρ*", "best known": "search"}.get(case.summary.oracle_kind(case.env_id))
+        tool = {"exact": "ρ*", "best known": "search"}.get(case.paper["oracle_kind"])
         tools = [] if case.observation == "local" else [f"{tool or 'solver'} {case.gap('oracle')}"]
-        tools += [f"`{case.rival}` {case.gap(case.rival)}"] * (case.rival != "paper")
-        gaps = {a: case.summary.agent_figure(case.env_id, a, "gap_closed").mean for a in case.runs}
-        cells = {
-            a: ("**{:.3f}**" if g == max(gaps.values()) else "{:.3f}").format(g)
-            for a, g in gaps.items()
-        }
+        if case.strongest != "paper":
+            tools.append(f"`{case.strongest}` {case.gap(case.strongest)}")
+        gaps = {algo: case.agent(algo).estimate("gap_closed").mean for algo in case.runs}
+        cells = {algo: bold(f"{gap:.3f}", gap == max(gaps.values())) for algo, gap in gaps.items()}
         table.append([name, asks, "; ".join(tools), *(cells.get(a, "") for a in ALGORITHMS), use])
     return table
 
 
-def headline(cases: list[Case]) -> tables.Table:
+def headline(cases: list[Case]) -> Table:
     """The gap closed, each with its interval and its number of seeds."""
     table = [["Task", "Oracle", "Paper's method", *map(agent_label, ALGORITHMS)]]
     for case in cases:
         cells = {
-            algo: case.summary.agent_figure(case.env_id, algo, "gap_closed").text()
-            + f" [{len(runs)}]"
+            algo: f"{case.agent(algo).estimate('gap_closed').text()} [{len(runs)}]"
             for algo, runs in case.runs.items()
         }
-        row = [case.name, case.summary.oracle_kind(case.env_id), case.gap("paper")]
+        row = [case.name, case.paper["oracle_kind"], case.gap("paper")]
         table.append([*row, *(cells.get(algo, "") for algo in ALGORITHMS)])
-    if complete := cases[0].summary.matrices():
+    if complete := Summary(cases[0].store).matrices():
         means = {name: f"{interquartile_mean(m).text()} [{len(m)}]" for name, m in complete.items()}
         table.append(["Interquartile mean", "", "", *(means.get(a, "") for a in ALGORITHMS)])
     return table
 
 
-def _gain(case: Case, agent: str, baseline: str) -> str:
+def _gain(task: Results, agent: str, baseline: str) -> str:
     """A gain with its interval, as a share of the baseline's figure, and seed by seed."""
-    gain, level = (
-        case.summary.gain(case.env_id, agent, baseline),
-        case.baselines["scores"][baseline]["se"],
-    )
-    runs, digits = case.summary.runs[case.env_id][agent], 3 if abs(level) < 3 else 2
+    gain, level = task.gain(agent, baseline), task.baselines["scores"][baseline]["se"]
+    runs, digits = task.runs[agent], 3 if abs(level) < 3 else 2
     each = (f"{run['score']['se'] - level:.{digits}f}" for run in runs)
     return f"{gain.text(digits)}, {gain.mean / abs(level):+.1%}; seeds {', '.join(each)}"
 
 
-def leads(cases: list[Case]) -> tables.Table:
-    """The gains over the strongest rival, and over the textbook's solver."""
+def leads(cases: list[Case]) -> Table:
+    """The gains over the strongest baseline, and over the textbook's solver."""
     table = [["Task", "Over", "Its figure", *map(agent_label, ALGORITHMS)]]
-    for case in (case for case in cases if case.rival != "paper"):
-        scores, measure = case.baselines["scores"], case.summary.measure(case.env_id)
+    for case in (case for case in cases if case.strongest != "paper"):
+        scores, measure = case.baselines["scores"], case.measure
         textbook = "max-weight" if "max-weight" in scores else "wmmse"
         central = case.observation != "local" or "Hex" in case.env_id
-        for name in dict.fromkeys([case.rival, *[textbook] * central]):
+        for name in dict.fromkeys([case.strongest, textbook] if central else [case.strongest]):
             cells = (_gain(case, algo, name) if algo in case.runs else "" for algo in ALGORITHMS)
             table.append([case.name, f"`{name}`", f"{measure.of(scores[name]['se']):.2f}", *cells])
     return table
 
 
-def ahead(cases: list[Case]) -> tables.Table:
+def ahead(cases: list[Case]) -> Table:
     (case,) = (case for case in cases if case.name == "TrafficHetNet")
-    names = [name for name in case.summary.runs[case.env_id] if name not in ("sac", "gradient")]
-    rows = sorted([agent_label(name), _gain(case, name, "max-weight")] for name in names)
+    names = [name for name in case.whole.runs if name not in ("sac", "gradient")]
+    rows = sorted([agent_label(name), _gain(case.whole, name, "max-weight")] for name in names)
     return [["Agent", "Delay below `max-weight`'s"], *rows]
 
 
-def seeds(cases: list[Case]) -> tables.Table:
+def seeds(cases: list[Case]) -> Table:
     table = [["Task", "Agent", "Million steps", "Seconds", "Gap closed, seed by seed"]]
     for case in cases:
-        seconds = {row[0]: row[-1] for row in tables.times(case.summary, case.env_id)}
+        seconds = {row[0]: row[-1] for row in tables.times(case)}
         for algo, runs in case.runs.items():
             best, name = case.best(algo), agent_label(algo)
-            bold = best if case.shipped(algo).exists() else None
-            gaps = [
-                ("**{:.3f}**" if run is bold else "{:.3f}").format(run["score"]["gap_closed"])
-                for run in runs
-            ]
+            shipped = best if case.shipped(algo).exists() else None
+            gaps = [bold(f"{run['score']['gap_closed']:.3f}", run is shipped) for run in runs]
             steps = f"{best['steps'] / 1e6:g}"
             table.append([case.name, name, steps, seconds[name], ", ".join(gaps)])
     return table
 
 
-def decisions(cases: list[Case]) -> tables.Table:
+def decisions(cases: list[Case]) -> Table:
     names = [*map(agent_label, ALGORITHMS)]
     table = [["µs a decision, alone / batched", "Oracle or best known", *names]]
     for case in cases:
-        oracle, *agents = tables.times(case.summary, case.env_id)[1:]
+        oracle, *agents = tables.times(case)[1:]
         cells = {row[0]: f"{row[1]} / {row[2]}" for row in (oracle, *agents)}
         table.append([case.name, *(cells.get(name, "") for name in (oracle[0], *names))])
     return table
 
 
-def outside(cases: list[Case]) -> tables.Table:
+def outside(cases: list[Case]) -> Table:
     """In ξ alone, as the plots have γ̄."""
     table = [["Task", "Regret / gap closed", "Seeds", "ξ below", "ξ above"]]
     for case in cases:
         if case.baselines["outside"]:
             counts = {agent_label(algo): str(len(runs)) for algo, runs in case.runs.items()}
-            for name, *cells in tables.outside(case.summary, case.env_id)[1:]:
+            for name, *cells in tables.outside(case)[1:]:
                 table.append([case.name, name, counts.get(name, ""), *cells[-2:]])
     return table
 
 
-def plain_track() -> tables.Table:
-    """The plain track, and PPO with its aids taken away in turn."""
+def plain_track() -> Table:
+    """The plain track, and PPO with its reward shaping and action scaling taken away in turn."""
     table = [["Task", "Agent", "Million steps", "Gap closed, seed by seed"]]
-    for env_id, agents in Summary(Store(RESULTS / "plain")).runs.items():
-        for name, runs in agents.items():
+    for task in Summary(Store(RESULTS / "plain")).tasks:
+        for name, runs in task.runs.items():
             gaps = ", ".join(f"{run['score']['gap_closed']:.3f}" for run in runs)
-            table.append([tables.short(env_id), name, f"{runs[0]['steps'] / 1e6:g}", gaps])
+            table.append([task.name, name, f"{runs[0]['steps'] / 1e6:g}", gaps])
     return table
 
 
@@ -225,7 +211,7 @@ def every_task(cases: list[Case]) -> Iterator[str]:
     for case in cases:
         rows = [
             [*row[:2], *(cell.split(" (")[0] for cell in row[2:-1]), row[-1]]
-            for row in tables.scores(case.summary, case.env_id)
+            for row in tables.scores(case.whole)
         ]
         yield f"### {case.name}\n\n{markdown(rows)}"
 
@@ -252,13 +238,11 @@ def pages(cases: list[Case]) -> dict[Path, str]:
 
 
 def draw(cases: list[Case], folder: Path) -> None:
-    save(plots.overview(cases[0].summary), folder / "benchmark.png")
+    save(plots.overview(Summary(cases[0].store)), folder / "benchmark.png")
     trained = [case for case in cases if case.runs]
     figure, axes = grid(len(trained))
     for one, case in zip(axes, trained, strict=True):
-        shown = copy.copy(case.summary)
-        shown.runs = {case.env_id: case.runs}  # without the runs of other configurations
-        plots.draw_curves(one, shown, case.env_id, "seconds")
+        plots.draw_curves(one, case, list(ALGORITHMS), "seconds")
         one.set_title(case.name, fontsize=10)
     save(figure, folder / "learning.png")
 
@@ -277,7 +261,8 @@ def ship_best(cases: list[Case]) -> None:
     for case in cases:
         for algo in case.runs:
             run = case.store.run_file(case.env_id, algo, case.best(algo)["seed"])
-            if (policy := run.with_suffix(".npz")).exists():
+            policy = run.with_suffix(".npz")
+            if policy.exists():
                 dis_agents.load(policy).save(case.shipped(algo))
             else:
                 state = "stays as it is" if case.shipped(algo).exists() else "is not shipped"

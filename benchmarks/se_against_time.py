@@ -18,7 +18,7 @@ from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import grid, save, shared_legend, style
 from dis_env.core.parts import Rule
 from dis_env.core.records import Decision
-from dis_env.evaluation import Agent, Trial, agent_rule, open_trial, rules
+from dis_env.evaluation import Agent, Evaluator, rules
 from dis_env.phy.hetnet import send
 from dis_env.solvers.lanes import in_lanes, solve
 from dis_env.solvers.weighted_mmse import MOMENTUM, Variant, iterate
@@ -28,51 +28,58 @@ from dis_env.tasks.networks.baselines import Baselines
 CASES = [
     *(("HetNet", cells, episodes) for cells, episodes in ((8, 1024), (32, 128), (128, 32))),
     *(("PracticalHetNet", cells, 8192 // cells) for cells in (4, 8, 16, 32)),
-    *(("TrafficHetNet", cells, episodes) for cells, episodes in ((8, 64),)),
+    ("TrafficHetNet", 8, 64),
 ]
 """Each panel's task, cells and episodes."""
 _TIMED_PATHS = 2**16
 
 
-def polished(rivals: Baselines, agent: Rule, now: Moment) -> Decision:
+def polished(baselines: Baselines, agent: Rule, now: Moment) -> Decision:
     """An agent's action, followed by ten iterations of WMMSE with momentum."""
     rho, fractions = agent(now)
     sent = send(now.block, rho[..., 0], fractions)
     start = np.stack([sent.steering, np.sqrt(sent.data)], axis=1)
     (found,) = solve(
-        rivals.known(now),
+        baselines.known(now),
         np.ones(fractions.shape),
         lambda problem: iterate(problem, in_lanes(start[problem.rows])[:, None], 10, MOMENTUM)[0],
     )
-    return rivals.decision(now, found)
+    return baselines.decision(now, found)
 
 
-def methods(trial: Trial) -> Iterator[tuple[str, str, Rule, bool]]:
+def methods(test: Evaluator) -> Iterator[tuple[str, str, Rule, bool]]:
     """Each method's family, its budget, its rule, and whether it needs the observation."""
-    rivals, known = Baselines(trial.task), rules(trial.task)
-    families = {"WMMSE": (0, 1), "WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
-    plain = trial.env_id == "DIS/HetNet-v0"
-    for family, rest in list(families.items())[: 3 if plain else "max-weight" not in known]:
+    baselines, known = Baselines(test.task), rules(test.task)
+    plain = test.env_id == "DIS/HetNet-v0"
+    families = {} if "max-weight" in known else {"WMMSE": (0.0, 1)}
+    if plain:
+        families |= {"WMMSE, momentum": (MOMENTUM, 1), "WMMSE, 4 starts": (MOMENTUM, 4)}
+    for family, rest in families.items():
         for count in (3, 10, 32, 100):
-            yield family, f"{count} iterations", partial(rivals.wmmse, Variant(count, *rest)), False
+            yield (
+                family,
+                f"{count} iterations",
+                partial(baselines.wmmse, Variant(count, *rest)),
+                False,
+            )
     if "max-weight" in known:
         yield "max-weight", "", known["max-weight"], False
-    for count in (3, 6, 12, 25, 50) * (not plain):
-        yield "ascent", f"{count} steps", partial(rivals.ascent, steps=count), False
+    for count in () if plain else (3, 6, 12, 25, 50):
+        yield "ascent", f"{count} steps", partial(baselines.ascent, steps=count), False
     yield "search", "", known["oracle"], False
     for algo in ALGORITHMS:
-        policy = dis_agents.pretrained(trial.env_id, algo, cells=trial.task.scenario.cells)
-        agent = agent_rule(trial.task, Agent(policy))
+        policy = dis_agents.pretrained(test.env_id, algo, cells=test.task.scenario.cells)
+        agent = Agent(policy).rule(test.task)
         yield agent_label(algo), "", agent, True
         if algo == "gradient" and plain:
-            yield "hybrid: Gradient, then WMMSE", "", partial(polished, rivals, agent), True
+            yield "hybrid: Gradient, then WMMSE", "", partial(polished, baselines, agent), True
 
 
-def microseconds(trial: Trial, rule: Rule, observes: bool) -> float:
+def microseconds(test: Evaluator, rule: Rule, observes: bool) -> float:
     """The least CPU time for a decision from the channels on, in the better of two batches."""
-    most, times = min(_TIMED_PATHS // trial.task.scenario.cells**2, 256), []
+    most, times = min(_TIMED_PATHS // test.task.scenario.cells**2, 256), []
     for copies in {16, max(most, 1)}:
-        decide = timed_decision(trial, rule, copies, observes)
+        decide = timed_decision(test, rule, copies, observes)
         seconds = [timeit.timeit(decide, timer=time.process_time, number=1)]
         while sum(seconds) < 0.2 and len(seconds) < 9:
             seconds.append(timeit.timeit(decide, timer=time.process_time, number=1))
@@ -86,13 +93,13 @@ def se_against_time(folder: Path) -> None:
     looks: dict[str, int] = {}
     for axes, (task, cells, episodes) in zip(panels, CASES, strict=True):
         horizon, base = (100, "max-weight") if "Traffic" in task else (1, "wmmse")
-        trial = open_trial(f"DIS/{task}-v0", episodes, 0, {"cells": cells, "horizon": horizon})
+        test = Evaluator(f"DIS/{task}-v0", episodes, cells=cells, horizon=horizon)
         curves: dict[str, list[tuple[float, float]]] = {}
         with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
-            for family, budget, rule, observes in methods(trial):
-                se = trial.record(trial.follow(rule)).se
-                gain, cost = se - trial.record(base).se, microseconds(trial, rule, observes)
-                curves.setdefault(family, []).append((cost, trial.task.measure.of(se.mean())))
+            for family, budget, rule, observes in methods(test):
+                se = test.follow(rule).se
+                gain, cost = se - test.record(base).se, microseconds(test, rule, observes)
+                curves.setdefault(family, []).append((cost, test.task.measure.of(se.mean())))
                 figures = {"microseconds": cost, "reward": se.mean(), "gain": gain.mean()}
                 figures["gain_standard_error"] = gain.std(ddof=1) / np.sqrt(episodes)
                 about = {"task": task, "cells": cells, "episodes": episodes, "gain_over": base}
@@ -104,7 +111,7 @@ def se_against_time(folder: Path) -> None:
             look |= {"color": "#882255"} if family == "ascent" else {}  # the palette has run out
             look |= {"linestyle": "", "markersize": 8} if len(points) == 1 else {}
             axes.plot(*np.transpose(points), label=family, **look)
-        axes.set(xscale="log", xlabel="µs a decision", ylabel=trial.task.measure.label)
+        axes.set(xscale="log", xlabel="µs a decision", ylabel=test.task.measure.label)
         axes.tick_params("x", which="minor", labelbottom=False)
         axes.set_xlim(min(axes.get_xlim()[0], 10 ** np.floor(np.log10(axes.get_xlim()[1]) - 1)))
         axes.set_title(f"{task}, {cells} cells", fontsize=10)

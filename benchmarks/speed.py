@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -115,9 +116,8 @@ def inside_jax() -> None:
 def every_id() -> None:
     header("Thousand steps/s", "1,024 copies", "Its oracle")
     for env_id in ENV_IDS:
-        slow = (
-            "HetNet" in env_id or "PowerControl" in env_id
-        )  # its search takes about a millisecond a block
+        # Their search takes about a millisecond a block.
+        slow = "HetNet" in env_id or "PowerControl" in env_id
         oracle = workloads.oracle(env_id, 128 if slow else workloads.COPIES)
         table = rates(vector(env_id), oracle, repeats=1 if slow else 3) / 1000
         row(env_id[4:-3], *(spread(values, 1 if values.min() < 10 else 0) for values in table))
@@ -174,16 +174,22 @@ def memory() -> None:
         row(f"{copies:,}", f"{horizon:,}", f"{int(kilobytes) / 1024:,.0f}", f"{float(each):.1f}")
 
 
-def main() -> None:
-    """The arguments may name some of the tables."""
-    tables = [one_copy, many_copies, solvers, networks, inside_jax]
-    tables += [first_step, every_id, scaling, hetnet]
-    named = {table.__name__: table for table in tables + [memory] * (sys.platform == "linux")}
+def run_named(functions: list[Callable[[], None]]) -> None:
+    """Call those that the script's arguments name, or else all of them."""
+    named = {function.__name__: function for function in functions}
     if unknown := set(sys.argv[1:]) - set(named):
-        raise SystemExit(f"There is no table {min(unknown)!r}; choose from {', '.join(named)}.")
-    print("Medians, with the quartiles in brackets.")
+        raise SystemExit(f"There is no {min(unknown)!r}; choose from {', '.join(named)}.")
     for name in sys.argv[1:] or named:
         named[name]()
+
+
+def main() -> None:
+    tables = [one_copy, many_copies, solvers, networks, inside_jax]
+    tables += [first_step, every_id, scaling, hetnet]
+    if sys.platform == "linux":
+        tables.append(memory)
+    print("Medians, with the quartiles in brackets.")
+    run_named(tables)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """`make studies`: the docs' figures and tables of solvers, practical networks and traffic."""
 
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from leads import fresh, more_links
 from PIL import Image
 from se_against_time import se_against_time
-from speed import header, row
+from speed import header, row, run_named
 
 import dis_agents
 import dis_env
@@ -18,7 +17,7 @@ from dis_agents.trainers import ALGORITHMS
 from dis_env import solvers
 from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import SE_LABEL, grid, save, shared_legend, style
-from dis_env.evaluation import open_trial
+from dis_env.evaluation import Estimate
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 HETNET, PRACTICAL, TRAFFIC = (f"DIS/{kind}HetNet-v0" for kind in ("", "Practical", "Traffic"))
@@ -33,8 +32,8 @@ def _gains(env_id: str, episodes: int, base: str, names: list[str], **settings: 
         with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
             agent = name in ALGORITHMS and dis_agents.pretrained(env_id, name, **settings)
             score = evaluator.score(agent or name)
-        gain, (low, high) = score.gain_over(reference)
-        row(name, f"{score.reward:.3f}", f"{gain:+.2f} ({low:.2f} to {high:.2f})")
+        gain, ends = score.gain_over(reference)
+        row(name, f"{score.reward:.3f}", Estimate(gain, *ends).text(2))
 
 
 def rivals() -> None:
@@ -86,14 +85,9 @@ def steering() -> None:
     for step, change in steps.items():
         settings |= change
         for name, (policy, steers) in policies.items():
-            se = open_trial(HETNET, 1500, 0, settings | {"steering": steers}).record(policy).se
-            rows.append(
-                {
-                    "step": step.strip("+ ").replace("\n", " "),
-                    "policy": name,
-                    "se": se.mean().round(2),
-                }
-            )
+            se = dis_env.Evaluator(HETNET, 1500, steering=steers, **settings).record(policy).se
+            in_one_line = step.strip("+ ").replace("\n", " ")
+            rows.append({"step": in_one_line, "policy": name, "se": se.mean().round(2)})
     figure, (axes,) = grid(1, (5.6, 3.8))
     for index, name in enumerate(policies):
         se = [one["se"] for one in rows if one["policy"] == name]
@@ -164,14 +158,8 @@ def times() -> None:
 
 
 def main() -> None:
-    """The arguments may name some of the studies."""
     studies = [knowledge, rivals, times, standard, practical, steering, speeds, traffic, load]
-    studies += [fresh, more_links]
-    named = {study.__name__: study for study in studies}
-    if unknown := set(sys.argv[1:]) - set(named):
-        raise SystemExit(f"There is no study {min(unknown)!r}; choose from {', '.join(named)}.")
-    for name in sys.argv[1:] or named:
-        named[name]()
+    run_named([*studies, fresh, more_links])
 
 
 if __name__ == "__main__":

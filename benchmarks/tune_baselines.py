@@ -11,7 +11,7 @@ import numpy as np
 
 from dis_env.core.parts import Rule
 from dis_env.envs import Episodes
-from dis_env.evaluation import Trial, open_trial
+from dis_env.evaluation import Evaluator
 from dis_env.solvers.pricing import Prices
 from dis_env.tasks import Moment
 from dis_env.tasks.networks.baselines import Baselines
@@ -29,33 +29,33 @@ CASES = {
 GENERATIONS = 30
 
 
-def validation(env_id: str, episodes: int, horizon: int) -> Trial:
-    return open_trial(env_id, episodes, 0, {"split": "validation", "horizon": horizon})
+def validation(env_id: str, episodes: int, horizon: int) -> Evaluator:
+    return Evaluator(env_id, episodes, split="validation", horizon=horizon)
 
 
 @cache
-def moments(trial: Trial) -> list[Moment]:
-    """The trial's blocks, drawn once."""
-    episodes, kept = Episodes(trial.task, trial.episodes), []
-    episodes.reset(range(trial.episodes))
-    for _ in range(trial.task.scenario.horizon):
-        kept.append(episodes.now.take(np.arange(trial.episodes)))
+def moments(evaluator: Evaluator) -> list[Moment]:
+    """The evaluator's blocks, drawn once."""
+    episodes, kept = Episodes(evaluator.task, evaluator.episodes), []
+    episodes.reset(range(evaluator.episodes))
+    for _ in range(evaluator.task.scenario.horizon):
+        kept.append(episodes.now.take(np.arange(evaluator.episodes)))
         episodes.skip()
     return kept
 
 
-def earned(trial: Trial, rule: Rule) -> float:
-    memory, rewards = trial.task.initial_memory(trial.episodes), []
-    for now in moments(trial):
+def earned(evaluator: Evaluator, rule: Rule) -> float:
+    memory, rewards = evaluator.task.initial_memory(evaluator.episodes), []
+    for now in moments(evaluator):
         outcome = (now := now.remembering(memory)).play(rule(now))
         memory = memory if outcome.memory is None else outcome.memory
         rewards.append(outcome.reward)
     return float(np.mean(rewards))
 
 
-def tuned_prices(trial: Trial, start: Prices) -> Prices:
+def tuned_prices(evaluator: Evaluator, start: Prices) -> Prices:
     """An evolution strategy on the constants' logarithms, which adapts its covariance."""
-    rule, rng, count = Baselines(trial.task).local_pricing, np.random.default_rng(0), len(start)
+    rule, rng, count = Baselines(evaluator.task).local_pricing, np.random.default_rng(0), len(start)
 
     def prices(logarithms: np.ndarray) -> Prices:
         return Prices._make(float(f"{value:.3g}") for value in np.exp(logarithms))
@@ -67,20 +67,20 @@ def tuned_prices(trial: Trial, start: Prices) -> Prices:
     for _ in range(GENERATIONS):
         steps = rng.multivariate_normal(np.zeros(count), covariance, 12)
         steps = np.vstack([steps, -steps])
-        rewards = [earned(trial, partial(rule, prices(mean + step))) for step in steps]
+        rewards = [earned(evaluator, partial(rule, prices(mean + step))) for step in steps]
         best = steps[np.argsort(rewards)[::-1][:8]]
         mean = mean + weights @ best
         covariance = 0.9 * covariance + 0.1 * (best.T * weights) @ best
-    before, after = (earned(trial, partial(rule, one)) for one in (start, prices(mean)))
+    before, after = (earned(evaluator, partial(rule, one)) for one in (start, prices(mean)))
     print(f"# from {before:.3f} to {after:.3f}")
     return prices(mean) if after > before else start
 
 
 def search_offset() -> None:
-    trial = validation("DIS/TrafficHetNet-v0", 96, 100)
-    search, cost = Baselines(trial.task).search, trial.task._cost
+    evaluator = validation("DIS/TrafficHetNet-v0", 96, 100)
+    search, cost = Baselines(evaluator.task).search, evaluator.task._cost
     for offset in (0.5, 1, 2, 4, 8):
-        delay = -earned(trial, lambda now, offset=offset: search(now, cost(now, offset=offset)))
+        delay = -earned(evaluator, lambda now, offset=offset: search(now, cost(now, offset=offset)))
         print(f"The search with the offset {offset} has the delay {delay:.3f}.", flush=True)
 
 

@@ -45,7 +45,7 @@ def test_missing_pairs_are_blank_and_few_seeds_are_marked(publish, uneven):
         ["0.700 [5]", "", "0.500 [1]"],
         ["0.550 [2]", "", ""],
     ]
-    header, first, second, across = tables.headline(Summary(uneven))
+    header, first, second, across = tables.headlines(Summary(uneven))["Gap closed"]
     assert header[-2:] == ["PPO", "Gradient"] and first[-1] == "0.500 [1 seed]"
     assert second[-1] == across[-1] == "" and across[-2].endswith("[2 seeds]")
 

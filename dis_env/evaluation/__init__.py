@@ -15,7 +15,13 @@ from dis_env.evaluation.baselines import (
     steers,
 )
 from dis_env.evaluation.evaluator import Evaluator
-from dis_env.evaluation.intervals import FEWEST_EPISODES, interval, student_interval
+from dis_env.evaluation.intervals import (
+    FEWEST_EPISODES,
+    Estimate,
+    figure,
+    interval,
+    student_estimate,
+)
 from dis_env.evaluation.playing import Record
 from dis_env.evaluation.score import USER_FIGURES
 from dis_env.evaluation.solving import solve_blocks
@@ -30,11 +36,13 @@ __all__ = [
     "NO_ORACLE",
     "USER_FIGURES",
     "Agent",
+    "Estimate",
     "Evaluator",
     "Record",
     "Trial",
     "baseline_label",
     "baseline_names",
+    "figure",
     "fitted",
     "headline_names",
     "interval",
@@ -46,5 +54,5 @@ __all__ = [
     "single_env",
     "solve_blocks",
     "steers",
-    "student_interval",
+    "student_estimate",
 ]

@@ -1,10 +1,13 @@
-"""95% intervals over episodes, which are independent of each other."""
+"""95% intervals, over episodes or over training seeds, which are independent of each other."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dis_env._utils.arrays import Array
+from dis_env.core.records import Measure
 
 Interval = tuple[float, float]
 UNDEFINED = math.nan, math.nan
@@ -14,20 +17,45 @@ _MANY_EPISODES = 100
 _RESAMPLES = 2000
 
 
+def figure(value: float | None, digits: int = 3) -> str:
+    """A number for a table: a dash if undefined, and never a negative zero."""
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+class Estimate(NamedTuple):
+    """A mean and its 95% interval. What is undefined is NaN."""
+
+    mean: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def shown_as(self, measure: Measure) -> "Estimate":
+        """This estimate of a reward, as the figure that the reward stands for."""
+        return Estimate(-self.mean, -self.high, -self.low) if measure.lower_is_better else self
+
+    def text(self, digits: int = 3) -> str:
+        mean, low, high = (figure(value, digits) for value in self)
+        return mean if math.isnan(self.low) else f"{mean} ({low} to {high})"
+
+
 def interval(samples: Array) -> Interval:
     """The middle 95% of some samples."""
     low, high = np.quantile(samples, [0.025, 0.975])
     return float(low), float(high)
 
 
-def student_interval(values: Array) -> Interval:
-    """Student's interval of the mean of a few values, such as those of training seeds."""
+def student_estimate(samples: ArrayLike | list[float | None]) -> Estimate:
+    """The mean of independent values, such as those of training seeds, with Student's interval."""
     from scipy.special import stdtrit
 
-    if (count := len(values)) < 2:
-        return UNDEFINED
-    half = stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count)
-    return float(values.mean() - half), float(values.mean() + half)
+    values = np.array(samples, float)
+    mean, count = float(values.mean()), len(values)
+    if count < 2:
+        return Estimate(mean)
+    half = float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+    return Estimate(mean, mean - half, mean + half)
 
 
 def mean_interval(values: Array) -> Interval:

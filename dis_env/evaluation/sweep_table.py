@@ -14,6 +14,7 @@ from dis_env import checks
 from dis_env._utils.output import write_csv
 from dis_env.checks import InputError
 from dis_env.core.records import Measure
+from dis_env.evaluation.intervals import Estimate, figure
 
 FIGURES = ("reward", "gap_closed", "regret", "rho")
 _AXES = {"inr_db": r"$\bar{\gamma}$ (dB)", "power_ratio": "ξ"}
@@ -43,6 +44,18 @@ class Sweep:
         """
         write_csv(Path(path), self.rows)
 
+    def to_text(self, y: str = "reward") -> str:
+        """A title, and a line for each point and policy.
+
+        Args:
+            y: The figure: "reward" (or "se"), "gap_closed", "regret" or "rho".
+        """
+        lines = [f"{self._label(y)}, with 95% intervals:"]
+        for row in self.rows:
+            point = " ".join(f"{name}={row[name]}" for name in self.over)
+            lines.append(f"{point}  {row['policy']}: {row['reason'] or self._of(row, y).text()}")
+        return "\n".join(lines)
+
     def to_latex(self, y: str = "reward", digits: int = 3) -> str:
         """A table for the package booktabs, with a row for each point and a column for each policy.
 
@@ -63,10 +76,10 @@ class Sweep:
             rows = self.rows[first : first + len(names)]
             cells = [_latex(rows[0][name]) for name in self.over]
             for row in rows:
-                mean, low, high = (f"{round(x, digits) + 0.0:.{digits}f}" for x in self._of(row, y))
+                mean, low, high = (figure(value, digits) for value in self._of(row, y))
                 mark = f"$^{{{reasons.index(row['reason']) + 1}}}$" if row["reason"] else ""
-                ends = "" if low == "nan" else rf" {{\scriptsize $[{low}, {high}]$}}"
-                cells.append(f"--{mark}" if mean == "nan" else f"${mean}${ends}")
+                ends = "" if low == figure(None) else rf" {{\scriptsize $[{low}, {high}]$}}"
+                cells.append(f"--{mark}" if mean == figure(None) else f"${mean}${ends}")
             lines.append(" & ".join(cells) + r" \\")
         notes = (rf"\footnotesize $^{{{n}}}$ {_latex(text)}" for n, text in enumerate(reasons, 1))
         lines += [r"\bottomrule", *(_spanning(columns, r"p{0.8\linewidth}", n) for n in notes)]
@@ -85,16 +98,16 @@ class Sweep:
 
         if Path(path).suffix.lower() not in (".pdf", ".png", ".svg"):
             raise InputError(f"Cannot draw to {path}; name a file that ends in .pdf, .png or .svg.")
-        if all(math.isnan(self._of(row, y)[0]) for row in self.rows):
+        if all(math.isnan(self._of(row, y).mean) for row in self.rows):
             raise InputError(f"No point of this sweep has a {y}; draw another figure, or see rows.")
         other = self.over[1] if len(self.over) > 1 else None
         values = self._values(other) if other else [None]
-        figure, all_axes = grid(len(values), (3.6, 3.0) if other else (4.6, 3.5))
+        drawing, all_axes = grid(len(values), (3.6, 3.0) if other else (4.6, 3.5))
         for axes, value in zip(all_axes, values, strict=True):
             axes.sharey(all_axes[0])
             self._draw(axes, [row for row in self.rows if not other or row[other] == value], y)
             axes.set_title(as_text(f"{other} = {value}") if other else "", fontsize=10)
-        save(shared_legend(figure), Path(path))
+        save(shared_legend(drawing), Path(path))
 
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
         from dis_env._utils.plotting import as_text, style
@@ -103,11 +116,13 @@ class Sweep:
         numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
         x = np.array(values if numeric else range(len(values)), float)
         for index, policy in enumerate(self._values("policy")):
-            own = [[row for row in rows if row["policy"] == policy][i] for i in x.argsort()]
-            (mean, low, high), look = np.transpose([self._of(row, y) for row in own]), style(index)
+            own = [row for row in rows if row["policy"] == policy]
+            own, look = [own[i] for i in x.argsort()], style(index)
+            mean, low, high = np.transpose([self._of(row, y) for row in own])
             axes.plot(np.sort(x), mean, label=as_text(policy), **look)
             axes.fill_between(np.sort(x), low, high, color=look["color"], alpha=0.15, linewidth=0)
-            if (gaps := np.sort(x)[[bool(row["reason"]) for row in own]]).size:
+            gaps = np.sort(x)[[bool(row["reason"]) for row in own]]
+            if gaps.size:
                 edge = {"transform": axes.get_xaxis_transform(), "color": look["color"]}
                 label = as_text(f"{policy} cannot play")
                 axes.plot(gaps, 0 * gaps + 0.03 * (index + 1), "x", label=label, **edge)
@@ -122,13 +137,11 @@ class Sweep:
     def _values(self, key: str) -> list[Any]:
         return list({repr(row[key]): row[key] for row in self.rows}.values())
 
-    def _of(self, row: dict[str, Any], y: str) -> list[float]:
-        """A row's figure and the ends of its interval. A cost is shown as such."""
+    def _of(self, row: dict[str, Any], y: str) -> Estimate:
+        """A row's figure with its interval. A cost is shown as such."""
         name = "reward" if checks.choice("y", y, ("se", *FIGURES)) == "se" else y
-        mean, *ends = (row[name + end] for end in ("", "_low", "_high"))
-        if name == "reward":
-            return [self.measure.of(mean), *sorted(map(self.measure.of, ends))]
-        return [mean, *ends]
+        estimate = Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
+        return estimate.shown_as(self.measure) if name == "reward" else estimate
 
     def _label(self, y: str) -> str:
         regret = Measure("Regret", self.measure.unit).label

@@ -14,7 +14,7 @@ from dis_env import checks
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.evaluation.evaluator import Evaluator
-from dis_env.evaluation.intervals import UNDEFINED, mean_interval, student_interval
+from dis_env.evaluation.intervals import Estimate, mean_interval, student_estimate
 from dis_env.evaluation.sweep_table import FIGURES, Sweep
 from dis_env.scenario import Scenario, overlay
 
@@ -92,17 +92,16 @@ def _figures(evaluator: Evaluator, settings: dict[str, Any], policy: Any) -> dic
     """A row's figures. Intervals are over episodes for one policy, and over seeds for several."""
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
     try:
-        each = np.array(
-            [_scored(evaluator, _at(evaluator.task.scenario, settings, one)) for one in seeds]
-        )
+        scored = [_scored(evaluator, _at(evaluator.task.scenario, settings, one)) for one in seeds]
         reason = ""
     except Exception as error:  # a user's policy may raise anything at a size that it cannot play
-        each = np.full((1, len(FIGURES), 3), math.nan)
+        scored = [dict.fromkeys(FIGURES, Estimate(math.nan))]
         reason = str(error) if isinstance(error, InputError) else repr(error)
     row: dict[str, Any] = {}
-    for name, values in zip(FIGURES, each.swapaxes(0, 1), strict=True):
-        low, high = student_interval(values[:, 0]) if len(values) > 1 else values[0, 1:].tolist()
-        row |= {name: float(values[:, 0].mean()), f"{name}_low": low, f"{name}_high": high}
+    for name in FIGURES:
+        means = [one[name].mean for one in scored]
+        mean, low, high = student_estimate(means) if len(scored) > 1 else scored[0][name]
+        row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
     return row | {"seeds": len(seeds), "reason": reason}
 
 
@@ -120,12 +119,15 @@ def _at(scenario: Scenario, settings: dict[str, Any], policy: Any) -> Any:
     return policy(**rest | {name: getattr(scenario, name) for name in wanted})
 
 
-def _scored(evaluator: Evaluator, policy: Any) -> list[tuple[float, float, float]]:
-    """Each of `FIGURES` with the ends of its interval."""
+def _scored(evaluator: Evaluator, policy: Any) -> dict[str, Estimate]:
     (record,) = evaluator.records([policy], scoring=True)
-    score, rho = evaluator.score(record), (math.nan, *UNDEFINED)
+    score, rho = evaluator.score(record), Estimate(math.nan)
     if record.rho is not None and record.rho.size:
         means = record.rho.mean(axis=(1, 2), dtype=float)
-        rho = float(means.mean()), *mean_interval(means)
-    gap, regret = (score.gap_closed, *score.gap_closed_ci), (score.regret, *score.regret_ci)
-    return [(score.reward, *score.reward_ci), gap, regret, rho]
+        rho = Estimate(float(means.mean()), *mean_interval(means))
+    return {
+        "reward": Estimate(score.reward, *score.reward_ci),
+        "gap_closed": Estimate(score.gap_closed, *score.gap_closed_ci),
+        "regret": Estimate(score.regret, *score.regret_ci),
+        "rho": rho,
+    }

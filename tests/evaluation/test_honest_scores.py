@@ -1,22 +1,22 @@
 """A score is what it says it is, or it is refused."""
 
+import json
 import pickle
 import subprocess
 import sys
+import time
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from dis_agents.runs.resolving import new_config
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 
 import dis_agents
 import dis_env
-from dis_agents.benchmark import measures
 from dis_agents.cli import main
-from dis_agents.runs.config import RunConfig
 from dis_env import InputError, evaluate
-from dis_env.evaluation import open_trial
 from dis_env.evaluation.intervals import mean_interval, ratio_interval
 from dis_env.tasks import EqualPower, namespace
 
@@ -25,9 +25,9 @@ ID, HETNET = "DIS/SingleStream-v0", "DIS/HetNet-v0"
 
 @pytest.mark.parametrize("episodes", [5, 10])
 def test_intervals_cover(episodes):
-    trial = open_trial(ID, 2000, 0, {"horizon": 20})
-    policy, oracle = (record.se for record in trial.play(["ois", "oracle"]))
-    regret, gain, gap = oracle - policy, policy - trial.fixed[1], oracle - trial.fixed[1]
+    evaluator = dis_env.Evaluator(ID, 2000, horizon=20)
+    policy, oracle, fixed = (record.se for record in evaluator.records(["ois", "oracle", "fixed"]))
+    regret, gain, gap = oracle - policy, policy - fixed, oracle - fixed
     for found, truth in [
         (lambda rows: mean_interval(regret[rows]), regret.mean()),
         (lambda rows: ratio_interval(gain[rows], gap[rows]), gain.mean() / gap.mean()),
@@ -71,8 +71,8 @@ def test_the_mmse_search_holds_without_spare_antennas():
 
 
 def test_constant_power_does_not_beat_the_budgets_oracle():
-    trial = open_trial("DIS/PowerBudget-v0", 300, 0, {"inr_db": 30, "power_ratio": 100})
-    oracle, constant = trial.play(["oracle", "paper"])
+    evaluator = dis_env.Evaluator("DIS/PowerBudget-v0", 300, inr_db=30, power_ratio=100)
+    oracle, constant = evaluator.records(["oracle", "paper"])
     assert (oracle.se - constant.se).reshape(-1, 20).mean(axis=1).min() > -1e-7
 
 
@@ -92,22 +92,15 @@ def test_a_reward_that_is_nan_is_named(register):
 
 
 def test_a_large_task_is_sized_or_refused_before_it_starts():
-    values = {"env_id": "DIS/FairHetNet-v0", "algo": "gradient", "cells": 80}
-    config = RunConfig.from_mapping(values)
+    large = {"env_id": "DIS/FairHetNet-v0", "algo": "gradient", "cells": 80}
+    config = new_config(large)
     assert config.hyperparameters.n_envs * config.hyperparameters.bytes_per_copy(config.task) < 3e9
     with pytest.raises(InputError, match="use at most"):
-        RunConfig.from_mapping(values | {"hyperparameters": {"n_envs": 10**6}})
+        dis_agents.train(**large, hyperparameters={"n_envs": 10**6})
     with pytest.raises(InputError, match="fewer cells or antennas"):
         gym.make(HETNET, cells=128, antennas=256)
-    with pytest.raises(InputError, match="use actor_layers"):
-        RunConfig.from_mapping({"hyperparameters": {"net_arch": [8]}})
-
-
-def test_a_slow_decision_is_timed_on_few_blocks(monkeypatch):
-    clock = [0.0]
-    monkeypatch.setattr(measures.time, "perf_counter", lambda: clock[0])
-    times = measures._decision_times(lambda copies: lambda: clock.insert(0, clock[0] + copies / 4))
-    assert times == {"alone": 250_000, "batched": 250_000} and clock[0] < 5
+    with pytest.raises(InputError, match="actor_layers"):
+        dis_agents.train(hyperparameters={"net_arch": [8]})
 
 
 def test_scores_from_two_processes_are_paired(register):
@@ -150,11 +143,27 @@ def test_matlab_names_are_refused_only_if_matlab_needs_them(tmp_path):
         assert agent.export(tmp_path / f"{name}.mat")[1].exists()
 
 
-def test_an_agents_time_includes_its_observation(monkeypatch):
-    """What is timed builds one observation for an agent, and none for a solver."""
-    test, made = dis_env.evaluation.open_trial("DIS/HetNet-v0", 5, 0, {"cells": 2}), []
-    agent = dis_env.evaluation.Agent(lambda seen: seen[:, :4])
-    decisions = [measures._agent_decision(test, agent, 1)]
-    decisions.append(measures.timed_decision(test, test.task.parts.oracle.decide, 1))
-    monkeypatch.setattr(type(test.task), "observe", lambda *_: made.append(1))
-    assert [decide() and len(made) for decide in decisions] == [1, 1]
+def test_a_decision_is_timed_with_an_agents_observation_and_on_few_blocks(
+    register, tmp_path, monkeypatch
+):
+    """Here the clock moves only while an observation is built, by a quarter of a second each."""
+    clock, timed = [0.0], []
+
+    class SlowToObserve(EqualPower):
+        def observe(self, channels, block):
+            clock[0] += len(channels.h0) / 4
+            return super().observe(channels, block)
+
+    def policy(seen):
+        timed.append(len(seen))
+        return 0 * seen[:, :1]
+
+    env_id = register(SlowToObserve)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    dis_agents.add_to_benchmark(tmp_path, "mine", policy, env_id, episodes=2, horizon=1)
+    agent, oracle = (
+        json.loads(next(tmp_path.glob(f"{kind}/*.json")).read_text())
+        for kind in ("runs", "baselines")
+    )
+    assert agent["microseconds"] == {"alone": 250_000, "batched": 250_000} and max(timed) == 4
+    assert oracle["microseconds"] == {"alone": 0, "batched": 0}

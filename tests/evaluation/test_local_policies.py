@@ -1,7 +1,5 @@
 """Policies of one cell's rows, against the same policies played by hand through PettingZoo."""
 
-import threading
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -42,8 +40,8 @@ def by_hand(policy, **more):
 def test_functions_and_modules_of_rows_or_of_the_whole():
     module = torch.nn.Sequential(torch.nn.Linear(42, 2, bias=False), torch.nn.Tanh())
     module[0].weight.data = torch.tensor(WEIGHTS.T)
-    for policy in (local, whole, module):
-        assert scored(policy) == by_hand(local)
+    assert scored(local) == by_hand(local) and scored(module) == by_hand(local)
+    assert scored(whole, local=False) == by_hand(local)
     assert scored(local, cells=1) == by_hand(local, cells=1)
     rescaled = scored(lambda rows: (local(rows) + 1) / 2, wrapper=lambda e: RescaleAction(e, 0, 1))
     assert rescaled == by_hand(local)
@@ -51,7 +49,7 @@ def test_functions_and_modules_of_rows_or_of_the_whole():
 
 def test_without_steering_a_cell_has_one_action():
     def power(rows):
-        return rows[:, :1] / 4  # on whole observations it gives a wrong shape, and no error
+        return rows[:, :1] / 4
 
     assert scored(power, steering=False) == by_hand(power, steering=False)
 
@@ -67,34 +65,25 @@ def test_a_model_with_one_cells_spaces_and_normaliser():
     assert scored(model) == by_hand(
         lambda rows: model.predict(envs.normalize_obs(rows), None, None, True)[0]
     )
-    with pytest.raises(InputError, match=r"\(n, 126\) to \(n, 3\).*\(n, 42\) to \(n, 1\)"):
+    with pytest.raises(InputError, match=r"action space is .*\(2,\).* here it is .*\(1,\)"):
         scored(model, steering=False)
 
 
-def drifting(policy, lock=None):
-    rng, calls = np.random.default_rng(0), []
-
-    def act(seen):
-        calls.append(lock)
-        return rng.random() * torch.rand(()).item() / len(calls) * policy(seen)
-
-    return act
+def test_a_model_with_the_whole_spaces_gets_whole_observations():
+    model = PPO("MlpPolicy", gym.make(ID, **SETTINGS), seed=0, device="cpu")
+    expected = scored(lambda seen: model.predict(seen, deterministic=True)[0], local=False)
+    np.testing.assert_array_equal(scored(model), expected)
 
 
-@pytest.mark.parametrize(
-    ("policy", "lock"), [(local, None), (whole, None), (whole, threading.Lock())]
-)
-def test_the_probe_disturbs_neither_memory_nor_generators(policy, lock):
-    torch.manual_seed(0)
-    scales = np.random.default_rng(0).random(3) * [torch.rand(()).item() / n for n in (1, 2, 3)]
-    turns = iter(np.tile(scales.repeat(3), 2))
-    torch.manual_seed(0)
-    assert scored(drifting(policy, lock)) == by_hand(lambda rows: next(turns) * local(rows))
+def test_a_policy_is_called_once_a_block_and_never_tried_out():
+    shapes = []
+    scored(lambda rows: shapes.append(rows.shape) or local(rows))
+    assert shapes == [(6, 42)] * 3
 
 
-@pytest.mark.parametrize("policy", [lambda seen: seen[:, :5], lambda seen: seen @ np.ones((7, 2))])
-def test_a_policy_that_fits_neither_way_is_shown_both(policy):
-    with pytest.raises(InputError, match=r"\(n, 126\) to \(n, 6\).*\(n, 42\) to \(n, 2\)"):
+@pytest.mark.parametrize("policy", [whole, lambda seen: seen @ np.ones((126, 6))])
+def test_a_policy_of_whole_observations_is_told_to_say_so(policy):
+    with pytest.raises(InputError, match=r"\(6, 42\), to their actions, \(6, 2\).*local=False"):
         scored(policy)
 
 

@@ -43,6 +43,14 @@ def test_a_rollout_replays_in_the_environment_and_has_evaluates_means(env_id):
     assert {len(column) for column in played.columns().values()} == {played.info["sinr"].size}
 
 
+def test_an_evaluators_rollout_holds_the_blocks_that_it_scores():
+    evaluator = dis_env.Evaluator("DIS/PowerBudget-v0", 1030, 7, split="validation", horizon=2)
+    played, score = evaluator.rollout("paper"), evaluator.score("paper")
+    np.testing.assert_allclose(played.rewards.mean(axis=1), score.episode_se, rtol=1e-12)
+    assert played.oracle_rewards.mean() == pytest.approx(score.oracle_se)
+    assert played.final_observations.shape == played.observations[:, 0].shape
+
+
 def test_the_blocks_of_a_link_follow_the_papers_formula(tmp_path):
     main(f"evaluate 0.2 --episodes 3 --horizon 2 --inr-db 7 --blocks {tmp_path}/b.csv".split())
     rows = table(tmp_path / "b.csv")
@@ -104,7 +112,7 @@ def test_a_sweeps_rows_are_separate_scores_and_its_gaps_are_marked(tmp_path):
 
 
 def test_the_command_sweeps_runs_baselines_and_numbers(tmp_path):
-    line = f"sweep pretrained:ppo 0.5 --over inr_db=0,10 paper --episodes 5 --out {tmp_path}"
+    line = f"sweep pretrained:ppo 0.5 paper --over inr_db=0,10 --episodes 5 --out {tmp_path}"
     main(line.split())
     rows = table(tmp_path / "sweep.csv")
     assert {row["policy"] for row in rows} == {"PPO", "0.5", "paper"}

@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -67,14 +68,22 @@ def test_a_vanishing_gap_is_undefined():
     assert stored["gap_closed"] is None and stored["gap_closed_ci"] == [None, None]
 
 
-def test_many_policies_share_one_run_of_the_oracle(monkeypatch):
-    calls, original = [], EqualPower._best
-    monkeypatch.setattr(EqualPower, "_best", lambda *a: calls.append(1) or original(*a))
-    evaluator = Evaluator(ID, 4, seed=991, horizon=3)
+def test_many_policies_share_one_run_of_the_oracle(register):
+    calls = []
+
+    class Counted(EqualPower):
+        def declare(self):
+            parts = super().declare()
+            decide = parts.oracle.decide
+            counted = parts.oracle._replace(decide=lambda now: calls.append(1) or decide(now))
+            return replace(parts, oracle=counted)
+
+    env_id = register(Counted, streams=2, interferences=2)
+    evaluator = Evaluator(env_id, 4, seed=991, horizon=3)
     first, second = (evaluator.score(constant(rho)) for rho in (0.2, 0.8))
     assert len(calls) == 3
     assert second.gain_over(first)[0] == pytest.approx(second.se - first.se)
-    other = evaluate("mf", ID, 4, seed=991, horizon=3, inr_db=3)
+    other = evaluate("mf", env_id, 4, seed=991, horizon=3, inr_db=3)
     assert len(calls) == 6
     with pytest.raises(InputError, match="different episodes"):
         other.gain_over(first)

@@ -1,6 +1,7 @@
 """A model's score is that of a plain loop over the environment that it trained under."""
 
 import json
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -9,10 +10,11 @@ import torch
 from gymnasium import wrappers
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 
 import dis_agents
-from dis_env import InputError, evaluate
+from dis_env import Evaluator, InputError, evaluate
+from support import ROOT
 
 ID, EPISODES, HORIZON = "DIS/SingleStream-v0", 4, 5
 pytestmark = pytest.mark.filterwarnings("ignore:.*(precision lowered|Casting input)")
@@ -65,47 +67,89 @@ WRAPPERS = {
 
 
 @pytest.mark.parametrize("line", WRAPPERS)
-def test_the_refusal_shows_the_line_that_gives_the_true_score(line, tmp_path):
+def test_a_model_is_refused_until_it_has_the_wrapper_that_changed_its_spaces(line, tmp_path):
     wrap = eval(f"lambda env: {line}", dict(vars(wrappers)))
     live = trained(wrap, algorithm=WRAPPERS[line])
     for model in (live, reloaded(live, tmp_path)):
-        with pytest.raises(InputError) as refusal:
+        with pytest.raises(InputError, match="wrapper="):
             score(model)
-        assert f"wrapper=lambda env: {line}" in str(refusal.value)
         assert score(model, wrapper=wrap) == plain_loop(acting(model), wrap)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
-@pytest.mark.parametrize("observation", ["features", "csi"])
-def test_vec_normalize_is_applied_or_asked_for(algorithm, observation, tmp_path):
-    live = trained(None, VecNormalize, algorithm, observation=observation)
-    normalizer, seen = live.get_vec_normalize_env(), {"observation": observation}
+def test_vec_normalize_is_applied_or_asked_for(algorithm, tmp_path):
+    live = trained(None, VecNormalize, algorithm)
+    normalizer = live.get_vec_normalize_env()
     normalizer.save(tmp_path / "vecnormalize.pkl")
     count, loaded = normalizer.obs_rms.count, reloaded(live, tmp_path)
-    true = plain_loop(acting(live, normalizer.normalize_obs), **seen)
-    assert score(live, **seen) == true and normalizer.obs_rms.count == count
-    assert score(loaded, vec_normalize=tmp_path / "vecnormalize.pkl", **seen) == true
-    assert score(loaded, vec_normalize=False, **seen) != true
-    with pytest.raises(InputError, match=r'vec_normalize="vecnormalize\.pkl"'):
-        score(loaded, **seen)
+    true = plain_loop(acting(live, normalizer.normalize_obs))
+    assert score(live) == true and normalizer.obs_rms.count == count
+    assert score(loaded, vec_normalize=tmp_path / "vecnormalize.pkl") == true
+    assert score(loaded, vec_normalize=False) != true
+    for model in (loaded, algorithm.load(tmp_path / "model.zip", gym.make(ID))):
+        with pytest.raises(InputError, match=r'vec_normalize="vecnormalize\.pkl"'):
+            score(model)
 
 
-@pytest.mark.parametrize("algorithm", [PPO, SAC])
-@pytest.mark.parametrize("vec_wrap", [lambda envs: envs, lambda e: VecNormalize(e, norm_obs=False)])
-@pytest.mark.parametrize("settings", [{}, {"observation": "csi"}])
-def test_a_model_that_saw_raw_observations_is_not_refused(algorithm, vec_wrap, settings, tmp_path):
-    model = reloaded(trained(None, vec_wrap, algorithm, horizon=4, **settings), tmp_path)
-    assert score(model, **settings) == plain_loop(acting(model), **settings)
+def test_without_a_normaliser_only_a_loaded_off_policy_model_must_say_so(tmp_path):
+    ppo, sac = trained(), trained(algorithm=SAC)
+    for model in (ppo, reloaded(ppo, tmp_path), sac):
+        assert score(model) == plain_loop(acting(model))
+    loaded = reloaded(sac, tmp_path)
+    with pytest.raises(InputError, match="vec_normalize=False"):
+        score(loaded)
+    assert score(loaded, vec_normalize=False) == plain_loop(acting(sac))
 
 
-def test_a_wrapper_that_leaves_the_spaces_alone_is_missed_on_a_live_model():
-    def wrap(env):
-        return wrappers.TransformAction(env, np.negative, env.action_space)
+def test_our_own_off_policy_model_needs_no_word_on_a_normaliser():
+    folder = ROOT / "tests" / "released" / "42289b9" / "stored" / "sac"
+    policy, model = dis_agents.load(folder), SAC.load(folder / "model.zip")
+    evaluator = Evaluator(policy.env_id, EPISODES, **policy.settings)
+    assert evaluator.score(model).se == pytest.approx(evaluator.score(policy).se, rel=1e-4)
 
+
+class Negate(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(-action)
+
+
+def negate(env):
+    return wrappers.TransformAction(env, np.negative, env.action_space)
+
+
+@pytest.mark.parametrize(("wrap", "name"), [(Negate, "Negate"), (negate, "TransformAction")])
+def test_a_live_model_is_refused_without_a_wrapper_that_leaves_the_spaces_alone(wrap, name):
     model = trained(wrap)
-    with pytest.raises(InputError, match="TransformAction"):
+    with pytest.raises(InputError, match=name):
         score(model)
     assert score(model, wrapper=wrap) == plain_loop(acting(model), wrap)
+    if wrap is Negate:  # only the user knows what it does
+        assert score(model, wrapper=[]) == plain_loop(acting(model))
+    else:
+        with pytest.raises(InputError, match=name):
+            score(model, wrapper=wrappers.NormalizeReward)
+
+
+def test_a_wrapper_in_another_process_is_missed_too():
+    envs = SubprocVecEnv([lambda: Negate(gym.make(ID))], start_method="fork")
+    try:
+        with pytest.raises(InputError, match="trained under Negate;"):
+            score(PPO("MlpPolicy", envs))
+    finally:
+        envs.close()
+
+
+def test_wrappers_of_rewards_and_statistics_need_not_be_given():
+    class Halved(gym.RewardWrapper):
+        def reward(self, reward):
+            return reward / 2
+
+    def wrap(env):
+        env = wrappers.RecordEpisodeStatistics(wrappers.TimeLimit(env, 7), stats_key="own")
+        return Halved(wrappers.NormalizeReward(env))
+
+    model = trained(wrap)
+    assert score(model) == plain_loop(acting(model))
 
 
 def test_gymnasiums_normalizer_keeps_the_statistics_of_training():
@@ -115,9 +159,9 @@ def test_gymnasiums_normalizer_keeps_the_statistics_of_training():
     assert score(model, wrapper=wrappers.NormalizeObservation) == plain_loop(act)
 
 
-def test_vec_frame_stack_has_a_line_too():
+def test_gymnasiums_wrappers_stand_in_for_vec_frame_stack():
     model = trained(None, lambda envs: VecFrameStack(envs, 2))
-    with pytest.raises(InputError, match='padding_type="zero"'):
+    with pytest.raises(InputError, match="VecFrameStack"):
         score(model)
     steps = [
         lambda env: wrappers.FrameStackObservation(env, 2, padding_type="zero"),
@@ -186,21 +230,31 @@ def test_sampling_follows_the_models_distribution_and_repeats():
     assert first.se != mode.se
 
 
+def test_a_dqn_explores_repeatably_and_keeps_its_own_generator():
+    def wrap(env):
+        return wrappers.DiscretizeAction(env, 11)
+
+    model = trained(wrap, algorithm=DQN)
+    model.exploration_rate = 1.0
+    state = model.action_space.np_random.bit_generator.state
+    first = score(model, wrapper=wrap, deterministic=False)
+    assert model.action_space.np_random.bit_generator.state == state
+    model.action_space.sample()
+    np.testing.assert_array_equal(score(model, wrapper=wrap, deterministic=False), first)
+
+
 def test_the_benchmark_takes_the_same_arguments(tmp_path):
-    from dis_agents.benchmark.measures import Trials, measure_baselines
-    from dis_agents.runs.folder import write_json
-
-    baselines = measure_baselines(ID, EPISODES, {"horizon": HORIZON}, Trials()) | {"sha256": None}
-    write_json(tmp_path / "baselines" / "SingleStream-v0.json", baselines)
-
     def wrap(env):
         return wrappers.RescaleAction(env, 0, 1)
 
     live = trained(wrap, VecNormalize)
     model, normalizer = reloaded(live, tmp_path), live.get_vec_normalize_env()
-    with pytest.raises(InputError, match="RescaleAction"):
-        dis_agents.add_to_benchmark(tmp_path, "mine", model, ID)
-    dis_agents.add_to_benchmark(tmp_path, "mine", model, ID, wrapper=wrap, vec_normalize=normalizer)
+    add = partial(
+        dis_agents.add_to_benchmark, tmp_path, "mine", model, ID, episodes=EPISODES, horizon=HORIZON
+    )
+    with pytest.raises(InputError, match="wrapper="):
+        add(vec_normalize=normalizer)
+    add(wrapper=wrap, vec_normalize=normalizer)
     (file,) = tmp_path.glob("runs/*.json")
     true = plain_loop(acting(model, normalizer.normalize_obs), wrap).expected.mean()
     assert json.loads(file.read_text())["score"]["se"] == pytest.approx(true, rel=1e-4)

@@ -128,7 +128,9 @@ def _agent_decision(test: Evaluator, agent: Agent, copies: int) -> Callable[[], 
 def _decision_times(decision: Callable[[int], Callable[[], object]]) -> dict[str, float]:
     """The median time for a decision from the block's channels, alone and within a batch."""
     alone = _median_seconds(decision(1))
-    copies = min(max(int(_TIMED_SECONDS / alone), 1), _TIMED_BATCH)
+    copies = _TIMED_BATCH
+    if alone * copies > _TIMED_SECONDS:
+        copies = max(int(_TIMED_SECONDS / alone), 1)
     batched = _median_seconds(decision(copies)) / copies
     return {"alone": round(1e6 * alone, 3), "batched": round(1e6 * batched, 3)}
 

@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.benchmark.summary import MEASURES, USER_MEASURES, Summary, measure_of
-from dis_agents.runs.results import CDF_LEVELS
+from dis_agents.benchmark.summary import Results, Summary, figure_in
+from dis_agents.runs.results import CDF_LEVELS, Table, user_titles
 from dis_env._utils.output import atomic, check_replaceable, head_of, write_csv, write_text
 
+_FIGURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>dis-env benchmark</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -38,8 +39,8 @@ small { color: #555; }
 Where the oracle is the best known, a policy can exceed 1. A task with no oracle shows the gain
 over the best fixed ρ instead. Brackets hold 95% intervals over
 training seeds. SE is in bit/s/Hz, and regret and gains are in the unit of the reward.
- A dash is a figure that is undefined,
-and a blank was not run. Only an agent that ran on every task has an interquartile mean.</p>
+A dash is a figure that is undefined, and a blank was not run.
+Only an agent that ran on every task has an interquartile mean.</p>
 <p>Decisions are timed from a block's channels, on one thread. Scores outside the training range
 are on the 10 dB below and above that of the settings, with at most 100 episodes each. An agent
 whose hyperparameters have variants may have trained there too.</p>
@@ -67,11 +68,11 @@ def write_report(store: Store) -> Path:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show any script
         write_text(page, "\n".join(_page(summary)))
     write_csv(store.path / "summary.csv", _summary_rows(summary))
-    runs = [run for agents in summary.runs.values() for runs in agents.values() for run in runs]
+    runs = [run for task in summary.tasks for seeds in task.runs.values() for run in seeds]
     references = [
-        record | {"agent": name, "seed": None, "score": score}
-        for record in summary.baselines.values()
-        for name, score in record["scores"].items()
+        task.baselines | {"agent": name, "seed": None, "score": score}
+        for task in summary.tasks
+        for name, score in task.baselines["scores"].items()
     ]
     write_csv(store.path / "runs.csv", map(_run_row, runs + references))
     write_csv(store.path / "curves.csv", (row for run in runs for row in _curve_rows(run)))
@@ -85,10 +86,10 @@ def write_report(store: Store) -> Path:
         write_csv(store.path / "users.csv", points)
     else:
         (store.path / "users.csv").unlink(missing_ok=True)
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "env_ids": summary.with_oracle}
-    arrays.update(summary.matrices())
+    env_ids = [task.env_id for task in summary.with_oracle]
+    matrices: dict[str, Any] = summary.matrices()
     with atomic(store.path / "scores.npz") as file:
-        np.savez(file, **arrays)
+        np.savez(file, format_version=FORMAT_VERSION, env_ids=env_ids, **matrices)
     return page
 
 
@@ -99,62 +100,69 @@ def _page(summary: Summary) -> Iterator[str]:
         yield _table(table)
     if summary.with_oracle:
         yield _image(plots.overview(summary), "Each seed's gap closed on each task")
-    for env_id, baselines in summary.baselines.items():
-        settings = baselines["settings"].items()
-        listed = ", ".join(f"{name}={value}" for name, value in settings if name != "split")
-        yield f"<h2>{escape(env_id)}</h2>"
-        seen = baselines["settings"].get("split") == "all" and baselines.get("sha256")
-        played = "episodes on channels that the agents trained on" if seen else "test episodes"
-        yield f"<small>{baselines['episodes']:,} {played}; {escape(listed)}</small>"
-        yield _table(tables.scores(summary, env_id))
-        if summary.rival(env_id):
-            yield _table(tables.against_rival(summary, env_id))
-            if baselines["settings"].get("observation") == "local":
-                yield "<small>That rival is local too. The delayed solvers know more.</small>"
-        if summary.user_measures(env_id):
-            yield _table(tables.users(summary, env_id))
-            yield _ABOUT_USERS
-        if summary.user_quantiles(env_id):
-            yield f"<p>{_image(plots.users_cdf(summary, env_id), 'The CDF of SE over users')}</p>"
-        yield _image(plots.task_plots(summary, env_id), "Learning curves, and learned ρ")
-        yield "<br><small>A curve is the mean over seeds, and its band their range.</small>"
-        if len(recipes := tables.recipes(summary, env_id)) > 1:
-            yield _table(recipes)
-        yield _table(tables.times(summary, env_id))
-        if baselines["outside"]:
-            yield _table(tables.outside(summary, env_id))
+    for task in summary.tasks:
+        yield from _section(task, summary.agents)
     yield "</html>\n"
 
 
-def _table(table: tables.Table) -> str:
-    rows = (
-        "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-        for row, tag in zip(table, ["th", *["td"] * (len(table) - 1)], strict=True)
-    )
+def _section(task: Results, agents: list[str]) -> Iterator[str]:
+    settings = task.baselines["settings"]
+    listed = ", ".join(f"{name}={value}" for name, value in settings.items() if name != "split")
+    seen = settings.get("split") == "all" and task.baselines.get("sha256")
+    played = "episodes on channels that the agents trained on" if seen else "test episodes"
+    yield f"<h2>{escape(task.env_id)}</h2>"
+    yield f"<small>{task.baselines['episodes']:,} {played}; {escape(listed)}</small>"
+    yield _table(tables.scores(task))
+    if "rival" in task.paper:
+        yield _table(tables.against_strongest(task))
+        if settings.get("observation") == "local":
+            yield "<small>That baseline is local too. The delayed solvers know more.</small>"
+    if user_titles(task.merged):
+        yield _table(tables.users(task))
+        yield _ABOUT_USERS
+    if task.user_quantiles():
+        yield f"<p>{_image(plots.users_cdf(task), 'The CDF of SE over users')}</p>"
+    yield _image(plots.task_plots(task, agents), "Learning curves, and learned ρ")
+    yield "<br><small>A curve is the mean over seeds, and its band their range.</small>"
+    recipes = tables.recipes(task)
+    if len(recipes) > 1:
+        yield _table(recipes)
+    yield _table(tables.times(task))
+    if task.baselines["outside"]:
+        yield _table(tables.outside(task))
+
+
+def _table(table: Table) -> str:
+    rows = []
+    for index, row in enumerate(table):
+        tag = "td" if index else "th"
+        rows.append("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>")
     return f'<div class="table"><table>{"".join(rows)}</table></div>'
 
 
 def _image(figure: Figure, description: str) -> str:
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=100)
     data = base64.b64encode(png.getvalue()).decode()
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
 
 
 def _summary_rows(summary: Summary) -> Iterator[dict[str, Any]]:
-    for env_id in summary.baselines:
-        for row in summary.rows(env_id):
-            yield {"env_id": env_id, "policy": row.policy, "seeds": row.seeds} | {
-                name + suffix: value
-                for name, estimate in row.figures.items()
-                for suffix, value in zip(("", "_low", "_high"), estimate, strict=True)
-            }
+    for task in summary.tasks:
+        names = (*_FIGURES, *user_titles(task.merged))
+        for row in task.rows():
+            cells: dict[str, Any] = {"env_id": task.env_id, "policy": row.label, "seeds": row.seeds}
+            for name in names:
+                mean, low, high = row.estimate(name)
+                cells |= {name: mean, f"{name}_low": low, f"{name}_high": high}
+            yield cells
 
 
 def _cdf_rows(summary: Summary) -> Iterator[dict[str, Any]]:
-    for env_id in summary.baselines:
-        for policy, quantiles in summary.user_quantiles(env_id).items():
+    for task in summary.tasks:
+        for policy, quantiles in task.user_quantiles().items():
             for fraction, se in zip(CDF_LEVELS, quantiles, strict=True):
-                yield {"env_id": env_id, "policy": policy, "fraction": fraction, "user_se": se}
+                yield {"env_id": task.env_id, "policy": policy, "fraction": fraction, "user_se": se}
 
 
 def _key(run: Entry) -> dict[str, Any]:
@@ -163,10 +171,8 @@ def _key(run: Entry) -> dict[str, Any]:
 
 def _run_row(run: Entry) -> dict[str, Any]:
     """An id's baselines share one record, whose times are the oracle's and the rest the paper's."""
-    row = _key(run) | {
-        name: measure_of(run["score"], name) for name in (*MEASURES, "fallback_rate")
-    }
-    row |= {name: run["score"][name] for name in USER_MEASURES if name in run["score"]}
+    names = (*_FIGURES, "fallback_rate", *user_titles(run["score"]))
+    row = _key(run) | {name: figure_in(run["score"], name) for name in names}
     if run["seed"] is not None or run["agent"] == "oracle":
         row |= {f"microseconds_{name}": time for name, time in run["microseconds"].items()}
     if run["seed"] is not None or run["agent"] == "paper":

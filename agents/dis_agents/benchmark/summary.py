@@ -1,149 +1,136 @@
 """From a benchmark's records to figures over seeds and across tasks."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.runs.results import figure, label_in, measure_in
+from dis_agents.runs.results import label_in, measure_in
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import NO_ORACLE, USER_FIGURES, interval, student_interval
-from dis_env.tasks import Measure
+from dis_env.evaluation import NO_ORACLE, Estimate, interval, student_estimate
+from dis_env.tasks import Measure, file_stem
 
-MEASURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
-USER_MEASURES = (*USER_FIGURES, "percent_of_solver")
-_LABELS = {"gradient": "Gradient"}
+over_seeds = student_estimate
 
 
-def measure_of(score: Entry, name: str) -> float | None:
-    """One figure of a stored score. A record may lack the users' figures."""
+def agent_label(agent: str) -> str:
+    if agent not in ALGORITHMS:
+        return agent
+    return "Gradient" if agent == "gradient" else agent.upper()
+
+
+def figure_in(score: Entry, name: str) -> float | None:
+    """One figure of a stored score, or None if it is undefined."""
     value: float | None = (
         score["se"] - score["fixed_se"] if name == "gain_over_fixed" else score.get(name)
     )
     return value
 
 
-class Estimate(NamedTuple):
-    """A mean and its 95% interval. What is undefined is NaN."""
-
-    mean: float
-    low: float = math.nan
-    high: float = math.nan
-
-    def shown_as(self, measure: Measure) -> "Estimate":
-        """This estimate of a reward, as the figure that the reward stands for."""
-        return Estimate(-self.mean, -self.high, -self.low) if measure.lower_is_better else self
-
-    def text(self, digits: int = 3) -> str:
-        mean, low, high = (figure(None if math.isnan(x) else x, digits) for x in self)
-        return mean if math.isnan(self.low) else f"{mean} ({low} to {high})"
-
-
-def over_seeds(values: Sequence[float | None]) -> Estimate:
-    """The mean over seeds, with Student's interval."""
-    samples = np.array(values, float)
-    return Estimate(float(samples.mean()), *student_interval(samples))
-
-
-def agent_label(agent: str) -> str:
-    return _LABELS.get(agent, agent.upper()) if agent in ALGORITHMS else agent
-
-
 class Row(NamedTuple):
-    policy: str
+    """An agent with its score on each seed, or a baseline with its one score and no seeds."""
+
+    label: str
     seeds: int
-    """The number of seeds, which is 0 for a baseline."""
-    figures: dict[str, Estimate]
+    scores: list[Entry]
+
+    def estimate(self, name: str) -> Estimate:
+        return student_estimate([figure_in(score, name) for score in self.scores])
 
 
-class Summary:
-    def __init__(self, store: Store) -> None:
-        self.baselines = store.baselines()
-        self.runs: dict[str, dict[str, list[Entry]]] = {env_id: {} for env_id in self.baselines}
-        self.agents: list[str] = []
-        order = {name: index for index, name in enumerate(ALGORITHMS)}
-        for run in sorted(store.runs(), key=lambda run: order.get(run["agent"], len(order))):
-            if run["env_id"] in self.runs:
-                self.runs[run["env_id"]].setdefault(run["agent"], []).append(run)
-                self.agents += [] if run["agent"] in self.agents else [run["agent"]]
+@dataclass(frozen=True)
+class Results:
+    """One id's records: that of its baselines, and each agent's runs by the agent's name."""
 
-    def oracle_kind(self, env_id: str) -> str:
-        return str(self.baselines[env_id]["scores"]["paper"]["oracle_kind"])
-
-    def measure(self, env_id: str) -> Measure:
-        return measure_in(self.baselines[env_id]["scores"]["paper"])
+    baselines: Entry
+    runs: dict[str, list[Entry]]
 
     @property
-    def with_oracle(self) -> list[str]:
-        """The ids that have a gap to close."""
-        return [env_id for env_id in self.baselines if self.oracle_kind(env_id) != NO_ORACLE]
+    def env_id(self) -> str:
+        return str(self.baselines["env_id"])
 
     @property
-    def without_oracle(self) -> list[str]:
-        return [env_id for env_id in self.baselines if self.oracle_kind(env_id) == NO_ORACLE]
+    def name(self) -> str:
+        return file_stem(self.env_id).removesuffix("-v0")
 
-    def scores(self, env_id: str) -> dict[str, list[Entry]]:
-        """By label, each agent's score on each seed, and then each baseline's."""
-        runs = self.runs[env_id]
-        found = {agent_label(agent): [run["score"] for run in runs[agent]] for agent in runs}
-        for name, score in self.baselines[env_id]["scores"].items():
-            text = label_in(score, name)
-            found[f"{text} (baseline)" if text in found else text] = [score]
-        return found
+    @property
+    def paper(self) -> Entry:
+        """The score of the paper's method. Every id has one, so it tells what scores are of."""
+        return dict(self.baselines["scores"]["paper"])
 
-    def rival(self, env_id: str) -> str | None:
-        """The strongest baseline that knows what an agent does, where the task names any."""
-        name: str | None = self.baselines[env_id]["scores"]["paper"].get("rival")
-        return name
+    @property
+    def merged(self) -> Entry:
+        """Every key that any score holds. Records that were stored at other times may lack some."""
+        scores = [score for row in self.rows() for score in row.scores]
+        return {key: value for score in scores for key, value in score.items()}
 
-    def gain_over_rival(self, env_id: str, agent: str) -> Estimate:
-        return self.gain(env_id, agent, self.rival(env_id) or "paper")
+    @property
+    def has_oracle(self) -> bool:
+        return bool(self.paper["oracle_kind"] != NO_ORACLE)
 
-    def gain(self, env_id: str, agent: str, baseline: str) -> Estimate:
+    @property
+    def measure(self) -> Measure:
+        return measure_in(self.paper)
+
+    def agent(self, name: str) -> Row:
+        runs = self.runs[name]
+        return Row(agent_label(name), len(runs), [run["score"] for run in runs])
+
+    def baseline(self, name: str) -> Row:
+        score = self.baselines["scores"][name]
+        text = label_in(score, name)
+        if text in map(agent_label, self.runs):
+            text += " (baseline)"
+        return Row(text, 0, [score])
+
+    def rows(self) -> list[Row]:
+        """Every agent and baseline, the highest reward first. Two names of one policy show once."""
+        names = list(self.baselines["scores"])
+        if self.baselines.get("paper_is_oracle", self.paper["oracle_kind"] == "exact"):
+            names.remove("paper")
+        rows = {row.label: row for row in map(self.baseline, names)}
+        every = [*rows.values(), *map(self.agent, self.runs)]
+        return sorted(every, key=lambda row: -row.estimate("se").mean)
+
+    def gain(self, agent: str, baseline: str) -> Estimate:
         """The gain over seeds. Where each episode's reward is kept, their spread counts too."""
-        record, runs = self.baselines[env_id], self.runs[env_id][agent]
-        gain = over_seeds([run["score"]["se"] - record["scores"][baseline]["se"] for run in runs])
+        record, runs = self.baselines, self.runs[agent]
+        gain = student_estimate(
+            [run["score"]["se"] - record["scores"][baseline]["se"] for run in runs]
+        )
         if "rewards" not in record or not all("rewards" in run for run in runs):
             return gain
         paired = np.mean([run["rewards"] for run in runs], axis=0) - record["rewards"][baseline]
-        half = math.hypot(gain.high - gain.mean, student_interval(paired)[1] - paired.mean())
+        over_episodes = student_estimate(paired)
+        half = math.hypot(gain.high - gain.mean, over_episodes.high - over_episodes.mean)
         return Estimate(gain.mean, gain.mean - half, gain.mean + half)
 
-    def user_measures(self, env_id: str) -> list[str]:
-        """The users' figures that any of this id's records hold."""
-        scores = [score for seeds in self.scores(env_id).values() for score in seeds]
-        return [name for name in USER_MEASURES if any(name in score for score in scores)]
-
-    def user_quantiles(self, env_id: str) -> dict[str, Array]:
+    def user_quantiles(self) -> dict[str, Array]:
         """By label, the users' SE at each of `CDF_LEVELS`, as a mean over seeds."""
         return {
-            name: np.mean([score["user_se_quantiles"] for score in seeds], axis=0)
-            for name, seeds in self.scores(env_id).items()
-            if all("user_se_quantiles" in score for score in seeds)
+            row.label: np.mean([score["user_se_quantiles"] for score in row.scores], axis=0)
+            for row in self.rows()
+            if all("user_se_quantiles" in score for score in row.scores)
         }
 
-    def agent_figure(self, env_id: str, agent: str, measure: str) -> Estimate:
-        return over_seeds([measure_of(run["score"], measure) for run in self.runs[env_id][agent]])
 
-    def rows(self, env_id: str) -> list[Row]:
-        """Every agent and baseline, the highest SE first."""
-        kind = self.oracle_kind(env_id)
-        shown_once = self.baselines[env_id].get("paper_is_oracle", kind == "exact")
-        measures = (*MEASURES, *self.user_measures(env_id))
-        rows = [
-            Row(label_in(score, name), 0, {m: over_seeds([measure_of(score, m)]) for m in measures})
-            for name, score in self.baselines[env_id]["scores"].items()
-            if not (name == "paper" and shown_once)
-        ]
-        rows = list({row.policy: row for row in rows}.values())  # some names play alike
-        for agent, runs in self.runs[env_id].items():
-            figures = {m: self.agent_figure(env_id, agent, m) for m in measures}
-            rows.append(Row(agent_label(agent), len(runs), figures))
-        return sorted(rows, key=lambda row: -row.figures["se"].mean)
+class Summary:
+    """A folder's results, id by id, and the names of its agents, with our algorithms first."""
+
+    def __init__(self, store: Store) -> None:
+        found = {env_id: Results(record, {}) for env_id, record in store.baselines().items()}
+        order = {name: index for index, name in enumerate(ALGORITHMS)}
+        runs = [run for run in store.runs() if run["env_id"] in found]
+        runs.sort(key=lambda run: order.get(run["agent"], len(order)))
+        for run in runs:
+            found[run["env_id"]].runs.setdefault(run["agent"], []).append(run)
+        self.tasks = list(found.values())
+        self.with_oracle = [task for task in self.tasks if task.has_oracle]
+        self.agents: list[str] = list(dict.fromkeys(run["agent"] for run in runs))
 
     def matrices(self) -> dict[str, Array]:
         """The gap closed, (runs, tasks), of each agent that ran on every task with an oracle.
@@ -152,7 +139,7 @@ class Summary:
         """
         matrices = {}
         for agent in self.agents:
-            by_task = [self.runs[env_id].get(agent, []) for env_id in self.with_oracle]
+            by_task = [task.runs.get(agent, []) for task in self.with_oracle]
             if count := min(map(len, by_task), default=0):
                 gaps = [[run["score"]["gap_closed"] for run in runs[:count]] for runs in by_task]
                 matrices[agent] = np.array(gaps, float).T

@@ -1,5 +1,6 @@
 """`dis-env evaluate`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,54 +63,44 @@ class Evaluate:
     settings: SettingFlags = field(default_factory=SettingFlags)
 
     def run(self) -> None:
-        if self.out and (self.out.suffix.lower() != ".json" or self.out.is_dir()):
-            raise InputError(f"--out {self.out} must be a file that ends in .json.")
-        if self.out:
-            check_replaceable(self.out, _is_a_score, self.overwrite)
-        if self.blocks:
-            if self.blocks.suffix.lower() not in (".csv", ".npz") or self.blocks.is_dir():
-                raise InputError(
-                    f"--blocks {self.blocks} must be a file that ends in .csv or .npz."
-                )
-            check_replaceable(self.blocks, _holds_blocks, self.overwrite)
+        _check_output("--out", self.out, (".json",), _is_a_score, self.overwrite)
+        _check_output("--blocks", self.blocks, (".csv", ".npz"), _holds_blocks, self.overwrite)
+        if self.blocks and self.fallback:
+            raise InputError("--blocks holds what the environment plays; drop --fallback.")
         values = given_for_scoring(
             self.config, self.settings, episodes=self.episodes, seed=self.seed
         )
         check_algo(self.agent, self.algo)
-        is_word = self.agent != "pretrained" and self.agent.replace("-", "_").isidentifier()
-        is_word |= type(value_of(self.agent)) in (int, float)
-        result = self._score_word(values) if is_word else self._score_agent(values)
+        word = self.agent != "pretrained" and self.agent.replace("-", "_").isidentifier()
+        if (word or type(value_of(self.agent)) in (int, float)) and not holds_run(self.agent):
+            result = self._score_baseline(values)
+        else:
+            result = self._score_agent(values)
         print(table(result))
         if self.out:
             write_json(self.out, result)
 
-    def _score_word(self, values: dict[str, Any]) -> dict[str, Any]:
-        """A bare word is a run if one is there, and otherwise a baseline."""
-        if holds_run(self.agent):
-            return self._score_agent(values)
+    def _score_baseline(self, values: dict[str, Any]) -> dict[str, Any]:
         env_id = known_id(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
         evaluator = self._evaluator(env_id, values, settings_among(values))
-        if type(rho := value_of(self.agent)) in (int, float):
-            tell(evaluator.task.notes)
-            return self._result(evaluator, checks.number("A fixed ρ", rho, 0, 1)) | {
-                "baseline": f"ρ = {rho:g}"
-            }
-        if self.agent not in (names := baseline_names(evaluator.task)):
-            unknown = checks.unknown(f"{env_id} baseline", self.agent, [*names, "pretrained"])
-            absent = "holds no run" if Path(self.agent).exists() else "does not exist"
-            raise InputError(f"The folder {self.agent} {absent}. {unknown}")
-        tell(evaluator.task.notes)
-        return self._result(evaluator, self.agent) | {"baseline": self.agent}
+        policy, name, known = value_of(self.agent), self.agent, baseline_names(evaluator.task)
+        if type(policy) in (int, float):
+            name = shown = f"ρ = {policy:g}"
+        elif name in known:
+            policy, shown = name, baseline_label(evaluator.task, name)
+        else:
+            unknown = checks.unknown(f"{env_id} baseline", name, [*known, "pretrained"])
+            absent = "holds no run" if Path(name).exists() else "does not exist"
+            raise InputError(f"The folder {name} {absent}. {unknown}")
+        if self.fallback:
+            shown += f", {self.fallback.upper()} fallback"
+        return self._result(evaluator, evaluator.adapt(policy)) | {"label": shown, "baseline": name}
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         settings = settings_for(self.agent, policy, env_id, values)
         evaluator = self._evaluator(env_id, values, settings)
         policy = policy.fitted_to(env_id, **settings)
-        tell(evaluator.task.notes)
-        if self.agent in baseline_names(evaluator.task):
-            both = f"the run ./{self.agent}; --baselines {self.agent} adds the baseline"
-            tell([f"warning: this scores {both} of that name."])
         if self.agent != "pretrained" and "channels" not in values:
             sha256 = RunFolder.of(self.agent).channels_sha256()
             if sha256 not in (None, evaluator.task.source.file_sha256):
@@ -119,17 +110,12 @@ class Evaluate:
         return self._result(evaluator, Agent(policy)) | seen
 
     def _result(self, evaluator: Evaluator, policy: Any) -> dict[str, Any]:
-        if self.blocks and self.fallback:
-            raise InputError("--blocks holds what the environment plays; drop --fallback.")
+        tell(evaluator.task.notes)
         blocks = evaluator.rollout(policy) if self.blocks else None
         played = policy if self.fallback is None else evaluator.record(policy, self.fallback)
         _, result = compare(evaluator, played, flat(self.baselines))
         if self.blocks and blocks:
             _write_blocks(self.blocks, blocks)
-        if isinstance(policy, str):
-            result["label"] = baseline_label(evaluator.task, policy)
-            if self.fallback:
-                result["label"] += f", {self.fallback.upper()} fallback"
         return result
 
     def _evaluator(
@@ -147,20 +133,35 @@ class Evaluate:
         )
 
 
+def _check_output(
+    flag: str,
+    path: Path | None,
+    suffixes: tuple[str, ...],
+    is_ours: Callable[[Path], bool],
+    overwrite: bool,
+) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"{flag} {path} must be a file that ends in {' or '.join(suffixes)}.")
+    check_replaceable(path, is_ours, overwrite)
+
+
 def _is_a_score(file: Path) -> bool:
     """Whether a file is this command's result, and not a run's or anything else."""
-    return {"baselines", "training"} & read_json(file).keys() == {"baselines"}
+    stored = read_json(file)
+    return "baselines" in stored and "training" not in stored
 
 
 def _holds_blocks(file: Path) -> bool:
-    return (head := head_of(file)).startswith(
-        b"episode,block,"
-    ) or b"final_observations.npy" in head
+    head = head_of(file)
+    return head.startswith(b"episode,block,") or b"final_observations.npy" in head
 
 
 def _write_blocks(path: Path, played: Rollout) -> None:
     if path.suffix.lower() == ".csv":
         return played.to_csv(path)
+    # The archive starts with this name, by which _holds_blocks knows it.
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "final_observations": None}
     arrays |= {name: x for name, x in vars(played).items() if isinstance(x, np.ndarray)}
     arrays |= {f"info/{name}": x for name, x in played.info.items()}

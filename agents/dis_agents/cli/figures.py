@@ -97,7 +97,8 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
             return None
 
     def rho(link: Link) -> Array | None:
-        if (found := sized(link.streams, link.interferences)) is None:
+        found = sized(link.streams, link.interferences)
+        if found is None:
             return None
         powers = (np.broadcast_to(power, link.shape) for power in (link.inr_db, link.power_ratio))
         channels = Channels._make(array[None] for array in (link.h0, link.h1, link.h10, *powers))
@@ -116,11 +117,6 @@ def _stems(name: str) -> list[str]:
 
 def _is_a_figure(file: Path) -> bool:
     """Whether a file is one of our tables of a figure, or was drawn beside one."""
-    headers = (
-        b"panel,curve,x,y,",
-        b"station_x_m,station_y_m,",
-        b"picocell,x_m,y_m",
-        b"panel,curve,x,y,",
-    )
+    headers = (b"panel,curve,x,y,", b"station_x_m,station_y_m,", b"picocell,x_m,y_m")
     drawn = file.suffix == ".csv" or b"Matplotlib" in file.read_bytes()
     return drawn and head_of(file.with_suffix(".csv")).startswith(headers)

@@ -23,8 +23,6 @@ from dis_agents.cli.flags import (
 )
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config_file import value_of
-from dis_agents.runs.results import figure
-from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env._utils.output import check_replaceable, head_of, write_text
 from dis_env.evaluation import FIGURES, baseline_names
@@ -68,7 +66,7 @@ class Sweep:
     settings: SettingFlags = field(default_factory=SettingFlags)
 
     def run(self) -> None:
-        y = "reward" if checks.choice("--y", self.y, ("se", *FIGURES)) == "se" else self.y
+        y = checks.choice("--y", self.y, ("se", *FIGURES))
         if not (self.over and self.agent):
             raise InputError(
                 "Give policies and a setting, as in: sweep paper mf --over inr_db=0,10."
@@ -82,21 +80,23 @@ class Sweep:
             self.config, self.settings, episodes=self.episodes, seed=self.seed
         )
         policies, env_id, settings = self._policies(values, over)
-        options: dict[str, Any] = {"threads": thread_count(self.threads), "quiet": self.quiet}
-        options |= {"oracle": self.oracle} | {
-            n: values[n] for n in ("episodes", "seed") if n in values
-        }
-        table = dis_env.sweep(policies, env_id, over=over, **options | settings)
+        sampling = {name: values[name] for name in ("episodes", "seed") if name in values}
+        table = dis_env.sweep(
+            policies,
+            env_id,
+            over=over,
+            oracle=self.oracle,
+            quiet=self.quiet,
+            threads=thread_count(self.threads),
+            **sampling,
+            **settings,
+        )
         table.to_csv(files.pop("csv"))
         write_text(files.pop("tex"), table.to_latex(y))
-        for row in table.rows:
-            shown = table._of(row, y)
-            mean, low, high = (figure(None if x != x else x) for x in shown)
-            point = " ".join(f"{name}={row[name]}" for name in over)
-            print(f"{point}  {row['policy']}: {row['reason'] or f'{mean} ({low} to {high})'}")
+        print(table.to_text(y))
         for file in files.values():
             table.plot(file, y)
-        print(f"These are the {table._label(y)}. The table and the figure are in {self.out}")
+        print(f"The table and the figure are in {self.out}")
 
     def _policies(
         self, values: dict[str, Any], over: dict[str, Any]
@@ -105,7 +105,8 @@ class Sweep:
         words = {}
         for word in self.agent:
             name, _, seeds = ("", "", word) if holds_run(word) else word.rpartition("=")
-            name = name or (agent_label(word[11:]) if word[11:] in ALGORITHMS else word)
+            algo = word.removeprefix("pretrained:")
+            name = name or (agent_label(algo) if algo != word else word)
             if name in words:
                 raise InputError(f"{name} is given twice; name each policy once.")
             words[name] = [seeds] if holds_run(seeds) else seeds.split(",")
@@ -123,7 +124,8 @@ class Sweep:
             if word in runs or word.partition(":")[0] == "pretrained":
                 name, _, algo = (word, "", "") if word in runs else word.partition(":")
                 return named_policy(name, env_id, algo or None, values)[0]
-            if type(number := value_of(word)) in (int, float):
+            number = value_of(word)
+            if type(number) in (int, float):
                 return checks.number("A fixed ρ", number, 0, 1)
             return checks.choice(f"run or {env_id} baseline", word, baseline_names(task))
 

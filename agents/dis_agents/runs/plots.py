@@ -106,22 +106,17 @@ def plot_regret(path: Path, test: Evaluator, policy: Any) -> None:
     plane.set(xlabel="S (dB)", ylabel="A (dB)")
     for stream in np.unique(rows["stream"])[: len(COLOURS)]:
         own = np.flatnonzero(rows["stream"] == stream)[:: len(x) // 8000 + 1]
-        draw_rho(
-            by_stream,
-            rows["oracle_rho"][own],
-            rows["rho"][own],
-            oracle_kind(test.task),
-            COLOURS[stream],
-        )
+        best, learned = rows["oracle_rho"][own], rows["rho"][own]
+        draw_rho(by_stream, best, learned, oracle_kind(test.task), COLOURS[stream])
         by_stream.plot([], [], "o", color=COLOURS[stream], label=f"stream {stream + 1}")
     bins = np.round(to_db(rows["power_ratio"]) / 3)
-    for index, (name, key) in enumerate(
-        {"agent": "rho", baseline_label(test.task, "oracle"): "oracle_rho"}.items()
-    ):
-        ratios, means = (
-            [rows[k][bins == one].mean() for one in np.unique(bins)] for k in ("power_ratio", key)
-        )
-        by_ratio.plot(ratios, means, label=name, **style(index))
+    means = {
+        key: [rows[key][bins == one].mean() for one in np.unique(bins)]
+        for key in ("power_ratio", "rho", "oracle_rho")
+    }
+    by_ratio.plot(means["power_ratio"], means["rho"], label="agent", **style(0))
+    oracle = baseline_label(test.task, "oracle")
+    by_ratio.plot(means["power_ratio"], means["oracle_rho"], label=oracle, **style(1))
     by_ratio.set(xscale="log", xlabel="ξ", ylabel="Mean ρ")
     for axes in (plane, by_stream, by_ratio):
         axes.legend(fontsize=8, loc="upper left")
@@ -158,21 +153,19 @@ def plot_se_against_inr(path: Path, test: Evaluator, policy: Any) -> None:
         low, high = np.clip([low - 10, high + 10], *INR_DB_LIMITS)
     points = np.linspace(low, high, _SWEEP_POINTS)
     episodes = min(_SWEEP_EPISODES, test.episodes)
-    tasks = [make_task(test.env_id, settings | {"inr_db": x}) for x in points]
-    evaluators = [Evaluator.of_task(test.env_id, task, episodes) for task in tasks]
-    measure = test.task.measure
-    policies = {"agent": Agent(policy)} | {
-        baseline_label(test.task, name): name for name in headline_names(test.task)
-    }
+    measure, names = test.task.measure, headline_names(test.task)
+    means = []
+    for inr_db in points:
+        task = make_task(test.env_id, settings | {"inr_db": inr_db})
+        records = Evaluator.of_task(test.env_id, task, episodes).records(
+            ["fixed", Agent(policy), *names]
+        )
+        means.append([record.se.mean() for record in records])
+    fixed, *curves = np.transpose(means)
     figure, (se_axes, gain_axes) = panels(2)
-    means = [
-        [record.se.mean() for record in one.records([*policies.values()])] for one in evaluators
-    ]
-    fixed = np.array([one.record("fixed").se.mean() for one in evaluators])
-    for index, (name, played) in enumerate(policies.items()):
-        se = np.array(means)[:, index]
-        se_axes.plot(points, measure.of(se), label=name, **style(index))
-        if played != test.task.parts.unsteered:  # it would flatten the rest
+    for index, (name, se) in enumerate(zip(["agent", *names], curves, strict=True)):
+        se_axes.plot(points, measure.of(se), label=baseline_label(test.task, name), **style(index))
+        if name != test.task.parts.unsteered:  # it would flatten the rest
             gain_axes.plot(points, se - fixed, **style(index))
     se_axes.set(xlabel=INR_LABEL, ylabel=measure.label)
     gain_axes.set(xlabel=INR_LABEL, ylabel=Measure(_GAIN, measure.unit).label)

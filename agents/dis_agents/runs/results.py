@@ -1,7 +1,7 @@
 """A policy's score beside the baselines', as data and as a table."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dis_env._utils.arrays import Array
 from dis_env.evaluation import (
     FEWEST_EPISODES,
     NO_ORACLE,
+    Estimate,
     Evaluator,
     Record,
     baseline_label,
@@ -18,24 +19,13 @@ from dis_env.evaluation import (
     label,
     steers,
 )
+from dis_env.evaluation import figure as figure
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
-
-class _Column(NamedTuple):
-    key: str
-    title: str
-    width: int = 8
-    digits: int = 3
-
-
-_WITH_ORACLE = (_Column("regret", "regret", digits=4), _Column("gap_closed", "gap closed", 11))
-_WITHOUT_ORACLE = (_Column("gain_over_fixed", "gain over fixed ρ", 18),)
-_OF_USERS = (
-    _Column("sum_se", "sum SE"),
-    _Column("user_se_p5", "5th percentile", 15),
-    _Column("jain_index", "Jain's index", 13),
-    _Column("mean_power", "power used", 11),
-)
+Table = list[list[str]]
+"""A header, and then rows."""
+DIGITS = {"regret": 4, "percent_of_solver": 1}
+"""The decimals of the figures that do not have three."""
 SEEN = "seen in training"
 """The `split` of a result whose channels the agent trained on."""
 CDF_LEVELS = np.arange(101) / 100
@@ -78,26 +68,25 @@ def measure_in(score: Mapping[str, Any]) -> Measure:
 
 
 def with_gains(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
-    """The policy's score, with its paired gains over the paper's method and the best fixed ρ."""
+    """The policy's score, with its paired gains over the chief baselines."""
     score = evaluator.score(policy)
     result = score.to_dict()
-    for name in ("paper", "fixed"):
-        gain, gain_ci = score.gain_over(evaluator.score(name))
-        result[f"gain_over_{name}"] = gain
-        result[f"gain_over_{name}_ci"] = [None if np.isnan(end) else end for end in gain_ci]
+    against = {"paper": "paper", "fixed": "fixed"}
+    if candidates := list(evaluator.task.parts.rivals):
+        means = [record.se.mean() for record in evaluator.records(candidates)]
+        result["rival"] = against["rival"] = candidates[np.argmax(means)]
+    for key, name in against.items():
+        gain, ends = score.gain_over(evaluator.score(name))
+        result[f"gain_over_{key}"] = gain
+        result[f"gain_over_{key}_ci"] = [None if np.isnan(end) else end for end in ends]
     if isinstance(policy, str) and policy in evaluator.task.parts.labels:
         result["label"] = baseline_label(evaluator.task, policy)
     if score.user_se is not None:
         result["user_se_quantiles"] = np.quantile(score.user_se, CDF_LEVELS).round(5).tolist()
     if summary := evaluator.task.parts.summary:
         result["titles"] = dict(summary.titles)
-    if rivals := evaluator.task.parts.rivals:
-        means = [record.se.mean() for record in evaluator.records(list(rivals))]
-        result["rival"] = rival = list(rivals)[np.argmax(means)]
-        gain, gain_ci = score.gain_over(evaluator.score(rival))
-        result["gain_over_rival"] = gain
-        result["gain_over_rival_ci"] = [None if np.isnan(end) else end for end in gain_ci]
-    if (users := evaluator.task.parts.users) and users.solver:
+    users = evaluator.task.parts.users
+    if users and users.solver:
         solver_se = float(evaluator.record(users.solver).se.mean())
         result["solver"] = users.solver
         result["percent_of_solver"] = 100 * score.se / solver_se if solver_se > 0 else None
@@ -115,105 +104,120 @@ def rho_pairs(evaluator: Evaluator, agent: Record, most: int) -> tuple[Array, Ar
     return oracle.rho.flat[chosen], agent.rho.flat[chosen]
 
 
-def figure(value: float | None, digits: int = 3) -> str:
-    """A number for a table: a dash if undefined, and never a negative zero."""
-    return "–" if value is None else f"{round(value, digits) + 0.0:.{digits}f}"
+def user_titles(score: Mapping[str, Any]) -> dict[str, str]:
+    """The users' figures that a stored score holds, each with the title of its column."""
+    titles = {
+        "sum_se": "Sum SE",
+        "user_se_p5": "5th percentile",
+        "jain_index": "Jain's index",
+        "mean_power": "Power used",
+    }
+    if "solver" in score:
+        titles["percent_of_solver"] = f"% of {label(score['solver'], score['oracle_kind'])}"
+    return {name: title for name, title in titles.items() if name in score}
+
+
+def aligned(cells: Table) -> list[str]:
+    """A table as lines for a terminal, with its first column to the left and the rest right."""
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    lines = ([name.ljust(first), *map(str.rjust, rest, widths)] for name, *rest in cells)
+    return ["  ".join(line).rstrip() for line in lines]
 
 
 def table(result: dict[str, Any]) -> str:
     """An agent, or the baseline that the result names, and then the other baselines."""
-    first_name = result.get("label") or result.get("baseline", "agent")
-    scores = {first_name: result} | result["baselines"]
-    measure, has_oracle = measure_in(result), result["oracle_kind"] != NO_ORACLE
-    rows = {
-        label_in(score, name): score | {"shown": measure.of(score["se"])}
-        for name, score in scores.items()
-    }
-    first = _Column("shown", measure.name, max(len(measure.name), 8))
-    unit = f" {measure.unit}".rstrip()
-    about = f"; {measure.name} and {'regret' if has_oracle else 'gain'} in{unit}" if unit else ""
-    about += f"; a lower {measure.name} is better" * measure.lower_is_better
-    played = f"{result['episodes']:,} episodes of the {result['split']} split"
-    if result["split"] == SEEN:
-        played = f"{result['episodes']:,} episodes on channels that the agent trained on"
-    lines = [
-        f"{result['env_id']}: {played}{about}",
-        *_columns(rows, (first, *(_WITH_ORACLE if has_oracle else _WITHOUT_ORACLE))),
-    ]
-    if "sum_se" in result:
-        lines += ["", *_user_lines(rows, result.get("solver")), ""]
-    if titles := result.get("titles"):
-        columns = [_Column(key, title, len(title) + 1) for key, title in titles.items()]
-        lines += [*_aligned({name: row["metrics"] for name, row in rows.items()}, columns), ""]
-    lines += result.get("remarks", ())
-    has_rho = "ois" in result["baselines"]
-    unsteered = (
-        "There is no ρ to choose, so the gap is counted from nominal power without steering."
-    )
-    ends = f"OIS is ρ = 1, and {'MF' if 'mf' in result['baselines'] else 'MMSE'} is ρ = 0."
-    lines.append(f"The best fixed ρ is {result['fixed_rho']:g}. {ends}" if has_rho else unsteered)
-    if has_rho and "baseline" not in result:
-        error = f"off by {figure(result['rho_error'])} on average, and " if has_oracle else ""
-        lines.append(
-            f"The agent's ρ is {error}unaffordable on {result['fallback_rate']:.2%} of streams. "
-            "A stream with no power can afford none."
-        )
+    first = result.get("label") or result.get("baseline", "agent")
+    named = {first: result} | result["baselines"]
+    scores = {label_in(score, name): score for name, score in named.items()}
+    lines = [_title(result), *aligned(_rewards(scores, result))]
+    if titles := user_titles(result):
+        about = "By each user's mean SE in an episode; the power is a fraction of a station's limit"
+        lines += ["", about, *aligned(_figures(scores, titles)), ""]
+    if "titles" in result:
+        metrics = {name: score["metrics"] for name, score in scores.items()}
+        lines += [*aligned(_figures(metrics, result["titles"])), ""]
+    return "\n".join([*lines, *result.get("remarks", ()), *_on_rho(result), *_on_gains(result)])
+
+
+def _title(result: dict[str, Any]) -> str:
+    measure, split = measure_in(result), result["split"]
+    where = "on channels that the agent trained on" if split == SEEN else f"of the {split} split"
+    title = f"{result['env_id']}: {result['episodes']:,} episodes {where}"
+    if measure.unit:
+        other = "gain" if result["oracle_kind"] == NO_ORACLE else "regret"
+        title += f"; {measure.name} and {other} in {measure.unit}"
+    if measure.lower_is_better:
+        title += f"; a lower {measure.name} is better"
+    return title
+
+
+def _figures(scores: Mapping[str, Any], titles: Mapping[str, str]) -> Table:
+    cells = [["", *titles.values()]]
+    for name, score in scores.items():
+        cells.append([name, *(figure(score.get(key), DIGITS.get(key, 3)) for key in titles)])
+    return cells
+
+
+def _rewards(scores: Mapping[str, Any], result: dict[str, Any]) -> Table:
+    """The main table. The interval is that of the figure before it."""
+    measure, titles = measure_in(result), {"regret": "regret", "gap_closed": "gap closed"}
+    if result["oracle_kind"] == NO_ORACLE:
+        titles = {"gain_over_fixed": "gain over fixed ρ"}
+    shown = {name: one | {"se": measure.of(one["se"])} for name, one in scores.items()}
+    header, *rows = _figures(shown, {"se": measure.name} | titles)
+    for row, score in zip(rows, scores.values(), strict=True):
+        low, high = score[f"{list(titles)[-1]}_ci"]
+        row.append("" if low == high else f"{figure(low)} to {figure(high)}")
+    return [[*header, "95% interval"], *rows]
+
+
+def _on_rho(result: dict[str, Any]) -> Iterator[str]:
+    if "ois" not in result["baselines"]:
+        yield "There is no ρ to choose, so the gap is counted from nominal power without steering."
+        return
+    unsteered = "MF" if "mf" in result["baselines"] else "MMSE"
+    yield f"The best fixed ρ is {result['fixed_rho']:g}. OIS is ρ = 1, and {unsteered} is ρ = 0."
+    if "baseline" not in result:
+        if result["oracle_kind"] != NO_ORACLE:
+            yield f"Mean error in ρ: {figure(result['rho_error'])}."
+        if result["fallback_rate"]:
+            yield (
+                f"Steering was unaffordable on {result['fallback_rate']:.2%} of streams, counting "
+                "those with no power."
+            )
     if result.get("fallback") == "zf" or result.get("baseline") in ("in", "ois"):
-        lines.append(
-            f"Where it is unaffordable, the first row falls back to {result['fallback'].upper()}, "
-            "and the others to MF. The paper's Fig. 11 has --fallback zf."
+        yield (
+            f"Where steering is unaffordable, the first row falls back to "
+            f"{result['fallback'].upper()}, and the others to MF. The paper's Fig. 11 has "
+            "--fallback zf."
         )
+
+
+def _on_gains(result: dict[str, Any]) -> Iterator[str]:
     if result["episodes"] < FEWEST_EPISODES:
-        lines.append(f"These are too few episodes for an interval, which needs {FEWEST_EPISODES}.")
-    if not has_oracle:
-        lines.append("There is no oracle here, and so no regret or gap closed.")
+        yield f"These are too few episodes for an interval, which needs {FEWEST_EPISODES}."
+    if result["oracle_kind"] == NO_ORACLE:
+        yield "There is no oracle here, and so no regret or gap closed."
     elif result["fixed_se"] - result["oracle_se"] > 1e-3:
-        lines.append("That ρ beats the oracle; if the task is yours, run dis_env.check_task on it.")
+        yield "A fixed ρ beats the oracle; if the task is yours, run dis_env.check_task on it."
     elif result["gap_closed"] is None:
-        lines.append(f"The oracle gains under 0.001{unit} over that ρ, so go by the regret.")
+        yield "The oracle gains under 0.001 over the best fixed ρ, so go by the regret."
     if "paper" in result["baselines"] and "baseline" not in result:
-        lines.append(f"Gain over the paper's method: {_gain(result, 'paper', unit)}.")
+        yield f"Gain over the paper's method: {_gain(result, 'paper')}."
     if "rival" in result:
-        rival = label(result["rival"], NO_ORACLE)
-        lines.append(f"Gain over the strongest rival, {rival}: {_gain(result, 'rival', unit)}.")
+        strongest = label(result["rival"], NO_ORACLE)
+        yield f"Gain over the strongest baseline, {strongest}: {_gain(result, 'rival')}."
         if result.get("settings", {}).get("observation") == "local":
-            lines.append("That rival knows what a local agent does. The delayed solvers know more.")
-    if "network" in (training := result.get("training", {})):
-        lines.append(
-            f"The network is {training['network']}. It took {training['reward_evaluations']:,} "
-            f"rewards to train, on these settings: {training['trained_on']}."
-        )
-    return "\n".join(lines)
+            yield "That baseline knows what a local agent does. The delayed solvers know more."
+    training = result.get("training", {})
+    if "network" in training:
+        steps, rewards = training["steps"], training["reward_evaluations"]
+        more = "" if rewards == steps else f", and {rewards:,} evaluations of the reward"
+        yield f"The network is {training['network']}. Training used {steps:,} steps{more}."
+        yield f"Settings in training: {training['trained_on']}."
 
 
-def _gain(result: dict[str, Any], over: str, unit: str) -> str:
-    """A paired gain, with its interval if it has one."""
-    low, high = result[f"gain_over_{over}_ci"]
-    ends = "" if low is None else f" ({figure(low)} to {figure(high)})"
-    return f"{figure(result[f'gain_over_{over}'])}{unit}{ends}"
-
-
-def _user_lines(rows: dict[str, dict[str, Any]], solver: str | None) -> Iterator[str]:
-    columns = list(_OF_USERS)
-    if solver:
-        title = f"% of {label(solver, NO_ORACLE)}"
-        columns.append(_Column("percent_of_solver", title, len(title) + 1, 1))
-    yield "By each user's mean SE in an episode; the power is a fraction of a station's limit"
-    yield from _aligned(rows, columns)
-
-
-def _columns(rows: dict[str, dict[str, Any]], columns: Sequence[_Column]) -> Iterator[str]:
-    """A header and the rows, with the interval of the last column."""
-    header, *lines = _aligned(rows, columns)
-    yield header + "  95% interval"
-    for line, score in zip(lines, rows.values(), strict=True):
-        low, high = score[f"{columns[-1].key}_ci"]
-        yield line + ("" if low == high else f"  {figure(low)} to {figure(high)}")
-
-
-def _aligned(rows: dict[str, dict[str, Any]], columns: Sequence[_Column]) -> Iterator[str]:
-    left = max(map(len, rows))
-    yield " ".join([" " * left, *(c.title.rjust(c.width) for c in columns)])
-    for name, score in rows.items():
-        cells = (figure(score.get(c.key), c.digits).rjust(c.width) for c in columns)
-        yield " ".join([name.ljust(left), *cells])
+def _gain(result: dict[str, Any], over: str) -> str:
+    ends = np.array(result[f"gain_over_{over}_ci"], float)
+    gain = Estimate(result[f"gain_over_{over}"], *ends)
+    return f"{gain.text()} {measure_in(result).unit}".rstrip()
