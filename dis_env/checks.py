@@ -225,3 +225,20 @@ def finite_matrices(name: str, matrices: Array) -> None:
             f"{name} holds {matrices[first]}{where}, but entries must be finite and below 1e30; "
             "remove or repair that block."
         )
+
+
+def gains(name: str, value: Any) -> Array:
+    """Check that a value holds gains as linear powers. The error names the likely cause."""
+    if hasattr(value, "shape") and np.iscomplexobj(as_array(value)):
+        raise InputError(
+            f"{name} is complex, as channels are, but must hold powers; give abs(h)**2 over the "
+            "noise."
+        )
+    array = numeric_array(name, value, float)
+    if array.size and not 0 <= array.min() <= array.max() < 1e30:
+        place = tuple(np.argwhere(~((array >= 0) & (array < 1e30)))[0].tolist())
+        cause = "but must be finite and below 1e30"
+        if array[place] < 0:
+            cause = "as gains in dB do; give linear powers, or in an environment gains_unit='db'"
+        raise InputError(f"{name} holds {array[place]:g} at {place}, {cause}.")
+    return array
