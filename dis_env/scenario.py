@@ -1,19 +1,31 @@
 """The settings of an environment: frozen, and validated on construction."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
 from dis_env import checks
 from dis_env.checks import InputError, Range
-from dis_env.io.axis_names import MAX_ANTENNAS, check_axes
 
+MAX_ANTENNAS = 256
 MAX_HORIZON = 10**9
 INR_DB_LIMITS = (-200.0, 200.0)
 POWER_RATIO_LIMITS = (1e-20, 1e20)
 SPLITS = ("train", "validation", "test", "all")
 DROPPABLE = ("zero", "nan", "antennas")
+AXES = ("block", "rx", "tx", "subcarrier", "path", "extra", "complex")
+NAMED_LAYOUTS = {
+    "sionna-ofdm": "block,extra,rx,extra,tx,extra,subcarrier",
+    "sionna-cir": "block,extra,rx,extra,tx,path,extra",
+    "matlab-nr": "subcarrier,block,rx,tx",
+    "matlab-comm": "block,path,tx,rx",
+    "deepmimo": "block,rx,tx,subcarrier",
+    "quadriga": "rx,tx,path,block",
+    "csiread": "block,subcarrier,rx,tx",
+}
+"""The axes in which well-known tools give their channels."""
 READING = ("variables", "axes", "drop", "normalize_blocks")
 """The settings that say how one file, or one set of arrays, is read."""
 FADING = ("rician_k_db", "antenna_correlation", "block_correlation")
@@ -51,11 +63,6 @@ def setting(
         "file": file,
     }
     return field(default=default, metadata=metadata)
-
-
-def yielding(declared: Any) -> Any:
-    """Mark a setting whose name a user's wrapper may use for something else on another id."""
-    return field(default=declared.default, metadata={**declared.metadata, "yields": True})
 
 
 @dataclass(frozen=True)
@@ -164,6 +171,32 @@ def _channels(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _axes(name: str, value: Any) -> str:
+    """Names with commas between them. `rx=2*tx` is two axes that were stored as one."""
+    text = re.sub(r"\s*\*\s*", "*", checks.words(name, value).lower())
+    words = [[_axis(part) for part in word.split("*")] for word in text.replace(",", " ").split()]
+    names = [axis for word in words for axis, _ in word]
+    layouts = [axis for axis in names if axis in NAMED_LAYOUTS]
+    if not names or max(map(names.count, ("block", "rx", "tx", "complex"))) > 1:
+        fix = "name block, rx, tx and complex at most once each, and call any other axis extra"
+    elif layouts and (len(layouts) > 1 or {"rx", "tx"} & set(names) or set("*=") & set(text)):
+        fix = f"a layout names the antennas' axes itself, as in '{layouts[0]},complex'"
+    elif any(sum(not length for _, length in word) > 1 for word in words):
+        fix = "give all but one length of the axes that were stored as one, as in 'block,rx=2*tx'"
+    else:
+        return ",".join("*".join(axis + length for axis, length in word) for word in words)
+    raise InputError(f"{name}={checks.show(value)} cannot be read; {fix}.")
+
+
+def _axis(text: str) -> tuple[str, str]:
+    """An axis's name, and `=` with its length if it has one."""
+    axis, equals, length = text.partition("=")
+    if equals and not re.fullmatch(r"[1-9][0-9]{0,9}", length):
+        raise InputError(f"The length in {text!r} must be a whole number above 0, as in rx=2.")
+    axis = axis.replace("_", "-").removesuffix("s")
+    return checks.choice("axis", axis, [*AXES, *NAMED_LAYOUTS]), equals + length
+
+
 def _drop(name: str, value: Any) -> str:
     words = checks.words(name, value).lower().replace(",", " ").split()
     asked = {checks.choice(f"word of {name}", word, (*DROPPABLE, "all")) for word in words}
@@ -217,7 +250,7 @@ class Scenario(Settings):
         None, "Which arrays of the file: H, a group, h0=A,h10=B, or h0=H[:,0],...", checks.words
     )
     axes: str | None = setting(
-        None, "Their axes, such as block,rx,tx, or a tool's layout, such as quadriga.", check_axes
+        None, "Their axes, such as block,rx,tx, or a tool's layout, such as quadriga.", _axes
     )
     drop: str | None = setting(
         None, "Leave out blocks that are zero or nan, dead antennas, or all three.", _drop
@@ -282,13 +315,6 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     if "channels" in changes and not is_rayleigh(changes["channels"]):
         replaced += ["antennas", *(f"{end}_antennas" for end in Antennas._fields), *FADING]
     return {name: value for name, value in base.items() if name not in replaced} | changes
-
-
-def our_setting(scenario: Scenario, owner: type[Scenario], name: str) -> Any:
-    """A setting of `owner`, or its default where a subclass has its own setting of that name."""
-    declared = owner.__dataclass_fields__[name]
-    ours = scenario.__dataclass_fields__.get(name) is declared
-    return getattr(scenario, name) if ours else declared.default
 
 
 def is_off(value: object) -> bool:

@@ -4,17 +4,24 @@ import h5py
 import numpy as np
 import scipy.io
 
-from dis_env.io.formats import open_tree
-from dis_env.io.variables import Variable, flatten
+from dis_env import Scenario
+from dis_env.channels import open_channels
 
 PARTS = np.dtype([("real", "f8"), ("imag", "f8")])
 
 
-def contents(path):
-    """Each array in a file, or why it cannot be used."""
-    with open_tree(path) as tree:
-        found = flatten(tree).items()
-        return {name: v.read() if isinstance(v, Variable) else v.reason for name, v in found}
+def opened(channels, variables=None, axes=None):
+    return open_channels(Scenario(channels=channels, variables=variables, axes=axes, split="all"))
+
+
+def blocks_of(channels, variables=None, axes=None):
+    """The matrices by role, unscaled."""
+    return opened(channels, variables, axes).recording.arrays
+
+
+def table_in(path, variables=None):
+    """An array of two axes, as it was saved."""
+    return blocks_of(path, variables, "block,tx")["pool"][:, 0]
 
 
 def last(h):
@@ -151,3 +158,13 @@ FORMS = {
     "torch": tensors,
     "octave": lambda p, h: octave(p, each(last, h)),
 }
+AXES = {
+    "npz, blocks last": "rx,tx,block",
+    "npz, subcarriers": "block,subcarrier,rx,tx",
+    "mat, blocks first": "block,rx,tx",
+    "mat, struct array": "rx,tx",
+    "mat, cells": "rx,tx",
+    "mat, subcarriers": "rx,tx,subcarrier,block",
+    "v7.3, cells": "rx,tx",
+}
+"""The forms that are not read without `axes`."""

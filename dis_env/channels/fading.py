@@ -102,6 +102,3 @@ def _line_of_sight(sampler: Sampler, *shape: int) -> Array:
     arrival, departure, phase = 2 * np.pi * sampler.uniform(3, *links, 1, 1).swapaxes(0, 1)
     receive = np.exp(1j * (phase + np.pi * np.sin(arrival) * np.arange(rx)[:, None]))
     return np.asarray(receive * np.exp(-1j * np.pi * np.sin(departure) * np.arange(tx)))
-
-
-Fading = DrawnFading

@@ -1,7 +1,6 @@
 """Reading a user's own network: its gains, or its channels, each as one plain array."""
 
 import os
-from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.checks import InputError
 from dis_env.io.files import file_sha256, read_once
 from dis_env.io.formats import open_tree
-from dis_env.io.variables import Unusable, check_size, flatten
+from dis_env.io.variables import Unusable, Variable, check_size, flatten
 
 UNITS, ROWS = ("power", "amplitude", "db"), ("receivers", "transmitters")
 _LARGEST, _ABSURD = 1e30, 1e-5
@@ -25,8 +24,6 @@ def read_array(name: str, value: Any, variable: str | None = None) -> tuple[Arra
         real = not np.iscomplexobj(checks.as_array(value) if hasattr(value, "shape") else 0)
         return checks.numeric_array(name, value, float if real else complex), None
     try:
-        if not Path(value).expanduser().is_file():
-            raise InputError("there is no such file.")
         return read_once(_from_file, os.fspath(value), variable)
     except (InputError, OSError) as error:
         raise InputError(f"{name} {value}: {error}") from None
@@ -36,17 +33,13 @@ def read_array(name: str, value: Any, variable: str | None = None) -> tuple[Arra
 def _from_file(path: Path, stamp: object, wanted: str | None) -> tuple[Array, str]:
     with open_tree(path) as tree:
         found = flatten(tree)
-        arrays = {
-            n: v for n, v in found.items() if (v.numeric if isinstance(v, Unusable) else v.size > 1)
-        }
-        if wanted is None and len(arrays or found) != 1:
+        arrays = [n for n, v in found.items() if isinstance(v, Variable) and v.size > 1]
+        names = [checks.choice("variable", wanted, found)] if wanted else arrays or list(found)
+        if len(names) != 1:
             raise InputError(
-                f"it holds {checks.show(list(arrays or found))}; keep one array, or name it as "
-                "variables."
+                f"it holds {checks.show(names)}; keep one array, or name it as variables."
             )
-        variable = found[
-            checks.choice("variable", wanted, found) if wanted else next(iter(arrays or found))
-        ]
+        variable = found[names[0]]
         if isinstance(variable, Unusable):
             raise InputError(f"its array {variable.reason}.")
         if variable.doubt and variable.real:
@@ -106,24 +99,11 @@ def levels(gains: Array) -> str:
 def gains_notes(name: str, gains: Array) -> tuple[str, list[str]]:
     """A note on what the gains (..., K, K) come to, and any doubts of their scale."""
     own = gains.diagonal(0, -2, -1)
-    doubts = (
-        [
+    doubts = []
+    if 0 < own.max() < _ABSURD:
+        doubts.append(
             f"No link of {name} has an SNR above {to_db(own.max()):.0f} dB, as if they were path "
             "gains that are not yet over the noise; give the noise over the full power as "
             "gains_noise."
-        ]
-        if 0 < own.max() < _ABSURD
-        else []
-    )
+        )
     return f"At full power, {name} gives {levels(gains)}, with the middle 90% in brackets.", doubts
-
-
-def conventions(array: Array) -> Iterator[str]:
-    """The levels that a real, square array would give as gains, under each convention."""
-    for unit in UNITS:
-        for rows in ROWS:
-            try:
-                powers = as_powers("it", array, unit, rows, None)
-            except InputError:
-                continue
-            yield f"--gains-unit {unit} --gains-rows {rows}: {levels(powers)}"

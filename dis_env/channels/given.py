@@ -24,12 +24,10 @@ class Given(ChannelSource):
         self.antennas, self.blocks = Antennas(tx, tx, rx, tx), len(self.part)
         digest = hashlib.sha256(np.ascontiguousarray(channels).data).hexdigest()
         self.fingerprint = digest, channels.shape, self.part
-        few = len(channels) < 3 and split != "all"
-        self.notes = (
-            note,
-            *["These are too few blocks to split, so every split has them all."] * few,
-        )
-        self.notes += tuple(WARNING + doubt for doubt in doubts)
+        notes = [note]
+        if len(channels) < 3 and split != "all":
+            notes.append("These are too few blocks to split, so every split has them all.")
+        self.notes = (*notes, *(WARNING + doubt for doubt in doubts))
 
     def run(self, sampler: Sampler) -> Array:
         """The block before the wanted ones and then those, in order from each episode's start."""

@@ -2,7 +2,7 @@
 
 from dis_env.channels.fading import DrawnFading
 from dis_env.channels.recorded import Recorded
-from dis_env.channels.recording import read_recording
+from dis_env.channels.recording import Request, read_recording
 from dis_env.channels.simulated import Simulated
 from dis_env.channels.source import WARNING, ChannelSource
 from dis_env.checks import InputError
@@ -32,7 +32,7 @@ def open_channels(scenario: Scenario) -> ChannelSource:
                 )
             source = Simulated(channels, asked["macro_user"])
         else:
-            source = Recorded(read_recording(channels, *request.values()), scenario)
+            source = Recorded(read_recording(channels, Request(**request)), scenario)
         for end, count in source.antennas._asdict().items():
             if asked[end] not in (None, count):
                 raise InputError(

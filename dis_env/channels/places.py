@@ -13,7 +13,7 @@ from dis_env.checks import Range
 _NEAREST_PICO_M, _NEAREST_MACRO_M = 10, 35
 
 
-class Places(NamedTuple):
+class Positions(NamedTuple):
     """The places of the stations and the users, each (..., cells, 2)."""
 
     stations: Array
@@ -31,19 +31,16 @@ class Places(NamedTuple):
 
 def draw_layout(
     sampler: Sampler, cells: int, spacing_m: float, hotspot_m: Range, user_m: Range
-) -> Places:
+) -> Positions:
     """Stations in a disc of area cells·spacing², each with one user. All is uniform over areas."""
     quantiles = sampler.uniform(2, 1 + 2 * cells)
     disc = (0.0, spacing_m * math.sqrt(cells / math.pi))
     centre, within, near = np.split(quantiles, [1, 1 + cells], axis=-1)
     stations = in_ring(hotspot_m, centre) + in_ring(disc, within)
-    return Places(stations, stations + in_ring(user_m, near))
+    return Positions(stations, stations + in_ring(user_m, near))
 
 
 def in_ring(distance_m: Range, quantiles: Array) -> Array:
     """Places around the origin, (copies, points, 2), from uniform numbers (copies, 2, points)."""
     radius, turn = within_ring(distance_m, quantiles[:, 0]), 2 * np.pi * quantiles[:, 1]
     return np.stack([radius * np.cos(turn), radius * np.sin(turn)], axis=-1)
-
-
-Layout = Places

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dis_env._utils.arrays import Array
+from dis_env.channels.choice import POOL
 from dis_env.channels.normals import Generators, complex_normal
 from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.screening import likeness
 from dis_env.channels.source import DRAWN_BEAMS, WARNING, ChannelSource, Matrices
-from dis_env.io.choice import POOL
 from dis_env.scenario import Scenario
 
 _HELD_OUT = 0.15  # for validation, and again for test
@@ -116,13 +116,13 @@ class Recorded(ChannelSource):
 
     def _elsewhere(self, own: Array, other: Array) -> Array:
         """The other places, moved on by one packet wherever they lie in the same one as `own`."""
-        reading, size = self.recording.reading, len(self.part)
-        if not 1 < (length := reading.shape[0] // reading.groups) < size:
+        length, size = self.recording.reading.packet_length, len(self.part)
+        if not 1 < length < size:
             return other
         numbers = self.part.start + np.stack([own, other])
-        packets = (
-            numbers if self.recording.kept is None else self.recording.kept[numbers]
-        ) // length
+        if self.recording.kept is not None:
+            numbers = self.recording.kept[numbers]
+        packets = numbers // length
         moved = (other + length) % size
         return np.where((packets[0] == packets[1]) & (moved != own), moved, other)
 

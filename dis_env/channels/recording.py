@@ -4,8 +4,8 @@ import hashlib
 import math
 import weakref
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,15 +14,12 @@ import numpy as np
 from dis_env import checks
 from dis_env._utils.arrays import Array, divide, power_of
 from dis_env.channels import screening
-from dis_env.channels.origin import entry_name, index_columns, without_data
+from dis_env.channels.axes import Reading, reading_of
+from dis_env.channels.choice import POOL, choose
 from dis_env.checks import InputError
-from dis_env.io.axes import Reading
-from dis_env.io.choice import POOL, choose, links_of
 from dis_env.io.files import file_sha256, read_once
 from dis_env.io.formats import open_tree
-from dis_env.io.guessing import find_readings
-from dis_env.io.listing import shape_of
-from dis_env.io.variables import Unusable, check_size, leaf
+from dis_env.io.variables import Unusable, Variable, check_size, flatten, leaf, links_of
 from dis_env.scenario import Antennas
 
 _BLOCKS_AT_ONCE = 2**14
@@ -59,7 +56,7 @@ class Recording:
     @property
     def group_starts(self) -> Sequence[int]:
         """The start of each run of blocks, such as a packet. No split cuts through one."""
-        length = self.reading.shape[0] // self.reading.groups
+        length = self.reading.packet_length
         if self.kept is None:
             return range(0, len(self), length)
         starts: list[int] = np.unique(self.kept // length, return_index=True)[1].tolist()
@@ -68,19 +65,24 @@ class Recording:
     def origins(self, blocks: Array) -> tuple[Array, dict[str, Array]]:
         """These blocks' numbers before any were dropped, and their `index_columns`."""
         numbers = blocks if self.kept is None else self.kept[blocks]
-        return numbers, index_columns(self.reading, numbers)
+        return numbers, self.reading.index_columns(numbers)
 
 
 _in_use: weakref.WeakValueDictionary[Any, Recording] = weakref.WeakValueDictionary()
 
 
-def read_recording(channels: Any, *request: Any) -> Recording:
-    """Read a recording from a path or from arrays, with the fields of a `Request`."""
-    if not isinstance(channels, str):
-        recording = _from_tree(_python_tree(channels), Request(*request), None)
-        key = recording.digest, recording.notes, recording.warnings
-        return _in_use.setdefault(key, recording)
-    return read_once(_from_file, channels, Request(*request))
+def read_recording(channels: Any, request: Request) -> Recording:
+    """Read a recording from a path or from arrays."""
+    if isinstance(channels, str):
+        return read_once(_from_file, channels, request)
+    recording = _from_tree(_python_tree(channels), request, None)
+    return _in_use.setdefault((recording.digest, recording.notes, recording.warnings), recording)
+
+
+def named_arrays(channels: Any) -> dict[str, Array]:
+    """The numeric arrays in a value of `channels` that is no file, by name. One alone has none."""
+    found = flatten(_python_tree(channels))
+    return {name: one.read() for name, one in found.items() if isinstance(one, Variable)}
 
 
 @lru_cache(maxsize=2)
@@ -110,15 +112,18 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
     names = {role: selection.label for role, selection in choice.selections.items()}
     stored = {selection.name: selection.variable for selection in choice.selections.values()}
     check_size(", ".join(stored), sum(variable.size for variable in stored.values()))
-    for name, variable in stored.items():
-        if variable.size == 0:
-            raise InputError(f"{name} is empty, of shape {variable.shape}; save some blocks in it.")
-    readings, doubts = find_readings(choice.selections, request.axes)
+    readings = {role: reading_of(one, request.axes) for role, one in choice.selections.items()}
     _check_fit(readings, names)
-    notes = [*map(_described, readings.values()), *choice.notes]
+    notes = [
+        f"Read {r.selection.label}, {r.selection.variable}, with axes={r.text}: {r.outcome}."
+        for r in readings.values()
+    ]
+    notes += choice.notes
     arrays, kept = _without(drop, _stacks(readings, "nan" in drop), names, notes)
 
-    doubts = [*choice.warnings, *doubts, *screening.doubts(arrays, names)]
+    reading = next(iter(readings.values()))
+    doubts = [*choice.warnings, *screening.version_doubts(reading.selection, request.axes)]
+    doubts += screening.doubts(arrays, names)
     unindexed = {s.name: s.variable for s in choice.selections.values() if not s.subscript}
     doubts += [f"{name} {one.doubt}." for name, one in unindexed.items() if one.doubt]
     digest = hashlib.sha256(repr({role: a.shape for role, a in arrays.items()}).encode())
@@ -135,7 +140,7 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
         arrays=arrays,
         names=names,
         mean_powers={role: _mean_power(array) for role, array in arrays.items()},
-        reading=without_data(next(iter(readings.values()))),
+        reading=_without_data(reading),
         kept=kept,
         notes=tuple(notes),
         warnings=tuple(doubts),
@@ -152,12 +157,10 @@ def _check_fit(readings: Mapping[str, Reading], names: Mapping[str, str]) -> Non
     antennas_of(shapes, 1)
 
 
-def _described(reading: Reading) -> str:
-    selection = reading.selection
-    return (
-        f"Read {selection.label}, {shape_of(selection.variable)}, with axes={reading.text}: "
-        f"{reading.outcome}."
-    )
+def _without_data(reading: Reading) -> Reading:
+    """A copy that holds on to no file or array, so that it can be kept and pickled."""
+    variable = replace(reading.selection.variable, read=partial(np.empty, 0))
+    return replace(reading, selection=replace(reading.selection, variable=variable))
 
 
 def _stacks(readings: Mapping[str, Reading], allow_nan: bool) -> dict[str, Array]:
@@ -185,7 +188,7 @@ def _check_entries(reading: Reading, picked: Array, allow_nan: bool) -> None:
             place = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
             blocks = np.flatnonzero(reading.arrange(bad).any(axis=(1, 2, 3, 4)))
             raise InputError(
-                f"{entry_name(reading.selection, place)} is {picked[place]}, but entries must be "
+                f"{reading.selection.entry_name(*place)} is {picked[place]}, but entries must be "
                 f"finite and below 1e30. {len(blocks):,} of {reading.shape[0]:,} blocks hold such "
                 f"a value, the first in block {blocks[0]} (from 0); {fix}."
             )

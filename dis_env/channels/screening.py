@@ -9,7 +9,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from dis_env._utils.arrays import Array, divide, power_of, to_db
-from dis_env.io.choice import POOL
+from dis_env.channels.choice import POOL
+from dis_env.channels.selection import Selection
 
 Arrays = dict[str, Array]
 Names = Mapping[str, str]
@@ -49,7 +50,9 @@ def dead_antennas(arrays: Arrays) -> dict[tuple[str, int], Array]:
 
 
 def describe_antennas(name: str, axis: int, antennas: Array, count: int) -> str:
-    numbers = ", ".join(map(str, antennas[:8])) + ", …" * (len(antennas) > 8)
+    numbers = ", ".join(map(str, antennas[:8]))
+    if len(antennas) > 8:
+        numbers += ", …"
     return f"{len(antennas)} of the {count} {_ENDS[axis]} antennas of {name} ({numbers}, from 0)"
 
 
@@ -60,11 +63,11 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
         if not array.all():
             yield from _zeros(array, names[role], [a for r, a in droppable if r == role])
         if array.any() and not _has_phase(array):
+            square = array.shape[1] == array.shape[2]
+            hint = " A network's powers belong in gains, on DIS/PowerControl-v0." if square else ""
             yield (
                 f"All {len(array):,} blocks of {names[role]} have no phase, but steering depends "
-                "on it; give the complex channel, or name the axis of its two parts complex."
-                + " A network's powers belong in gains, on DIS/PowerControl-v0."
-                * (array.shape[1] == array.shape[2])
+                f"on it; give the complex channel, or name the axis of its two parts complex.{hint}"
             )
         sample = array[:_SAMPLE]
         if (
@@ -90,6 +93,21 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
                 )
     if POOL in arrays:
         yield from _repeats(arrays[POOL], names[POOL])
+
+
+def version_doubts(selection: Selection, axes: str | None) -> Iterator[str]:
+    """Warnings of an array that another version of a tool would have stored with other axes."""
+    variable, name = selection.variable, selection.name
+    if axes == "deepmimo" and selection.from_cells and len(variable.shape) == 2:
+        yield (
+            f"The cells of {name} were read as rx × tx, but DeepMIMO v1 stores antennas × "
+            "subcarriers in them; give axes='tx,subcarrier' or axes='rx,tx' to say which."
+        )
+    if variable.hdf5 and (axes == "quadriga" or (not axes and name.lower().endswith("coeff"))):
+        yield (
+            f"{name} may come from quadriga-lib, whose HDF5 files have their axes reversed; name "
+            "each axis to say which, as in axes='path,tx,rx' or axes='block,path,tx,rx'."
+        )
 
 
 def _zeros(array: Array, name: str, droppable: list[int]) -> Iterator[str]:

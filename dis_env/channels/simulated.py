@@ -15,7 +15,7 @@ from dis_env.channels.recording import antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
 from dis_env.checks import InputError
-from dis_env.io.choice import LINKS
+from dis_env.io.variables import LINKS
 
 _PROBED_BLOCKS = 7
 _ONE_AT_A_TIME = threading.RLock()

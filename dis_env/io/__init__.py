@@ -1,1 +1,1 @@
-"""Reading users' channels: formats → variables → the choice among them → their axes → blocks."""
+"""From a file to named arrays."""

@@ -23,15 +23,19 @@ def pinned_files() -> Iterator[None]:
         _pinned.reset(token)
 
 
+def existing(name: str | Path) -> Path:
+    path = Path(name).expanduser()
+    if not path.is_file():
+        raise InputError("there is no such file; check its path.")
+    return path
+
+
 def read_once(read: Callable[..., Contents], name: str, request: Hashable) -> Contents:
     """The result of `read(path, stamp, request)`, where the stamp changes with the file."""
     path, pinned = Path(name).expanduser().resolve(), _pinned.get({})
-    if (key := (read, path, request)) not in pinned:
-        if not path.is_file():
-            raise InputError(
-                "there is no such file; give 'rayleigh', or the path of a channel file."
-            )
-        status = path.stat()
+    key = read, path, request
+    if key not in pinned:
+        status = existing(path).stat()
         pinned[key] = read(path, (status.st_mtime_ns, status.st_ctime_ns, status.st_size), request)
     contents: Contents = pinned[key]
     return contents

@@ -1,24 +1,21 @@
 """A table of numbers as text, as MATLAB's `writematrix`, NumPy's `savetxt` and others write it."""
 
-import codecs
 import csv
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from dis_env import checks
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.io.variables import Variable, check_size
+from dis_env.io.variables import Variable
 
-Row = tuple[int, list[str]]
-"""A line's number, from 1, and its fields."""
+Lines = dict[int, str]
+Rows = dict[int, list[str]]
+"""Lines, and their fields, by the line's number from 1."""
 DELIMITERS = ("\t", ";", "|", ",", " ")
-_MAX_HEADINGS = 100
-_PICK = "pick the channel's columns, as in variables='[:,1:]'"
 # A spreadsheet's error, such as #DIV/0!, starts as a comment does.
 _COMMENT = re.compile(r"\s*(#(?!N/A\b|[A-Z/0]+[!?])|%|```)")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
@@ -27,60 +24,121 @@ _IMAGINARY = re.compile(r"(?:[-+]\s*|\d[.,]|\de\s*)\d+\s*\*?(?:im|[ij])\b", re.I
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d,])[1-9]\d{0,2},\d{3}(?![\deE])")
 
 
-def encoding_of(head: bytes) -> str | None:
-    """The encoding of a file that starts so, or None if it is no text."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in head[:2]:  # UTF-16 with no mark: a table starts with an ASCII character
-        encoding = "utf-16-be" if head[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    return None if re.search("[\0-\x08]", head.decode(encoding, "ignore")) else encoding
+def read_text(path: Path) -> str:
+    try:
+        text = path.read_text("utf-8-sig")
+        if "\0" not in text:
+            return text
+    except UnicodeDecodeError:
+        pass
+    raise InputError(
+        "this is no NumPy, MATLAB, HDF5 or torch file, and no text in the encoding UTF-8; save "
+        "text as UTF-8 (in Excel, CSV UTF-8), and unpack a compressed file."
+    )
 
 
-def text_tree(path: Path, encoding: str) -> Variable | None:
-    """The table, or None if the text starts with no line of numbers."""
-    # Bytes of a legacy code page are harmless in a heading, and are refused in a number.
-    with path.open(encoding=encoding, errors="replace") as file:
-        lines = numbered_lines(file)
-        headings: list[tuple[int, str]] = []
-        for number, line in lines:
-            if delimiter := _delimiter(line):
-                _check_headings(headings, delimiter)
-                rows = split_rows(chain([(number, line)], lines), delimiter)
-                return _table(rows, labelled=bool(headings))
-            headings.append((number, line))
-            if len(headings) > _MAX_HEADINGS:
-                break
-
-    def numbers_with(delimiter: str) -> int:
-        fields = (field for _, line in headings for field in fields_of(line, delimiter))
-        return sum(_number(field) is not None for field in fields)
-
-    _check_headings(headings, max(DELIMITERS, key=numbers_with))
-    return None
-
-
-def numbered_lines(file: Iterable[str]) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(file, start=1):
-        if not line.isascii():
-            line = unicodedata.normalize("NFKC", line).translate(_SPELLINGS)
-        if line.strip(' \t\n,;|"\x1a') and not _COMMENT.match(line):
-            yield number, line.strip(" \n\x1a")
+def lines_of(text: str) -> Lines:
+    """The lines that are neither empty nor comments."""
+    lines = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).split("\n")
+    return {
+        number: line.strip(" \x1a")
+        for number, line in enumerate(lines, start=1)
+        if line.strip(' \t,;|"\x1a') and not _COMMENT.match(line)
+    }
 
 
 def fields_of(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
-    if '"' in line:
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        fields = line.split(delimiter)
+    fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     while fields and not fields[-1].strip():
         fields.pop()
     return fields
+
+
+def numbers_of(rows: Rows) -> Array:
+    """The rows as a complex array. Commas are decimal, unless they could mark thousands."""
+    fields = " ".join(" ".join(row) for row in rows.values())
+    if "," in fields and ("." in fields or "," not in _MAYBE_THOUSANDS.sub("", fields)):
+        line, field = next((n, field) for n, row in rows.items() for field in row if "," in field)
+        raise InputError(
+            f"the comma in {checks.show(field)} on line {line:,} may mark decimals or thousands; "
+            "save the numbers with decimal points, and no other separators."
+        )
+    return np.array([_row_of_numbers(line, row) for line, row in rows.items()], complex)
+
+
+def read_table(path: Path) -> Variable:
+    """The numbers under any titles and headings."""
+    lines = lines_of(read_text(path))
+    start, delimiter = _start_of_numbers(lines)
+    rows = {number: fields_of(line, delimiter) for number, line in lines.items()}
+    headings = {number: rows.pop(number) for number in lines if number < start}
+    for number, fields in headings.items():
+        numeric = sum(_number(field) is not None for field in fields)
+        if 2 * numeric >= len(fields) or any(map(_IMAGINARY.search, fields)):
+            _row_of_numbers(number, fields)  # data with a slip in it must not pass for a heading
+    if not rows:
+        raise InputError("this text has no line of numbers; save a numeric CSV file.")
+    first = [field.strip() for field in rows[start]]
+    for number, fields in rows.items():
+        if len(fields) != len(first):
+            raise InputError(
+                f"line {number:,} ends at column {len(fields):,}, but line {start:,} at column "
+                f"{len(first):,}; give every line as many numbers."
+            )
+    counting = [str(column) for column in range(len(first))]
+    if first == ["", *counting[:-1]]:  # pandas numbers the columns and the rows
+        del rows[start]
+        table = numbers_of(rows).reshape(-1, len(first))[:, 1:]
+    else:
+        table = numbers_of(rows)
+        may_be_labels = first == counting and len(first) > 1 and not headings
+        if may_be_labels and (table != table.real.round()).any():  # among integers they are data
+            table = table[1:]
+    if not table.imag.any():
+        table = table.real
+    return Variable(table.shape, lambda: table, table.dtype, doubt=_counter_doubt(table))
+
+
+def _start_of_numbers(lines: Lines) -> tuple[int, str]:
+    """The first line that is all numbers, and its delimiter. If none is, a line beyond the last."""
+    for number, line in lines.items():
+        for delimiter in [*(d for d in DELIMITERS[:-1] if d in line), ",", " "]:
+            fields = fields_of(line, delimiter)
+            if len(fields) > 1 and not fields[0].strip():  # pandas leaves this corner empty
+                del fields[0]
+            if fields and all(_number(field) is not None for field in fields):
+                return number, delimiter
+    last = max(lines, default=0)
+    return last + 1, next((d for d in DELIMITERS if d in lines.get(last, "")), " ")
+
+
+def _counter_doubt(table: Array) -> str | None:
+    """Words for a column that looks like a counter or a time, and not like a channel."""
+    pick = "pick the channel's columns, as in variables='[:,1:]'"
+    if np.isrealobj(table):
+        counts = len(table) > 2 and (np.diff(table[:, 0]) == 1).all()
+        return f"counts its rows in column 0; {pick}" if counts else None
+    real = np.flatnonzero(table.real.any(axis=0) & ~table.imag.any(axis=0))
+    if len(table) < 2 or not real.size:
+        return None
+    columns = ", ".join(map(str, real[:8]))
+    return (
+        f"has only real numbers in column {columns} (from 0), as a counter or a time would; {pick}"
+    )
+
+
+def _row_of_numbers(line: int, fields: list[str]) -> list[complex | None]:
+    numbers = [_number(field) for field in fields]
+    if None in numbers:
+        column = numbers.index(None)
+        raise InputError(
+            f"line {line:,} has {checks.show(fields[column].strip()[:40])} in column {column + 1}, "
+            "which is no number; write numbers such as 0.5-1.2i, NaN for a missing one, and no "
+            "columns of text."
+        )
+    return numbers
 
 
 def _number(field: str) -> complex | None:
@@ -92,85 +150,3 @@ def _number(field: str) -> complex | None:
         return complex(plain.replace("+-", "-").replace(",", ".")) if plain != "j" else None
     except ValueError:
         return None
-
-
-def _delimiter(line: str) -> str | None:
-    """The delimiter with which a line is all numbers, if there is one."""
-    for delimiter in (*(d for d in DELIMITERS[:-1] if d in line), ",", " "):
-        fields = fields_of(line, delimiter)
-        labelled = len(fields) > 1 and not fields[0].strip()  # pandas leaves this corner empty
-        if fields and all(_number(field) is not None for field in fields[labelled:]):
-            return delimiter
-    return None
-
-
-def _check_headings(headings: list[tuple[int, str]], delimiter: str) -> None:
-    """A line of data with a slip in it must not pass for a heading."""
-    for number, line in headings:
-        fields = fields_of(line, delimiter)
-        numbers = [field for field in fields if _number(field) is not None]
-        imaginary = any(_IMAGINARY.search(field) for field in fields)
-        if imaginary or 2 * len(numbers) >= max(len(fields), 1):
-            numbers_of((number, fields))
-
-
-def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    """A table's rows. Commas inside fields are decimal, unless the file shows or leaves a doubt."""
-    doubtful: Row | None = None
-    decimal = points = False
-    for number, line in lines:
-        fields = fields_of(line, delimiter)
-        points |= "." in line
-        if "," in (joined := " ".join(fields)):
-            doubtful = doubtful or (number, [field for field in fields if "," in field])
-            decimal |= "," in _MAYBE_THOUSANDS.sub("", joined)
-        yield number, fields
-    if doubtful and (points or not decimal):
-        raise InputError(
-            f"the comma in {checks.show(doubtful[1][0])} on line {doubtful[0]:,} may mark decimals "
-            "or thousands; save the numbers with decimal points, and no other separators."
-        )
-
-
-def numbers_of(row: Row) -> list[complex]:
-    numbers = []
-    for column, field in enumerate(row[1], start=1):
-        if (number := _number(field)) is None:
-            raise InputError(
-                f"line {row[0]:,} has {checks.show(field.strip()[:40])} in column {column}, which "
-                "is no number; write numbers such as 0.5-1.2i, NaN for a missing one, and no "
-                "columns of text."
-            )
-        numbers.append(number)
-    return numbers
-
-
-def _table(rows: Iterator[Row], labelled: bool) -> Variable:
-    first = next(rows)
-    names = [field.strip() for field in first[1]]
-    indexed = names == ["", *map(str, range(len(names) - 1))]  # the labels that pandas writes
-    counted = len(names) > 1 and names == [*map(str, range(len(names)))] and not labelled
-    parsed = []
-    for row in rows if indexed else chain([first], rows):
-        if len(row[1]) != len(names):
-            raise InputError(
-                f"line {row[0]:,} ends at column {len(row[1]):,}, but line {first[0]:,} at column "
-                f"{len(names):,}; give every line as many numbers."
-            )
-        parsed.append(np.array(numbers_of(row)[indexed:]))
-        check_size("the table", len(parsed) * len(names))
-    table = np.array(parsed).reshape(len(parsed), len(names) - indexed)
-    if counted and (table != table.real.round()).any():  # among integers, 0,1,2 may be data
-        table = table[1:]
-    if not table.imag.any():
-        doubt = None
-        if len(table) > 2 and (np.diff(table.real[:, 0]) == 1).all():
-            doubt = f"counts its rows in column 0; {_PICK}"
-        return Variable(table.shape, lambda: table.real, np.dtype(float), doubt=doubt)
-    doubt = None
-    if len(table) > 1 and (real := np.flatnonzero(table.real.any(0) & ~table.imag.any(0))).size:
-        doubt = (
-            f"has only real numbers in column {', '.join(map(str, real[:8]))} (from 0), as a "
-            f"counter or a time would; {_PICK}"
-        )
-    return Variable(table.shape, lambda: table, table.dtype, doubt=doubt)

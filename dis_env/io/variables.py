@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 
-MAX_ENTRIES, MAX_CELLS = 2**28, 2**20
+MAX_ENTRIES = 2**28
+LINKS = ("h0", "h1", "h10")
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
@@ -22,28 +23,27 @@ class Variable:
     shape: tuple[int, ...]
     """The shape as the language that saved it shows it. For a cell array, that of each cell."""
     read: Callable[[], Array]
-    """A function that reads the numbers. A cell array's cells come first, on an axis of their
-    own."""
+    """A function that reads the numbers. Any cells come first, on an axis of their own."""
     dtype: np.dtype[Any]
     matlab: bool = False
+    hdf5: bool = False
+    """Whether it is a plain HDF5 dataset, whose writer may have reversed its axes."""
     grid: tuple[int, ...] = ()
     """The shape of the cell array, if this is one, and then those of any nested in it."""
     doubt: str | None = None
     """The reason why part of the array may be no channel."""
-    hdf5: bool = False
-    """Whether it is a plain HDF5 dataset, whose writer may have reversed its axes."""
 
     @property
     def real(self) -> bool:
         return self.dtype.kind != "c"
 
     @property
-    def cells(self) -> int:
-        return math.prod(self.grid) if self.grid else 0
-
-    @property
     def size(self) -> int:
-        return math.prod(self.shape) * max(self.cells, 1)
+        return math.prod(self.grid + self.shape)
+
+    def __str__(self) -> str:
+        cells = f"{' × '.join(map(str, self.grid))} cells of " if self.grid else ""
+        return f"{cells}{self.shape} {self.dtype.name}"
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,13 @@ class Unusable:
     """Something that is no array of numbers. It is an error only if it is wanted."""
 
     reason: str
-    numeric: bool = False
-    """Whether it may hold channels all the same."""
+
+    def __str__(self) -> str:
+        return f"({self.reason.partition(';')[0]})"
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellArray:
     """A cell array, a struct array or a list."""
 
     shape: tuple[int, ...]
@@ -65,6 +66,11 @@ class Cells:
 
 
 Variables = dict[str, Variable | Unusable]
+
+
+def links_of(values: Sized) -> tuple[str, ...]:
+    """The names of three arrays in a row, or of two."""
+    return LINKS if len(values) == 3 else ("h0", "h10")
 
 
 def check_size(what: str, entries: int) -> None:
@@ -76,7 +82,11 @@ def check_size(what: str, entries: int) -> None:
 
 
 def leaf(
-    shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[], Array], matlab: bool = False
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    read: Callable[[], Array],
+    matlab: bool = False,
+    hdf5: bool = False,
 ) -> Any:
     """A stored array as a tree. Its fields, such as real and imaginary parts, become a dict."""
 
@@ -84,13 +94,11 @@ def leaf(
         kind = dtype[name]
         return leaf(shape + kind.shape, kind.base, lambda: read()[name], matlab)
 
-    if dtype.hasobject:
-        return Unusable("is pickled, and pickles are never loaded; save a plain numeric array")
     if dtype.names:
         return {name: field(name) for name in dtype.names}
     if dtype.kind not in "iufc":
-        return Unusable(f"holds {dtype.name}, not numbers; save a numeric array")
-    return Variable(shape, read, dtype, matlab)
+        return Unusable("holds no numbers; give a numeric array")
+    return Variable(shape, read, dtype, matlab, hdf5)
 
 
 def flatten(tree: Any) -> Variables:
@@ -102,7 +110,7 @@ def flatten(tree: Any) -> Variables:
             for name, variable in flatten(branch).items()
         }
         return _join_parts(found)
-    if isinstance(tree, Cells):
+    if isinstance(tree, CellArray):
         cells = [flatten(cell) for cell in tree.items]
         names = dict.fromkeys(name for cell in cells for name in cell)
         return {name: _stack([cell.get(name) for cell in cells], tree.shape) for name in names}
@@ -111,18 +119,14 @@ def flatten(tree: Any) -> Variables:
 
 def _stack(cells: list[Variable | Unusable | None], grid: tuple[int, ...]) -> Variable | Unusable:
     arrays: list[Variable] = []
-    numeric = any(isinstance(cell, Variable) and not cell.real for cell in cells)
-    for index, cell in enumerate(cells):
+    for number, cell in enumerate(cells, start=1):
         if not isinstance(cell, Variable):
-            return Unusable(
-                f"has no numeric array in cell {index + 1}; fill that cell, or pick others", numeric
-            )
+            return Unusable(f"has no numeric array in cell {number}; fill it, or pick other cells")
         arrays.append(cell)
-        if (cell.shape, cell.cells) != (arrays[0].shape, arrays[0].cells):
+        if (cell.shape, math.prod(cell.grid)) != (arrays[0].shape, math.prod(arrays[0].grid)):
             return Unusable(
-                f"has the shape {arrays[0].shape} in cell 1 but {cell.shape} in cell {index + 1}; "
-                "give every cell the same shape, or pick cells as in variables='h0=H{1},h10=H{2}'",
-                numeric,
+                f"is {arrays[0]} in cell 1 but {cell} in cell {number}; give every cell the same "
+                "shape, or pick cells as in variables='h0=H{1},h10=H{2}'"
             )
     first = arrays[0]
     return replace(
@@ -145,7 +149,8 @@ def _join_parts(found: Variables) -> Variables:
                 if twin in found and name in found and stem not in found:
                     found[stem] = _complex(found.pop(name), found.pop(twin))
         for suffix in ("_imag", "_im", "imag"):  # a real part that is not named as one
-            if name in found and (twin := by_lower.get(lower + suffix)) in found:
+            twin = by_lower.get(lower + suffix)
+            if name in found and twin in found:
                 found[name] = _complex(found[name], found.pop(twin))
     return found
 
@@ -153,12 +158,8 @@ def _join_parts(found: Variables) -> Variables:
 def _complex(real: Variable | Unusable, imaginary: Variable | Unusable) -> Variable | Unusable:
     if isinstance(real, Unusable) or isinstance(imaginary, Unusable):
         return real if isinstance(real, Unusable) else imaginary
-    if (real.shape, real.cells) != (imaginary.shape, imaginary.cells):
-        return Unusable(
-            f"has a real part of shape {real.shape} but an imaginary part of shape "
-            f"{imaginary.shape}; save them alike",
-            numeric=True,
-        )
+    if (real.shape, real.size) != (imaginary.shape, imaginary.size):
+        return Unusable(f"has the real part {real} but the imaginary {imaginary}; save them alike")
 
     def read() -> Array:
         part = real.read()

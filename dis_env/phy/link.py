@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from dis_env import checks
 from dis_env._utils.arrays import Array, divide, from_db, power_of
 from dis_env.checks import InputError
-from dis_env.io.axis_names import MAX_ANTENNAS
 from dis_env.phy.modes import Modes, data_precoders, decompose
 from dis_env.phy.steering import Steered, largest_rho, steer
-from dis_env.scenario import INR_DB_LIMITS, POWER_RATIO_LIMITS, Antennas
+from dis_env.scenario import INR_DB_LIMITS, MAX_ANTENNAS, POWER_RATIO_LIMITS, Antennas
 
 
 class Link:

@@ -61,7 +61,8 @@ def steer(snr: Array, interference: Array, rho: Array, shares: Array | None = No
     each, pairs = snr.shape, interference.shape
     plain = len(each) == 2 and pairs[:-1] == each and (shares is None or shares.shape == each)
     if plain and compiled.takes(rho) and rho.shape == pairs:
-        _steer.run(snr, interference, shares, *(result := blank(rho, each)))
+        result = blank(rho, each)
+        _steer.run(snr, interference, shares, *result)
         return result
     if shares is not None:
         snr = snr * each[-1] * shares

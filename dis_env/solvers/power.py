@@ -101,7 +101,8 @@ def global_optimum(gains: ArrayLike, tolerance: float = 0.01) -> tuple[Array, Ar
         The powers, (..., K), and a bound, (...), above which no powers give a sum SE.
     """
     array, tolerance = _checked(gains), checks.number("tolerance", tolerance, 1e-6, 1e3)
-    if (links := array.shape[-1]) > MAX_CERTIFIED_LINKS:
+    links = array.shape[-1]
+    if links > MAX_CERTIFIED_LINKS:
         raise InputError(
             f"global_optimum takes at most {MAX_CERTIFIED_LINKS} links, since its time grows "
             f"exponentially, and these are {links}; use search."
@@ -111,7 +112,8 @@ def global_optimum(gains: ArrayLike, tolerance: float = 0.01) -> tuple[Array, Ar
     for index, (block, best) in enumerate(zip(blocks, powers, strict=True)):
         nats = certify.run(block, best, 0.999 * tolerance * math.log(2), _MOST_BOXES)
         bounds[index] = nats / math.log(2) + 1e-10
-    if (open_by := bounds - se(blocks, powers).sum(axis=-1)).max(initial=0) > tolerance:
+    open_by = bounds - se(blocks, powers).sum(axis=-1)
+    if open_by.max(initial=0) > tolerance:
         warnings.warn(
             f"Branch and bound gave up on {(open_by > tolerance).sum():,} blocks. Their bounds "
             f"hold, but lie up to {open_by.max():.3g} bit/s/Hz above the powers' sum SE.",
@@ -129,9 +131,10 @@ def _checked(gains: Any) -> Array:
 
 def _solved(gains: Any, weights: Any, method: Callable[[Known, Array], Solution]) -> Array:
     array = _checked(gains)
+    links = array.shape[-1]
     each = checks.array_within("weights", 1 if weights is None else weights, 0, 1e30)
     try:
-        each = np.broadcast_to(each, array.shape[:-1]).reshape(-1, links := array.shape[-1])
+        each = np.broadcast_to(each, array.shape[:-1]).reshape(-1, links)
     except ValueError:
         raise InputError(f"weights is {each.shape}, but must fit {array.shape[:-1]}.") from None
     if not array.size:

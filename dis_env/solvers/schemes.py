@@ -1,4 +1,4 @@
-"""DIS and its rivals, behind one function."""
+"""DIS and its baselines, behind one function."""
 
 import math
 from collections.abc import Callable

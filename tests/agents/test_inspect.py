@@ -4,7 +4,6 @@ import shlex
 import numpy as np
 
 import saved_forms as forms
-from dis_agents.cli import main
 from support import gaussian
 
 H = gaussian(np.random.default_rng(0), 2, 4, 6, 100)
@@ -14,13 +13,15 @@ def test_complex_arrays_come_first_and_each_reading_works(cli, tmp_path):
     others = {"fc": 2.4, "note": "indoor", "places": np.ones((900, 30)), "none": np.ones((0, 2))}
     forms.mat(path := tmp_path / "data", others | {"H": H})
     shown = cli("inspect", path)
-    assert re.findall(r"^(\w+)  ", shown, re.M) == ["H", "places", "fc", "none", "note"]
+    assert re.findall(r"^(\w+)  ", shown, re.M) == ["H", "places", "fc", "note", "none"]
     assert shown.startswith("H  (2, 4, 6, 100) complex128\n")
     readings = re.findall(r"(--axes \S+) +([\d,]+) blocks", shown.partition("places")[0])
     assert ("--axes quadriga", "100") in readings
     for flag, blocks in readings[:2]:
         assert cli("solve", path, *shlex.split(flag)).startswith(f"{blocks} blocks")
-    assert "H is read as a pool for all links: 600 blocks of 2 rx × 4 tx." in shown
+    assert "It is not read: H is (2, 4, 6, 100) complex128, which does not show" in shown
+    forms.mat(path, {"H": H[:, :, 0]})
+    assert "H is read as a pool for all links: 100 blocks of 2 rx × 4 tx." in cli("inspect", path)
 
 
 def test_a_file_that_solve_refuses_is_still_listed(cli, tmp_path):
@@ -33,12 +34,11 @@ def test_a_file_that_solve_refuses_is_still_listed(cli, tmp_path):
 def test_refusals_name_the_file(refusal, tmp_path):
     assert f"{tmp_path}: there is no such file" in refusal("inspect", tmp_path)
     (tmp_path / "data").write_bytes(b"PK\x03\x04")
-    assert "data: the file is truncated" in refusal("inspect", tmp_path / "data")
+    assert "data: this NumPy file cannot be read" in refusal("inspect", tmp_path / "data")
 
 
-def test_solve_warns_of_another_reading_until_axes_is_given(capsys, recwarn, tmp_path):
-    forms.mat(path := tmp_path / "data", {"H": H})
-    main(["solve", str(path)])
-    assert re.search(r"^warning: .*'quadriga' \(100 blocks", capsys.readouterr().err, re.M)
-    main(["solve", str(path), "--axes", "quadriga"])
-    assert "warning:" not in capsys.readouterr().err
+def test_a_square_real_array_is_shown_as_gains(cli, tmp_path):
+    forms.npy(path := tmp_path / "data", np.array([[100.0, 10], [10, 100]]))
+    shown = cli("inspect", path)
+    assert "--gains-unit power --gains-rows receivers: a median SNR of 20.0 dB" in shown
+    assert "--gains-unit amplitude --gains-rows receivers: a median SNR of 40.0 dB" in shown

@@ -1,7 +1,3 @@
-import struct
-import zipfile
-import zlib
-
 import h5py
 import numpy as np
 import pytest
@@ -46,9 +42,13 @@ def assert_results(results, expected, rtol=1e-9):
 
 
 @pytest.mark.parametrize("form", forms.FORMS)
-def test_every_form_gives_the_same_results(form, tmp_path, solved, expected):
+def test_every_form_gives_the_same_results(form, tmp_path, solved, refusal, expected):
     forms.FORMS[form](tmp_path / "data", LINKS)
-    assert_results(solved(), expected)
+    flags = []
+    if form in forms.AXES:
+        assert "give axes (--axes)" in refusal("solve", tmp_path / "data")
+        flags = ["--axes", forms.AXES[form]]
+    assert_results(solved(*flags), expected)
 
 
 @pytest.mark.parametrize("variables", ["A,B,C", "h10=c, h0=a, h1=odd.b"])
@@ -85,7 +85,8 @@ def test_csv_and_mat_hold_the_same_results(cli, tmp_path, expected):
 def test_a_single_matrix_unscaled(tmp_path, solved):
     forms.mat(tmp_path / "data", forms.each(lambda h: h[0], LINKS))
     link = Link(*(h[0] for h in LINKS.values()), streams=2)
-    assert solved("--no-normalize")["se_dis"] == pytest.approx([optimal_steering(link).se.item()])
+    results = solved("--no-normalize", "--axes", "rx,tx")
+    assert results["se_dis"] == pytest.approx([optimal_steering(link).se.item()])
 
 
 def truncated(save):
@@ -102,47 +103,32 @@ def with_nan(path):
     forms.mat(path, forms.each(forms.last, LINKS | {"h10": h10}))
 
 
-def huge_npz(path):
-    header = {"descr": "<c16", "fortran_order": False, "shape": (10**11, 2, 2)}
-    with zipfile.ZipFile(path, "w") as archive, archive.open("H.npy", "w") as member:
-        np.lib.format.write_array_header_1_0(member, header)
-
-
 def huge_hdf5(path):
     with h5py.File(path, "w") as file:
         file.create_dataset("H", (10**11, 2, 2), complex, compression="gzip")
 
 
-def huge_mat(path):
-    forms.mat(path, {"H": np.ones((2, 2, 77))})
-    raw = path.read_bytes()
-    body = zlib.compress(raw[128:].replace(struct.pack("<i", 77), struct.pack("<i", 2**30), 1))
-    path.write_bytes(raw[:128] + struct.pack("<II", 15, len(body)) + body)
-
-
 BAD = {
     "no such file": lambda p: None,
     "is empty; save": lambda p: p.write_bytes(b""),
-    "no .npy, .npz, HDF5, MATLAB, torch or numeric CSV": lambda p: p.write_text("some notes\n"),
+    "no line of numbers": lambda p: p.write_text("some notes\n"),
     "truncated or damaged (File is not a zip": truncated(forms.npz),
-    "truncated or damaged (it ends 900 bytes early": truncated(forms.mat),
-    "truncated or damaged (Unable": truncated(forms.v73),
-    "truncated or damaged (it has": truncated(lambda p, h: forms.npy(p, h["h0"])),
+    "MATLAB file cannot be read, and may be truncated": truncated(forms.mat),
+    "HDF5 file cannot be read, and may be truncated": truncated(forms.v73),
+    "NumPy file cannot be read": truncated(
+        lambda p, h: forms.npy(p, h["h0"])
+    ),
     "h10(2,1,18) is (nan+0j)": with_nan,
     "h0 has 60, h1 has 59": lambda p: forms.npz(p, LINKS | {"h1": LINKS["h1"][1:]}),
     "h10 is 2 × 2, but must be 3 × 2": lambda p: forms.npz(p, LINKS | {"h10": LINKS["h1"]}),
     "h1 is pickled": lambda p: forms.npz(p, LINKS | {"h1": forms.cells(LINKS["h1"])}),
-    "the array is pickled": lambda p: forms.npy(p, np.array(LINKS, object)),
+    "Pickled objects are never loaded": lambda p: forms.npy(p, np.array(LINKS, object)),
     "no h10": lambda p: forms.npz(p, {"h0": LINKS["h0"], "h1": LINKS["h1"]}),
     "'b' (60, 2, 2) complex128; say": lambda p: forms.npz(p, {"a": LINKS["h0"], "b": LINKS["h1"]}),
     "could be 'a/h0' (60, 3, 2) complex128, 'b/h0'": lambda p: forms.mat(
         p, {"a": LINKS, "b": LINKS}
     ),
-    "3 rx × 4 tx) or axes='rx,tx,block' (4 blocks": lambda p: forms.npy(p, np.ones((4, 3, 4))),
-    "(1000, 2, 2, 30), and its antenna axes": lambda p: forms.npy(
-        p, np.ones((1000, 2, 2, 30), complex)
-    ),
-    "(3, 2) in cell 1 but (2, 2) in cell 2": lambda p: forms.mat(
+    "(3, 2) complex128 in cell 1 but (2, 2) complex128 in cell 2": lambda p: forms.mat(
         p, {"H": forms.cells([LINKS["h0"][0], LINKS["h1"][0]])}
     ),
     "'H' (3, 2) complex128, 'pos'": lambda p: forms.mat(
@@ -151,14 +137,8 @@ BAD = {
     "'Hr' (60, 3, 2) complex128, 'Hi'": lambda p: forms.mat(
         p, {"Hr": LINKS["h0"], "Hi": LINKS["h0"]}
     ),
-    "axes='block,rx,tx,complex'": lambda p: forms.npy(p, np.ones((2, 99, 2, 2))),
-    "which may be no matrix": lambda p: forms.mat(p, {"H": np.ones((1, 200))}),
-    "(64, 4, 8), and its antenna axes": lambda p: forms.mat(p, {"H": np.ones((64, 4, 8))}),
-    "h0, h1 and h10 stacked": lambda p: forms.npy(p, np.ones((3, 99, 2, 2), complex)),
     "H is empty": lambda p: forms.npz(p, {"H": np.ones((0, 2, 2))}),
-    "H would take 400,000,000,000 entries": huge_npz,
     "400,000,000,000 entries, and the limit": huge_hdf5,
-    "H would take 4,294,967,296 entries": huge_mat,
 }
 
 

@@ -8,12 +8,9 @@ import pytest
 
 import saved_forms as forms
 from dis_env import InputError
-from dis_env.io.choice import choose
-from dis_env.io.formats import open_tree
-from dis_env.io.guessing import find_readings
 from support import gaussian
 
-OFFER = re.compile(r"axes=('[^(;]*') \(([\d,]+) blocks? of (\d+) rx × (\d+) tx")
+OFFER = re.compile(r"'([\w-]+)' \(([\d,]+) blocks? of (\d+) rx × (\d+) tx")
 
 
 def c(*shape, seed=0):
@@ -26,14 +23,8 @@ def read(tmp_path):
 
     def run(form, arrays, variables=None, axes=None):
         getattr(forms, form)(tmp_path / "data", arrays)
-        with open_tree(tmp_path / "data") as tree:
-            choice = choose(tree, variables)
-            readings, warnings = find_readings(choice.selections, axes)
-            blocks = {
-                role: r.stack(r.selection.pick(r.selection.variable.read()))
-                for role, r in readings.items()
-            }
-        return blocks, " ".join(choice.warnings + warnings)
+        recording = forms.opened(tmp_path / "data", variables, axes).recording
+        return recording.arrays, " ".join(recording.warnings)
 
     return run
 
@@ -85,68 +76,48 @@ def test_deepmimo_in_matlab_has_a_cell_for_each_user(read):
         assert_same_matrices(blocks[role], [h[station, u, ..., k] for u, k in over(5, 3)])
 
 
-DOUBTFUL = [  # the file, whether it is still read, and a reading that must be offered
-    ("npz", c(50, 1, 2, 1, 4, 1, 1), False, "sionna-ofdm", (50, 2, 4)),
-    ("npz", c(50, 1, 2, 1, 4, 2, 12), False, "sionna-ofdm", (1200, 2, 4)),
-    ("npz", c(50, 1, 2, 1, 4, 6, 1), False, "sionna-cir", (50, 2, 4)),
-    ("npz", c(300, 1, 1, 1, 1, 14, 3), True, "sionna-ofdm", (12600, 1, 1)),
-    ("npz", c(500, 2, 4, 1, 1), True, "block,rx,tx,extra,extra", (500, 2, 4)),
-    ("mat", c(50, 1, 2, 1, 4), False, "sionna-ofdm", (50, 2, 4)),
-    ("npz", c(300, 1, 32, 16), True, "deepmimo", (4800, 1, 32)),
-    ("npz", c(300, 1, 8, 1), True, "deepmimo", (300, 1, 8)),
-    ("mat", c(10, 1, 64), True, "block,rx,tx", (10, 1, 64)),
-    ("npz", c(500, 3, 30), True, "block,rx,subcarrier", (15000, 3, 1)),
-    ("npz", c(300, 56, 2), True, "block,subcarrier,rx", (16800, 2, 1)),
-    ("npz", c(100, 2, 32, 32).real, False, "block,complex,rx,tx", (100, 32, 32)),
-    ("npz", c(500, 4, 2).real, True, "block,tx,complex", (500, 1, 4)),
-    ("mat", c(2, 4, 6, 100), True, "quadriga", (100, 2, 4)),
-    ("mat", c(100, 6, 4, 2), True, "matlab-comm", (100, 2, 4)),
-    ("mat", c(100, 3, 4), True, "matlab-comm", (100, 1, 4)),
-    ("mat", c(300, 14, 2), True, "matlab-nr", (4200, 2, 1)),
-]
+UNCLEAR = [  # the file, and every layout that fits it, with its (blocks, rx, tx)
+    ("npz", c(50, 1, 2, 1, 4, 6, 1), {"sionna-ofdm": (300, 2, 4), "sionna-cir": (50, 2, 4)}),
+    ("npz", c(300, 1, 32, 16), {"matlab-nr": (300, 32, 16), "matlab-comm": (300, 16, 32),
+                                "deepmimo": (4800, 1, 32), "csiread": (300, 32, 16)}),
+    ("mat", c(300, 14, 2), {"matlab-nr": (4200, 2, 1), "matlab-comm": (300, 1, 2)}),
+    ("npz", c(500, 3, 17), {}),
+    ("npz", c(500, 17, 3), {}),
+    ("npz", c(3, 4, 2), {}),
+    ("npz", c(3, 2, 4), {}),
+    ("npz", c(2, 2, 60), {}),
+    ("npz", c(2, 2), {}),
+    ("npz", c(500, 2, 4, 1, 1), {}),
+]  # fmt: skip
 
 
-@pytest.mark.parametrize(("form", "h", "stays", "meant", "shape"), DOUBTFUL)
-def test_doubtful_shapes_name_readings_that_work(read, form, h, stays, meant, shape):
-    if stays:
-        message = read(form, {"H": h})[1]
-    else:
-        with pytest.raises(InputError) as refusal:
-            read(form, {"H": h})
-        message = str(refusal.value)
-    offers = {
-        text: tuple(int(n.replace(",", "")) for n in shown)
-        for texts, *shown in OFFER.findall(message)
-        for text in re.findall("'([^']*)'", texts)
-    }
-    assert offers[meant] == shape
-    for text, shown in offers.items():
-        blocks, warned = read(form, {"H": h}, axes=text)
-        assert (blocks["pool"].shape, warned) == (shown, "")
+@pytest.mark.parametrize(("form", "h", "layouts"), UNCLEAR)
+def test_any_other_shape_asks_for_axes_and_lists_the_layouts_that_fit(read, form, h, layouts):
+    with pytest.raises(InputError, match=r"give axes \(--axes\)") as refusal:
+        read(form, {"H": h})
+    offers = OFFER.findall(str(refusal.value))
+    assert {name: tuple(int(n.replace(",", "")) for n in ns) for name, *ns in offers} == layouts
+    for name, shape in layouts.items():
+        assert read(form, {"H": h}, axes=name)[0]["pool"].shape == shape
 
 
 @pytest.mark.parametrize("names", [["H"], ["h0", "h1", "h10"]])
-@pytest.mark.parametrize("antennas", [(1, 4), (2, 2), (4, 2), (4, 4), (8, 8), (2, 16)])
-def test_plain_stacks_get_no_warning(read, names, antennas):
-    links = {name: c(300, *antennas, seed=i) for i, name in enumerate(names)}
-    for form, saved in (("npz", links), ("mat", links), ("mat", forms.each(forms.last, links))):
-        blocks, warned = read(form, saved)
-        np.testing.assert_equal(list(blocks.values()), list(links.values()))
-        assert not warned
+@pytest.mark.parametrize("shape", [(300, 1, 4), (300, 4, 2), (300, 2, 16), (16, 16, 16), (3, 3, 2)])
+def test_plain_stacks_need_no_axes_and_tell_those_taken(tmp_path, names, shape):
+    links = {name: c(*shape, seed=i) for i, name in enumerate(names)}
+    forms.npz(tmp_path / "numpy", links)
+    forms.mat(tmp_path / "matlab", forms.each(forms.last, links))
+    for file, axes in (("numpy", "block,rx,tx"), ("matlab", "rx,tx,block")):
+        source = forms.opened(tmp_path / file)
+        np.testing.assert_equal(list(source.recording.arrays.values()), list(links.values()))
+        assert source.axes == axes and not source.recording.warnings
+        assert forms.opened(tmp_path / file, axes=axes).fingerprint == source.fingerprint
 
 
-@pytest.mark.parametrize(
-    ("name", "shape", "layout"),
-    [("pathGains", (100, 2, 2), "matlab-comm"), ("coeff", (2, 4, 20), "quadriga")],
-)
-def test_a_tools_name_for_its_paths_raises_the_doubt(read, name, shape, layout):
-    assert layout in read("mat", {name: c(*shape)})[1]
-
-
-def test_sionnas_single_antennas_need_no_axes(read):
-    blocks, warned = read("npy", h := c(50, 2, 1, 2, 1, 1, 1))
-    assert_same_matrices(blocks["pool"], h.reshape(200, 1, 1))
-    assert not warned
+def test_cells_are_no_plain_stack_and_drawn_channels_have_no_axes(read):
+    with pytest.raises(InputError, match="each axis of a cell"):
+        read("mat", {"H": forms.cells(c(5, 2, 2, 30))})
+    assert forms.opened("rayleigh").axes is None
 
 
 def test_parts_on_an_inner_axis_and_flattened_matrices(read):
@@ -180,19 +151,21 @@ def test_links_by_cell(read):
     for role, cell in (("h0", (0, 0)), ("h1", (1, 1)), ("h10", (0, 1))):
         assert_same_matrices(blocks[role], [cells[cell][..., n] for n in range(40)])
     assert not warned
-    with pytest.raises(InputError, match="count from 1, so that axis runs from 1 to 2"):
+    with pytest.raises(InputError, match=r"within the shape \(2, 2\).* from 1"):
         read("mat", {"H": cells}, "h0=H{0,0},h10=H{0,1}")
+    with pytest.raises(InputError, match="could pick cells or entries"):
+        read("mat", {"H": cells}, "h0=H(1,1),h10=H(1,2)")
 
 
 @pytest.mark.parametrize(
     ("variables", "cause"),
     [
-        ("H[:,2]", "runs from 0 to 1"),
+        ("H[:,2]", "within the shape"),
         ("H[0,0,0,0,0]", "indexes 5 axes"),
         ("H[a]", "no index or range"),
         ("H[::0]", "no index or range"),
-        ("H[4:2]", "outside the shape"),
-        ("H{1}", "has none there"),
+        ("H[4:2]", "within the shape"),
+        ("H{1}", "cells that are not there"),
         ("H[0][1]", "index an array once"),
         ("G[0]", "Unknown variable 'G'"),
     ],
@@ -212,10 +185,11 @@ def test_no_array_fills_two_roles_in_silence(read):
 
 
 @pytest.mark.parametrize("h", [c(1000, 8), c(1000, 8).real, c(1000)])
-def test_no_likely_channel_is_passed_over_in_silence(read, h):
-    warned = read("mat", {"H": h, "V": c(4, 2, 1000), "snr": np.arange(5.0)})[1]
-    assert "passed over 'H'" in warned and "variables='H'" in warned and "snr" not in warned
-    assert not read("mat", {"H": h, "V": c(4, 2, 1000)}, "V")[1]
+def test_no_array_is_passed_over_in_silence(tmp_path, h):
+    forms.mat(file := tmp_path / "data", {"H": h, "V": c(4, 2, 1000)})
+    (note,) = (note for note in forms.opened(file).notes if "passed over 'H'" in note)
+    assert note.startswith("warning: ") == np.iscomplexobj(h)
+    assert "passed over" not in " ".join(forms.opened(file, "V").notes)
 
 
 def test_scalars_do_not_crowd_the_channels_out_of_an_error(read):

@@ -13,7 +13,7 @@ from dis_env.channels import open_channels
 from dis_env.channels.fading import correlate_blocks
 from dis_env.channels.sampler import Sampler
 from dis_env.scenario import overlay
-from dis_env.tasks.chain import Network, NetworkScenario
+from dis_env.tasks.chain import Network, ChainScenario
 from dis_env.tasks.link.power_budget import BudgetScenario, PowerBudget
 from support import gaussian
 
@@ -64,7 +64,7 @@ def test_the_k_factor_and_the_line_of_sight():
 
 
 def test_every_matrix_of_a_network_has_its_own_past():
-    task = Network(NetworkScenario(**POINT, cells=3, block_correlation=0.8))
+    task = Network(ChainScenario(**POINT, cells=3, block_correlation=0.8))
 
     def matrices(sampler):
         channels = task.draw(sampler)

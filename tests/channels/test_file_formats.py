@@ -14,8 +14,8 @@ import scipy.io
 import torch
 
 import saved_forms as forms
-from dis_env.checks import InputError
-from saved_forms import contents
+from dis_env import InputError
+from saved_forms import blocks_of, table_in
 from support import gaussian
 
 H = gaussian(np.random.default_rng(0), 6, 3)
@@ -61,20 +61,19 @@ def test_a_workspace_with_objects(kind, compressed, path):
         matrix(9, b"", (1, 8), element(2, bytes(8))),
     ]
     path.write_bytes(head + b"".join(map(stored, variables)))
-    found = contents(path)
-    np.testing.assert_array_equal(found.pop("H"), H)
-    assert found.pop("s/G") == 2.5
-    assert set(found) == {"before", "s/t", "z"}
-    assert all("MATLAB object" in reason for reason in found.values())
+    np.testing.assert_array_equal(table_in(path), H)
+    assert table_in(path, "s.G") == 2.5
+    with pytest.raises(InputError, match="MATLAB object"):
+        table_in(path, "s.t")
 
 
 def test_matlab_v4(path):
     forms.mat(path, {"note": "indoor", "H": H}, format="4")
-    np.testing.assert_array_equal(contents(path)["H"], H)
+    np.testing.assert_array_equal(table_in(path), H)
 
 
 def test_big_endian_v4_from_matlab_itself():
-    found = contents(BY_MATLAB / "testcomplex_4.2c_SOL2.mat")["testcomplex"]
+    found = table_in(BY_MATLAB / "testcomplex_4.2c_SOL2.mat")
     np.testing.assert_allclose(found, [np.exp(1j * np.pi / 4 * np.arange(9))], atol=1e-14)
 
 
@@ -92,7 +91,7 @@ def test_a_file_that_is_cut_short_is_called_so(save, path):
     save(path)
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(InputError, match="truncated"):
-        contents(path)
+        table_in(path)
 
 
 def test_hdf5_that_another_program_has_open(path):
@@ -105,13 +104,13 @@ def test_hdf5_that_another_program_has_open(path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with subprocess.Popen([sys.executable, "-c", holder, path], **pipes) as other:
         other.stdout.readline()
-        np.testing.assert_array_equal(contents(path)["H"], H)
+        np.testing.assert_array_equal(table_in(path), H)
         print(file=other.stdin)
         other.stdout.readline()
-        with pytest.raises(InputError, match=r"^another program has this file open.*close it"):
-            contents(path)
+        with pytest.raises(InputError, match="Close any program that is writing it"):
+            blocks_of(path, axes="block,rx")
         print(file=other.stdin)
-    np.testing.assert_array_equal(contents(path)["H"], H)
+    np.testing.assert_array_equal(blocks_of(path, axes="block,rx")["pool"][..., 0], H)
 
 
 @pytest.mark.parametrize("zipped", [True, False])
@@ -130,24 +129,24 @@ def test_tensors(zipped, path):
         "marked": marked,
         "half": h.real.half(),
         "bfloat": h.real.bfloat16(),
-        "counts": torch.arange(4),
+        "counts": torch.arange(4)[None],
     }
     others = {"seed": 1, "note": "x", "shape": h.shape, "dtype": h.dtype, "device": h.device}
     layer = torch.nn.Linear(2, 3)
     saved = tensors | others | {"list": [h, 2 * h], "net": layer.state_dict()}
     torch.save(saved, path, _use_new_zipfile_serialization=zipped)
-    found = contents(path)
     for name, tensor in (tensors | {"net/weight": layer.weight}).items():
-        np.testing.assert_array_equal(found[name], tensor.tolist(), name)
-    np.testing.assert_array_equal(found["list"], [H, 2 * H])
+        np.testing.assert_array_equal(table_in(path, name), tensor.tolist(), name)
+    np.testing.assert_array_equal(blocks_of(path, "list", "rx,tx")["pool"], [H, 2 * H])
 
 
 def test_a_tuple_of_tensors_is_the_links_unless_one_is_of_another_kind(path):
     h = torch.tensor(H)
     torch.save((h, 2 * h), path)
-    np.testing.assert_array_equal(contents(path)["h10"], 2 * H)
+    np.testing.assert_array_equal(blocks_of(path, axes="block,tx")["h10"][:, 0], 2 * H)
     torch.save((h, torch.ones(6)), path)
-    assert "pick cells" in contents(path)[""]
+    with pytest.raises(InputError, match="pick cells"):
+        table_in(path)
 
 
 @pytest.mark.parametrize("zipped", [True, False])
@@ -157,8 +156,8 @@ def test_nothing_in_a_torch_file_is_run(zipped, path, tmp_path):
             return os.mkdir, (str(tmp_path / "ran"),)
 
     torch.save([torch.tensor(H), MakesAFolder()], path, _use_new_zipfile_serialization=zipped)
-    with pytest.raises(InputError, match=r"mkdir.*never loaded"):
-        contents(path)
+    with pytest.raises(InputError, match="never loaded"):
+        table_in(path)
     assert not (tmp_path / "ran").exists()
 
 
@@ -178,7 +177,7 @@ def table(delimiter=",", number="{0.real!r}{0.imag:+}i"):
 )
 def test_savetxt(options, path):
     np.savetxt(path, H, **options)
-    np.testing.assert_array_equal(contents(path)[""], H)
+    np.testing.assert_array_equal(table_in(path), H)
 
 
 TABLES = {
@@ -186,11 +185,10 @@ TABLES = {
     "spaces": table(" ").encode(),
     "bars": table("|").encode(),
     "Windows": table().replace("\n", "\r\n").encode("utf-8-sig"),
-    "UTF-16": table("\t").encode("utf-16"),
     "decimal commas": table(";").replace(".", ",").encode(),
     "quoted": table(number='"{0.real!r}{0.imag:+}i"').encode(),
     "spaced signs": table(number="{0.real!r} + {0.imag!r}i").encode(),
-    "a title": ("Kanäle\n\ntx1,tx2,tx3\n" + table() + ",,\n").encode("cp1252"),
+    "a title": ("Kanäle\n\ntx1,tx2,tx3\n" + table() + ",,\n").encode(),
     "wide brackets": table(number="{0}").replace("(", "（").replace(")", "）").encode(),
     "pandas": ("0,1,2\n" + table(number="{0}")).encode(),
     "pandas with its index": (
@@ -202,12 +200,19 @@ TABLES = {
 @pytest.mark.parametrize("form", TABLES)
 def test_tables_as_they_are_saved(form, path):
     path.write_bytes(TABLES[form])
-    np.testing.assert_array_equal(contents(path)[""], H)
+    np.testing.assert_array_equal(table_in(path), H)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_another_encoding_is_named_as_the_cause(encoding, path):
+    path.write_bytes(("Kanäle\n" + table()).encode(encoding))
+    with pytest.raises(InputError, match="save text as UTF-8"):
+        table_in(path)
 
 
 def test_column_numbers_above_real_parts_are_no_block(path):
     path.write_text("0,1\n0.5,1.5\n2.5,-1\n")
-    assert contents(path)[""].tolist() == [[0.5, 1.5], [2.5, -1]]
+    assert table_in(path).tolist() == [[0.5, 1.5], [2.5, -1]]
 
 
 @pytest.mark.parametrize(
@@ -219,11 +224,11 @@ def test_column_numbers_above_real_parts_are_no_block(path):
         ("(1.5E 2.5E 01J),(1.5E 3.5E 01J)\n5+6i,7+8i\n", "line 1 has"),
         ("1+2i,3+4i,ok\n5+6i,7+8i,ok\n", "'ok' in column 3"),
         ("1,234+2i;3+4i\n", "decimals or thousands"),
-        ("tx1,tx2\n", "no .*numeric CSV"),
-        ("\x1f\x8b\x08\0", "unpack it"),
+        ("tx1,tx2\n", "numeric CSV"),
+        ("\x1f\x8b\x08\0", "unpack a compressed file"),
     ],
 )
 def test_a_table_that_cannot_be_trusted_is_refused(text, message, path):
     path.write_bytes(text.encode("latin-1"))
     with pytest.raises(InputError, match=message):
-        contents(path)
+        table_in(path)

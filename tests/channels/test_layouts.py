@@ -44,10 +44,10 @@ def test_a_table_gives_the_clean_files_places(text, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (CLEAN + "\n" + CLEAN, "second header"),
+        (CLEAN + "\n" + CLEAN, "line 5 has .station_x."),
         (CLEAN.replace(".", ","), "more columns"),
         (CLEAN.replace(",40,", ",,"), "line 2 .* no number"),
-        ("lat,lon\n52.4,4.9", "111,320"),
+        ("lat,lon\n52.4,4.9", "no header.* in metres"),
         (CLEAN.replace("user_y", "other"), "only one of"),
     ],
 )

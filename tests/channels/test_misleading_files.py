@@ -30,7 +30,7 @@ def test_no_part_of_a_file_is_dropped(tmp_path):
     with (tmp_path / "appended.npy").open("wb") as file:
         for _ in range(2):
             np.save(file, gaussian(RNG, 100, 2, 2))
-    with pytest.raises(InputError, match="first of several arrays"):
+    with pytest.raises(InputError, match="several are saved to one file"):
         make(tmp_path / "appended.npy")
     with h5py.File(tmp_path / "linked.h5", "w") as file:
         file["h0"], file["h10"] = gaussian(RNG, 2, 100, 2, 2)
@@ -48,7 +48,6 @@ def test_other_tools_conventions_draw_a_warning(tmp_path):
     for channels, axes, cause in [
         (0.5 + RNG.normal(size=(500, 8)) / 10, "block,complex=2*rx=2*tx", "CsiNet"),
         (tmp_path / "v1.mat", "deepmimo", "DeepMIMO v1"),
-        (gaussian(RNG, 300, 32, 1, 4), None, "deepmimo"),
         (tmp_path / "quadriga.h5", "quadriga", "quadriga-lib"),
     ]:
         with pytest.warns(ChannelWarning) as warnings:
@@ -56,8 +55,10 @@ def test_other_tools_conventions_draw_a_warning(tmp_path):
         assert any(cause in str(warning.message) for warning in warnings)
 
 
-def test_a_missing_filter_is_named(tmp_path):
+def test_a_missing_filter_names_its_remedy(tmp_path):
     with h5py.File(tmp_path / "packed.h5", "w") as file:
-        file.create_dataset("h", (9, 2, 2), complex, compression=32999, allow_unknown_filter=True)
-    with pytest.raises(InputError, match=r"filter 32999.*hdf5plugin"):
+        packed = {"compression": 32999, "allow_unknown_filter": True, "chunks": (9, 2, 2)}
+        dataset = file.create_dataset("h", (9, 2, 2), complex, **packed)
+        dataset.id.write_direct_chunk((0, 0, 0), b"x")
+    with pytest.raises(InputError, match="hdf5plugin"):
         make(tmp_path / "packed.h5")

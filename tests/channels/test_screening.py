@@ -52,7 +52,7 @@ def solve(tmp_path, capsys):
         (zeroed(c(200, 3, 2), np.s_[:70, 2]), "In 70 of the 200 blocks .* a receive antenna"),
         (abs(c(200, 3, 3)), "All 200 blocks of the array have no phase"),
         (c(200, 2, 2).real * (1 + 1j), "no phase"),
-        (c(2, 2), "h0, h1 and h10 are the same matrix"),
+        (c(1, 1, 1), "h0, h1 and h10 are the same matrix"),
         (c(2, 2) * np.ones((200, 1, 1)), "Only 1 of 200 blocks .* coincide 100%"),
         ((c(200, 2, 2), c(200, 2, 2)), "h0 and h10 are the same in 200 of 200"),
         (c(200, 2, 2) * np.logspace(0, -4, 200)[:, None, None], "spans 7. dB"),

@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from dis_env import ENV_IDS, InputError, evaluate
-from dis_env.channels.recording import read_recording
+from saved_forms import blocks_of, opened, table_in
 from support import STEERING_IDS, assert_mean, gaussian, outside_path, powers
 
 ID = "DIS/SingleStream-v0"
@@ -66,9 +66,7 @@ def test_tensors_are_arrays_and_copies_share_them():
     import torch
 
     sources = [torch.tensor(NUMBERED, requires_grad=True), NUMBERED]
-    first, second = (
-        gym.make(ID, channels=c).unwrapped._episodes.task.source.recording for c in sources
-    )
+    first, second = (opened(channels).recording for channels in sources)
     assert first is second
 
 
@@ -112,7 +110,7 @@ def test_a_simulator_that_ignores_its_generator_cannot_be_scored():
         ({"channels": NUMBERED, "variables": "H"}, "no name"),
         ({"cells": 2}, "a setting of DIS/Network-v0"),
         ({"channels": object()}, "a path, arrays, or a callable"),
-        ({"channels": "raleigh"}, "give 'rayleigh'"),
+        ({"channels": "raleigh"}, "raleigh: there is no such file"),
     ],
 )
 def test_bad_channels(settings, message):
@@ -122,22 +120,22 @@ def test_bad_channels(settings, message):
 
 def test_files_that_matlab_wrote():
     folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
-    cube = read_recording(str(folder / "test3dmatrix_7.4_GLNX86.mat"), None, "rx,tx,block")
-    np.testing.assert_array_equal(cube.arrays["pool"][1], [[7, 9, 11], [8, 10, 12]])
-    row = read_recording(str(folder / "testhdf5_7.4_GLNX86.mat"), None, None)
-    np.testing.assert_allclose(row.arrays["pool"], [[np.arange(9) * np.pi / 4]])
+    cube = blocks_of(folder / "test3dmatrix_7.4_GLNX86.mat")
+    np.testing.assert_array_equal(cube["pool"][1], [[7, 9, 11], [8, 10, 12]])
+    row = table_in(folder / "testhdf5_7.4_GLNX86.mat")
+    np.testing.assert_allclose(row, [np.arange(9) * np.pi / 4])
 
 
 @pytest.mark.parametrize(
     ("name", "variables", "axes", "blocks", "power", "gains"),
     [
-        ("intel5300.npy", None, None, 16_200, 284.518, [5.887, 0.113]),
+        ("intel5300.npy", None, "csiread", 16_200, 284.518, [5.887, 0.113]),
         ("csikit-example.mat", "csi_scaled", "tx,rx,subcarrier", 780, 585.048, [5.086, 0.914]),
     ],
 )
 def test_measured_channels(name, variables, axes, blocks, power, gains):
     path = outside_path("DIS_ENV_MEASURED_CHANNELS") / name
-    recording = read_recording(str(path), variables, axes)
+    recording = opened(path, variables, axes).recording
     pool = recording.arrays["pool"]
     assert pool.shape == (blocks, 3, 2)
     assert recording.mean_powers["pool"] == pytest.approx(power, abs=1e-3)

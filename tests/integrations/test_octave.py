@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from dis_env.channels.recording import read_recording
-from dis_env.checks import InputError
+from dis_env import InputError
+from saved_forms import blocks_of
 
 H = np.sin(n := np.arange(1, 241).reshape(40, 3, 2).transpose(0, 2, 1)) + 1j * np.cos(n**2)
 """As (blocks, rx, tx)."""
@@ -42,7 +42,7 @@ def folder(tmp_path_factory):
 
 
 def read(path, variables=None, axes=None):
-    return list(read_recording(str(path), variables, axes).arrays.values())
+    return list(blocks_of(path, variables, axes).values())
 
 
 @pytest.mark.parametrize("name", ["v7.mat", "v6.mat", "hdf5.mat"])
@@ -58,7 +58,8 @@ def read(path, variables=None, axes=None):
 )
 def test_a_whole_workspace(folder, name, variables, factors):
     expected = [factor * H for factor in factors]
-    np.testing.assert_allclose(read(folder / name, variables), expected, atol=1e-6)
+    axes = "rx,tx" if variables in ("blocks", "packets.csi") else None
+    np.testing.assert_allclose(read(folder / name, variables, axes), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["zipped.mat", "float.mat", "single.mat"])

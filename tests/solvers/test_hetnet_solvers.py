@@ -65,8 +65,7 @@ def test_means_of_an_independent_simulation():
 
 def test_fair_means_of_an_independent_simulation():
     for name, mean in {"paper": 17.1, "power-control": 18.0, "wmmse": 24.9}.items():
-        trial = dis_env.evaluation.open_trial(FAIR, 96, 0, {})
-        assert_mean(trial.record(name).se, mean, 0.4)
+        assert_mean(dis_env.Evaluator(FAIR, 96).record(name).se, mean, 0.4)
 
 
 def test_no_grid_beats_the_search_at_two_cells():

@@ -11,7 +11,7 @@ from dis_env.channels import inspect_file
 
 @dataclass(frozen=True)
 class Inspect:
-    """List the arrays in a file of channels, complex ones first, and the ways to read each."""
+    """List the arrays in a file of channels, complex ones first, and the layouts that fit each."""
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
     """The file: .npy, .npz, MATLAB, HDF5, torch or CSV."""

@@ -12,7 +12,7 @@ from dis_env._utils.arrays import Array, divide, from_db, power_of, to_db
 from dis_env.channels.gains import gains_notes, read_array
 from dis_env.channels.given import Given
 from dis_env.channels.layout import layout_doubts
-from dis_env.channels.places import Places, draw_layout, in_ring
+from dis_env.channels.places import Positions, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import InputError
@@ -96,7 +96,7 @@ class HetNet(CellNetwork):
         """
         scenario, cells = self.scenario, self.scenario.cells
         shape = len(sampler.rngs), cells, 2
-        layout = Places(np.broadcast_to(stations, shape), np.broadcast_to(users, shape))
+        layout = Positions(np.broadcast_to(stations, shape), np.broadcast_to(users, shape))
         normals = math.sqrt(2) * sampler.complex_normal(cells, cells + 1).real
         floor_db = scenario.noise_dbm + scenario.shadowing_db * normals
         pico_db = scenario.pico_power_dbm - layout.pico_loss_db() - floor_db[..., 1:]
