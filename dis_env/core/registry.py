@@ -11,7 +11,6 @@ import gymnasium as gym
 from dis_env import checks
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env.checks import InputError
-from dis_env.core import inheritance
 from dis_env.core.task import Task
 from dis_env.scenario import Scenario, overlay
 
@@ -109,18 +108,6 @@ def known_id(env_id: object) -> str:
 def all_settings() -> dict[str, Field[Any]]:
     """The settings of every id so far, by name."""
     return {spec.name: spec for task, _ in TASKS.values() for spec in fields(task.scenario_type)}
-
-
-def parent_id(env_id: str) -> str:
-    """The id whose tuned hyperparameters hold for this one: one of ours, or else itself.
-
-    A subclass has those of the task whose parts it keeps, if that task has a single id.
-    """
-    for base in inheritance.lineage(TASKS[env_id].task, "declare"):
-        ours = [name for name in TASKS if name.startswith("DIS/") and TASKS[name].task is base]
-        if ours:
-            return ours[0] if len(ours) == 1 else env_id
-    return env_id
 
 
 def file_stem(env_id: str) -> str:

@@ -15,7 +15,6 @@ from dis_env.core.registry import all_settings as all_settings
 from dis_env.core.registry import file_stem as file_stem
 from dis_env.core.registry import known_id as known_id
 from dis_env.core.registry import make_task as make_task
-from dis_env.core.registry import parent_id as parent_id
 from dis_env.core.registry import register
 from dis_env.core.spaces import announce as announce
 from dis_env.core.spaces import first_moment as first_moment
@@ -24,7 +23,7 @@ from dis_env.core.spaces import spaces as spaces
 from dis_env.core.task import Task
 from dis_env.phy.hetnet import Sent
 from dis_env.phy.steering import Steered, efficiency, steer
-from dis_env.tasks import catalogue as catalogue
+from dis_env.tasks.catalogue import parent_id as parent_id
 from dis_env.tasks.link.equal_power import EqualPower
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
 from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet

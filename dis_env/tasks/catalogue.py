@@ -1,6 +1,7 @@
 """The ids that come with dis-env."""
 
-from dis_env.core.registry import register
+from dis_env.core.inheritance import lineage
+from dis_env.core.registry import TASKS, register
 from dis_env.tasks.chain import Network
 from dis_env.tasks.link.delayed_csi import DelayedCSI
 from dis_env.tasks.link.equal_power import EqualPower
@@ -10,6 +11,7 @@ from dis_env.tasks.link.power_budget import PowerBudget
 from dis_env.tasks.networks.fair_hetnet import FairHetNet
 from dis_env.tasks.networks.hetnet import HetNet, PracticalHetNet
 from dis_env.tasks.networks.power_control import HexPowerControl, PowerControl
+from dis_env.tasks.networks.stages import StagedNetwork
 from dis_env.tasks.networks.traffic import TrafficHetNet
 
 _PAPER_RATIOS = (0.1, 100)
@@ -29,3 +31,19 @@ register("DIS/PowerControl-v0", PowerControl)
 register("DIS/HexPowerControl-v0", HexPowerControl)
 register("DIS/PracticalHetNet-v0", PracticalHetNet)
 register("DIS/TrafficHetNet-v0", TrafficHetNet)
+
+_NETWORK_IDS: dict[type, str] = {
+    kind: env_id for env_id, (kind, _) in TASKS.items() if issubclass(kind, StagedNetwork)
+}
+
+
+def parent_id(env_id: str) -> str:
+    """The id of the network whose stages alone this id's class replaces, or else the id itself.
+
+    That network's tuned hyperparameters hold for it.
+    """
+    kind = TASKS[env_id].task
+    if kind in _NETWORK_IDS:
+        return env_id
+    parents = (_NETWORK_IDS[base] for base in lineage(kind, "declare") if base in _NETWORK_IDS)
+    return next(parents, env_id)
