@@ -72,8 +72,8 @@ def test_a_model_is_refused_until_it_has_the_wrapper_that_changed_its_spaces(lin
     live = trained(wrap, algorithm=WRAPPERS[line])
     for model in (live, reloaded(live, tmp_path)):
         with pytest.raises(InputError, match="wrapper="):
-            score(model)
-        assert score(model, wrapper=wrap) == plain_loop(acting(model), wrap)
+            score(model, vec_normalize=False)
+        assert score(model, wrapper=wrap, vec_normalize=False) == plain_loop(acting(model), wrap)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
@@ -123,11 +123,13 @@ def test_a_live_model_is_refused_without_a_wrapper_that_leaves_the_spaces_alone(
     with pytest.raises(InputError, match=name):
         score(model)
     assert score(model, wrapper=wrap) == plain_loop(acting(model), wrap)
-    if wrap is Negate:  # only the user knows what it does
-        assert score(model, wrapper=[]) == plain_loop(acting(model))
-    else:
-        with pytest.raises(InputError, match=name):
-            score(model, wrapper=wrappers.NormalizeReward)
+    assert score(model, wrapper=[]) == plain_loop(acting(model))
+
+
+def test_a_live_model_is_refused_with_only_some_of_its_wrappers():
+    model = trained(lambda env: wrappers.FrameStackObservation(negate(env), 2))
+    with pytest.raises(InputError, match="trained under TransformAction;"):
+        score(model, wrapper=lambda env: wrappers.FrameStackObservation(env, 2))
 
 
 def test_a_wrapper_in_another_process_is_missed_too():

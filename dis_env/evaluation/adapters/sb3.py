@@ -97,16 +97,16 @@ def training_wrappers(model: Any) -> list[Any]:
     return layers(model.get_env()) if hasattr(model, "get_env") else []
 
 
-def check_wrappers(model: Any, given: list[Any] | None) -> None:
+def check_wrappers(model: Any, given: list[Any]) -> None:
     """Refuse a live model whose wrappers may change its observations or actions, unless given."""
     trained = [one for one in training_wrappers(model) if not isinstance(one, gym.RewardWrapper)]
-    if given is not None:  # the user decides, except on wrappers that say what they change
+    if given:  # others may stand in for a wrapper, unless its class says what it changes
         trained = [w for w in trained if isinstance(w, gym.ObservationWrapper | gym.ActionWrapper)]
     paths = [f"{type(one).__module__}:{type(one).__name__}" for one in trained]
-    if given is None:
+    if not given:
         paths += _remote_wrappers(model)
-    known = _HARMLESS | {type(one).__name__ for one in given or ()}
     names = [path.rpartition(":")[2] for path in paths if not path.startswith(_OUR_PACKAGES)]
+    known = _HARMLESS | {type(one).__name__ for one in given}
     missing = [name for name in names if name not in known]
     if missing:
         raise InputError(

@@ -39,11 +39,15 @@ def fitted(
     else:
         steps = [] if wrapper is None else [wrapper]
     trained = sb3.training_wrappers(policy)
-    observed, acted, layers = *spaces(task), []
+    observed: Space
+    acted: Space
+    observed, acted = spaces(task)
+    layers = []
     if steps:
         env = _wrap(steps, trained, single_env(env_id, task))
         observed, acted, layers = env.observation_space, env.action_space, sb3.layers(env)
-    sb3.check_wrappers(policy, None if wrapper is None else layers)
+    if wrapper is None or layers:  # an empty list says that none is needed
+        sb3.check_wrappers(policy, layers)
     if any(one.obs_rms.count < 1 for one in _normalizers(layers)):
         warnings.warn(
             "NormalizeObservation starts with empty statistics here, not those of training; in "
