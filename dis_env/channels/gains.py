@@ -15,7 +15,7 @@ from dis_env.io.formats import open_tree
 from dis_env.io.variables import Unusable, Variable, check_size, flatten
 
 UNITS, ROWS = ("power", "amplitude", "db"), ("receivers", "transmitters")
-_LARGEST, _ABSURD = 1e30, 1e-5
+_ABSURD = 1e-5
 
 
 def read_array(name: str, value: Any, variable: str | None = None) -> tuple[Array, str | None]:
@@ -50,22 +50,6 @@ def _from_file(path: Path, stamp: object, wanted: str | None) -> tuple[Array, st
     return array, file_sha256(path)
 
 
-def check_gains(name: str, value: Any) -> Array:
-    """Gains as linear powers, or an error that names the likely cause."""
-    if hasattr(value, "shape") and np.iscomplexobj(checks.as_array(value)):
-        raise InputError(
-            f"{name} is complex, as channels are, but must hold powers; give abs(h)**2 over the "
-            "noise."
-        )
-    array = checks.numeric_array(name, value, float)
-    if array.size and not 0 <= array.min() <= array.max() < _LARGEST:
-        place = tuple(np.argwhere(~((array >= 0) & (array < _LARGEST)))[0].tolist())
-        cause = "as gains in dB do; give linear powers, or in an environment gains_unit='db'"
-        cause = cause if array[place] < 0 else "but must be finite and below 1e30"
-        raise InputError(f"{name} holds {array[place]:g} at {place}, {cause}.")
-    return array
-
-
 def as_powers(
     name: str, array: Array, unit: str | None, rows: str | None, noise: float | None
 ) -> Array:
@@ -73,7 +57,7 @@ def as_powers(
     array = array.swapaxes(-1, -2) if rows == "transmitters" and array.ndim > 1 else array
     if unit == "db" and not np.iscomplexobj(array):
         with np.errstate(over="ignore"):
-            return check_gains(name, from_db(array - (noise or 0)))
+            return checks.gains(name, from_db(array - (noise or 0)))
     if noise is not None and noise <= 0:
         raise InputError(
             f"gains_noise is a linear power unless gains_unit='db', and so not {noise:g}."
@@ -83,7 +67,7 @@ def as_powers(
         raise InputError(
             f"{name} is complex, as channels are; give gains_unit='amplitude', or abs(h)**2."
         )
-    return check_gains(name, check_gains(name, powers) / (noise or 1))
+    return checks.gains(name, checks.gains(name, powers) / (noise or 1))
 
 
 def levels(gains: Array) -> str:

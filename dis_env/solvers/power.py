@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace
-from dis_env.channels.gains import check_gains
 from dis_env.checks import InputError
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers import weighted_mmse
@@ -123,7 +122,7 @@ def global_optimum(gains: ArrayLike, tolerance: float = 0.01) -> tuple[Array, Ar
 
 
 def _checked(gains: Any) -> Array:
-    array = check_gains("gains", gains)
+    array = checks.gains("gains", gains)
     if array.ndim < 2 or not 0 < array.shape[-1] == array.shape[-2]:
         raise InputError(f"gains has the shape {array.shape}, but must be (..., K, K).")
     return array

@@ -11,10 +11,8 @@ from dis_env import InputError, Scenario
 from dis_env._utils import compiled
 from dis_env.channels import open_channels
 from dis_env.channels.fading import correlate_blocks
-from dis_env.channels.sampler import Sampler
 from dis_env.scenario import overlay
-from dis_env.tasks.chain import Network, ChainScenario
-from dis_env.tasks.link.power_budget import BudgetScenario, PowerBudget
+from dis_env.tasks import Sampler, make_task
 from support import gaussian
 
 POINT = {"inr_db": 10, "power_ratio": 1}
@@ -64,7 +62,7 @@ def test_the_k_factor_and_the_line_of_sight():
 
 
 def test_every_matrix_of_a_network_has_its_own_past():
-    task = Network(ChainScenario(**POINT, cells=3, block_correlation=0.8))
+    task = make_task("DIS/Network-v0", POINT | {"cells": 3, "block_correlation": 0.8})
 
     def matrices(sampler):
         channels = task.draw(sampler)
@@ -101,7 +99,7 @@ def test_no_correlation_is_the_default():
     zero = {"antenna_correlation": 0, "block_correlation": 0}
     np.testing.assert_array_equal(links(count=3, **zero), links(count=3))
     cases = [{}, zero, {"rician_k_db": 0}, {"antenna_correlation": 0.5}, {"block_correlation": 0.5}]
-    tasks = [PowerBudget(BudgetScenario(**POINT, **case)) for case in cases]
+    tasks = [make_task("DIS/PowerBudget-v0", POINT | case) for case in cases]
     prints = [task.source.fingerprint for task in tasks]
     assert prints[0] == prints[1] and len(set(prints)) == 4
     assert [task.parts.oracle.kind == "best known" for task in tasks] == [0, 0, 1, 0, 1]

@@ -4,7 +4,7 @@ import pytest
 
 from dis_env import evaluate
 from dis_env.solvers import budget
-from dis_env.tasks import budget_planner, power_budget
+from dis_env.tasks.link import budget_planner, power_budget
 
 ID = "DIS/PowerBudget-v0"
 
