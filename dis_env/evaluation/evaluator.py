@@ -41,13 +41,7 @@ from dis_env.evaluation.playing import (
     ZeroForcingPlayer,
     always,
 )
-from dis_env.evaluation.rollouts import (
-    OracleRolloutPlayer,
-    Rollout,
-    RolloutPlayer,
-    as_rollout,
-    check_rollout_fits,
-)
+from dis_env.evaluation.rollouts import Rollout, RolloutPlayer, as_rollout, check_rollout_fits
 from dis_env.evaluation.score import Score, paired_figures, rho_error, user_figures
 
 MAX_DECISIONS = 5 * 10**8
@@ -189,7 +183,7 @@ class Evaluator:
         with self._running([policy]):
             players = [RolloutPlayer(self._blocks, self._rule_of(policy))]
             if oracle:
-                players.append(OracleRolloutPlayer(self._blocks, always(oracle.decide)))
+                players.append(RolloutPlayer(self._blocks, always(oracle.decide), is_oracle=True))
             self._blocks.play(players)
         return as_rollout(*players)
 
@@ -246,44 +240,30 @@ class Evaluator:
                 which saves a later `score` its own draw.
         """
         policies = [self.adapt(policy) for policy in policies]
-        names = [policy for policy in policies if isinstance(policy, str)]
-        if scoring and self.task.parts.oracle:
-            names.append("oracle")
-        names = [name for name in dict.fromkeys(names) if name not in self._baselines]
+        wanted = [*policies, "oracle"] if scoring and self.task.parts.oracle else policies
+        found: dict[Any, Record] = {one: one for one in policies if isinstance(one, Record)}
+        found |= self._baselines
+        new = [one for one in dict.fromkeys(wanted) if one not in found]
         bounds = references(self.task)
-        with self._running(policies):
-            own = {
-                index: ScoredPlayer(self._blocks, self._rule_of(policy))
-                for index, policy in enumerate(policies)
-                if isinstance(policy, Agent | float)
+        with self._running(new):
+            players = {
+                one: ScoredPlayer(self._blocks, self._rule_of(one))
+                for one in new
+                if one != "fixed" and one not in bounds
             }
-            named = {
-                name: ScoredPlayer(self._blocks, self._rule_of(name))
-                for name in names
-                if name != "fixed" and name not in bounds
-            }
-            players = [*own.values(), *named.values()]
-            if scoring or "fixed" in names:
-                self._search_fixed_rho(beside=players)
+            if scoring or "fixed" in new:
+                self._search_fixed_rho(beside=list(players.values()))
             else:
-                self._blocks.play(players)
-            for name in names:
-                if name in bounds:
-                    self._baselines[name] = self._measure(bounds[name])
-                elif name == "fixed":  # its ρ is known only after the search
-                    player = ScoredPlayer(self._blocks, self._rule_of(name))
-                    self._baselines[name] = self._play(player)
+                self._blocks.play(list(players.values()))
+            for one in new:
+                if one in players:
+                    found[one] = players[one].record()
+                elif one == "fixed":  # its ρ is known only after the search
+                    found[one] = self._play(ScoredPlayer(self._blocks, self._rule_of(one)))
                 else:
-                    self._baselines[name] = named[name].record()
-        records = []
-        for index, policy in enumerate(policies):
-            if isinstance(policy, Record):
-                records.append(policy)
-            elif isinstance(policy, str):
-                records.append(self._baselines[policy])
-            else:
-                records.append(own[index].record())
-        return records
+                    found[one] = self._measure(bounds[str(one)])
+        self._baselines = {name: record for name, record in found.items() if isinstance(name, str)}
+        return [found[policy] for policy in policies]
 
     def follow(self, rule: Rule) -> Record:
         """The `record` of a rule, which decides on a whole `Moment` as a baseline does.

@@ -18,6 +18,7 @@ from dis_env.core.task import Task
 from dis_env.evaluation.playing import Blocks, NewRule, Player
 
 _INFO = "info/"
+_COMPARED = ("actions", "rewards", "rho", "se")
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,16 +81,20 @@ class Rollout:
 
 
 class RolloutPlayer(Player):
-    """A player that keeps the arrays of every block."""
+    """A player that keeps the arrays of every block. The oracle keeps only those for comparing."""
 
-    def __init__(self, blocks: Blocks, new_rule: NewRule) -> None:
+    def __init__(self, blocks: Blocks, new_rule: NewRule, is_oracle: bool = False) -> None:
         super().__init__(blocks, new_rule)
+        self.is_oracle = is_oracle
         self.arrays: dict[str, Array] = {}
         self.final_observations: list[Array] = []
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         super().note(rows, now, decision, outcome)
-        for name, array in self.arrays_of(now, decision, outcome).items():
+        arrays = _block_arrays(now, decision, outcome)
+        if self.is_oracle:
+            arrays = {f"oracle_{name}": arrays[name] for name in _COMPARED if name in arrays}
+        for name, array in arrays.items():
             if name not in self.arrays:
                 shape = (len(self.totals), self.task.scenario.horizon, *array.shape[1:])
                 self.arrays[name] = np.empty(shape, array.dtype)
@@ -97,18 +102,6 @@ class RolloutPlayer(Player):
 
     def finish(self, shared: Moment) -> None:
         self.final_observations.append(self._own(shared).observe())
-
-    def arrays_of(self, now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
-        return _block_arrays(now, decision, outcome)
-
-
-class OracleRolloutPlayer(RolloutPlayer):
-    """A player that keeps only what a policy's rollout is compared with."""
-
-    def arrays_of(self, now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
-        arrays = _block_arrays(now, decision, outcome)
-        compared = [name for name in ("actions", "rewards", "rho", "se") if name in arrays]
-        return {f"oracle_{name}": arrays[name] for name in compared}
 
 
 def _block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
