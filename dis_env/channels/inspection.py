@@ -1,6 +1,7 @@
 """What a file holds and how it may be read."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -25,7 +26,7 @@ def inspect_file(path: Path) -> list[str]:
             for name in in_order(found):
                 variable, label = found[name], name if name.isprintable() else checks.show(name)
                 lines.append(f"{label or NAMELESS}  {variable}")
-                if isinstance(variable, Variable) and variable.size > 1:
+                if isinstance(variable, Variable) and math.prod(variable.shape) > 1:
                     layouts = fitting_layouts(select(name, variable))
                     lines += [f"  --axes {one.text:11}  {one.outcome}" for one in layouts]
                     lines += _as_gains(variable)
