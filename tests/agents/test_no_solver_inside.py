@@ -15,6 +15,7 @@ from dis_agents.runs.loop import _as_a_guest
 from dis_agents.trainers import new_trainer
 from dis_env import InputError
 from dis_env.phy.hetnet import Sent
+from dis_env.phy.steering import best_rho
 from no_solvers import forbid_solvers
 from shipped_runs import every_shipped_file
 
@@ -25,20 +26,20 @@ BRIEF = {
 }
 
 
-@pytest.fixture
-def no_solvers(monkeypatch):
-    forbid_solvers(monkeypatch)
-
-
 @pytest.mark.parametrize("name", ["paper", "wmmse", "ascent", "local-pricing", "oracle"])
-def test_the_solvers_do_raise(name, no_solvers):
+def test_the_solvers_do_raise(name, monkeypatch):
+    forbid_solvers(monkeypatch)
     with pytest.raises(AssertionError, match="a solver was called"):
         dis_env.Evaluator("DIS/HetNet-v0", 1, horizon=1).record(name)
 
 
 @every_shipped_file
 @pytest.mark.filterwarnings("ignore")
-def test_an_agent_acts_and_learns_without_them(file, no_solvers):
+def test_an_agent_acts_and_learns_without_them(file, monkeypatch):
+    if "Traffic" in str(file):  # the task sets its load by what each cell could carry alone
+        forbid_solvers(monkeypatch, [best_rho])
+    else:
+        forbid_solvers(monkeypatch)
     policy = dis_agents.load(file)
     settings = {"observation": policy.settings["observation"], "horizon": 4}
     envs = gym.make_vec(policy.env_id, 2, **settings)
