@@ -61,11 +61,6 @@ class Task(ABC):
         if not inheritance.holds(cls, "measure"):
             cls.measure = Measure()
 
-    @classmethod
-    def _kin(cls) -> type:
-        bases = inheritance.lineage(cls, "declare")
-        return next((one for one in bases if one.__module__.startswith("dis_env.tasks.net")), cls)
-
     def __init__(self, scenario: Scenario) -> None:
         self.scenario: Any = scenario
         self.source = open_channels(scenario)

@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 
 import dis_agents
-from dis_agents.runs.config import RunConfig
-from dis_agents.trainers import new_trainer
-from dis_agents.trainers.gradient import GradientTrainer
 from dis_env import ENV_IDS, InputError, check_task, evaluate
 from dis_env.tasks import EqualPower, namespace
 
@@ -19,21 +16,10 @@ def train(env_id, steps, hyperparameters=(), **more):
     return dis_agents.train(env_id, "gradient", steps, hyperparameters=values, **more)
 
 
-def trainer(env_id, steps, hyperparameters=(), **settings):
-    values = {"env_id": env_id, "algo": "gradient", "steps": steps} | settings
-    return new_trainer(
-        RunConfig.from_mapping(values | {"hyperparameters": SMALL | dict(hyperparameters)})
-    )
-
-
 @pytest.mark.parametrize("env_id", ENV_IDS)
-def test_it_trains_on_every_id_and_never_asks_a_solver(env_id):
-    one = trainer(env_id, 64, horizon=4)
-    for variant in one._variants:
-        vars(variant.copies.task)["parts"] = None
-    before = one.actor_arrays()
-    assert np.isfinite(one.learn_segment(lambda _: None)["train/reward"])
-    assert any((before[name] != value).any() for name, value in one.actor_arrays().items())
+def test_it_trains_on_every_id(env_id):
+    first, second = train(env_id, 128, episodes=None, test=False).learning_curve
+    assert np.isfinite(second["se"]) and first["se"] != second["se"]
 
 
 def test_it_learns_the_papers_optimum_for_other_sizes_too():
@@ -80,17 +66,14 @@ def test_a_reward_with_no_gradient_is_refused(task, message, register):
 
 @pytest.mark.parametrize("env_id", ["DIS/JointPower-v0", "DIS/FairHetNet-v0"])
 def test_a_resumed_run_ends_where_an_unbroken_one_does(env_id, tmp_path, monkeypatch):
-    whole, learn = train(env_id, 256, episodes=2).policy, GradientTrainer.learn_segment
-
-    def interrupted(self, on_steps):
-        if self.steps == 128:
+    def interrupt(point):
+        if point["steps"] == 128:
             raise KeyboardInterrupt
-        return learn(self, on_steps)
 
-    monkeypatch.setattr("dis_agents.runs.plots.save", lambda *_: None)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(GradientTrainer, "learn_segment", interrupted)
-        train(env_id, 256, out=tmp_path, episodes=2)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    whole = train(env_id, 256, episodes=2).policy
+    with pytest.raises(KeyboardInterrupt):
+        train(env_id, 256, out=tmp_path, episodes=2, callback=interrupt)
     resumed = dis_agents.train(out=tmp_path, resume=True, quiet=True)
     np.testing.assert_equal(resumed.policy.arrays, whole.arrays)
     assert len(resumed.learning_curve) == 4 and not (tmp_path / "model.zip").exists()
@@ -105,11 +88,8 @@ def test_fine_tuning_at_another_size_starts_from_the_agent(tmp_path):
 
 
 def test_the_tuned_variants_give_way_to_the_settings_that_are_asked_for():
-    def powers(**settings):
-        tasks = trainer("DIS/SingleStream-v0", 64, **settings).plan.training_tasks()
-        return [task.scenario.inr_db for task in tasks]
-
-    assert len(powers()) > 1 and powers(inr_db=60) == [60]
+    assert len(train("DIS/SingleStream-v0", 64).policy.variants) > 1
+    assert not train("DIS/SingleStream-v0", 64, inr_db=60).policy.variants
 
 
 @pytest.mark.parametrize(

@@ -1,46 +1,53 @@
-import errno
+"""A folder has one writer at a time."""
+
 import subprocess
 import sys
 
 import pytest
 
-from dis_agents._utils.locking import locked
+import dis_agents
 from dis_env import InputError
 
 HOLDER = """
-import pathlib, runpy, sys
-with runpy.run_path(sys.argv[1])["locked"](pathlib.Path(sys.argv[2])):
+import sys, filelock
+with filelock.FileLock(sys.argv[1]):
     print("held", flush=True)
     sys.stdin.read()
 """
 
 
-def test_a_live_process_holds_a_folder_and_a_kill_releases_it(tmp_path):
-    folder = tmp_path / "new" / "run"
-    command = [sys.executable, "-c", HOLDER, sys.modules[locked.__module__].__file__, folder]
+def train(folder, **more):
+    few = {"n_envs": 4, "n_steps": 2, "validation_episodes": 2}
+    return dis_agents.train(
+        algo="gradient", steps=16, out=folder, hyperparameters=few, horizon=2, test=False, **more
+    )
+
+
+def test_a_live_process_holds_a_folder_and_a_kill_releases_it(tmp_path, refusal):
+    command = [sys.executable, "-c", HOLDER, tmp_path / ".lock"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         assert holder.stdout.readline().strip() == b"held"
-        with pytest.raises(InputError, match="run is in use by a run"), locked(folder):
-            pass
+        assert "in use" in refusal("train", "--out", tmp_path)
+        assert "in use" in refusal(
+            "benchmark", "--out", tmp_path, "--env-ids", "DIS/SingleStream-v0"
+        )
         holder.kill()
-    with locked(folder):
-        assert [file.name for file in folder.iterdir()] == [".lock"]
+    assert train(tmp_path).folder == tmp_path
 
 
-def test_an_error_releases_the_folder(tmp_path):
-    with pytest.raises(KeyError), locked(tmp_path):
-        with pytest.raises(InputError, match="in use"), locked(tmp_path):
-            pass
-        raise KeyError
-    with locked(tmp_path):
-        pass
+@pytest.mark.parametrize("flag", ["overwrite", "resume"])
+def test_a_live_run_keeps_its_folder_and_an_error_releases_it(flag, tmp_path):
+    def contents():
+        return {file: file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()}
 
+    def second_run(point):
+        before = contents()
+        with pytest.raises(InputError, match="in use"):
+            train(tmp_path, **{flag: True})
+        assert contents() == before
+        raise KeyboardInterrupt
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch, code):
-    def flock(*_):
-        raise OSError(code, "no locks")
-
-    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
-    with pytest.warns(UserWarning, match="has no locks"), locked(tmp_path):
-        pass
+    for resume in (False, True):
+        with pytest.raises(KeyboardInterrupt):
+            train(tmp_path, callback=second_run, resume=resume)
+    assert train(tmp_path, resume=True).learning_curve[-1]["steps"] == 16

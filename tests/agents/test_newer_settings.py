@@ -9,7 +9,7 @@ import dis_agents
 import dis_env
 from dis_agents.benchmark.runner import run_benchmark
 from dis_agents.benchmark.store import Store
-from dis_agents.runs.config import RunConfig
+from dis_agents.runs.resolving import new_config
 from dis_env import checks
 from dis_env.tasks import HetNet
 from support import ROOT
@@ -32,7 +32,7 @@ def test_a_benchmark_keeps_its_records(tmp_path, changes, set_aside):
     for file in ROOT.glob("benchmarks/results/*/HetNet-v0*.json"):
         (folder := tmp_path / file.parent.name).mkdir(exist_ok=True)
         shutil.copy(file, folder)
-    config = RunConfig.from_mapping({"env_id": ID} | changes)
+    config = new_config({"env_id": ID} | changes)
     run_benchmark([config], Store(tmp_path), lambda jobs: (), quiet=True)
     assert len(list(tmp_path.glob("superseded/*"))) == set_aside
 

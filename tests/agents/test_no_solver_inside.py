@@ -10,8 +10,8 @@ from dis_agents.networks import ARCHITECTURES
 from dis_agents.networks.ops import Ops
 from dis_agents.networks.size_free.rehearsal import _axes, _filtered
 from dis_agents.networks.size_free.view import View, describe
-from dis_agents.runs.config import RunConfig
 from dis_agents.runs.loop import _as_a_guest
+from dis_agents.runs.resolving import new_config
 from dis_agents.trainers import new_trainer
 from dis_env import InputError
 from dis_env.phy.hetnet import Sent
@@ -46,7 +46,7 @@ def test_an_agent_acts_and_learns_without_them(file, monkeypatch):
     assert np.isfinite(envs.step(policy(envs.reset(seed=0)[0]))[1]).all()
     values = {"env_id": policy.env_id, "algo": policy.algo, "steps": 64}
     brief = BRIEF[policy.algo] | {"checkpoints": 1}
-    config = RunConfig.from_mapping(values | settings | {"hyperparameters": brief})
+    config = new_config(values | settings | {"hyperparameters": brief})
     assert config.architecture is ARCHITECTURES[policy.architecture]
     with _as_a_guest():
         before = (trainer := new_trainer(config)).actor_arrays()

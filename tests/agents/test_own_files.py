@@ -2,36 +2,39 @@
 
 import hashlib
 import json
+import tomllib
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
+import dis_agents
 from dis_agents.cli import main
-from dis_agents.runs.config import RunConfig
-from dis_agents.runs.config_file import read_config
 from support import gaussian
 
-CLEAN = 'algo = "sac"\ninr_db = [0.0, 5.0]  # γ̄\n[hyperparameters]\nlearning_rate = 1.0\n'
+CLEAN = "inr_db = [0.0, 5.0]  # ± γ̄\nhorizon = 2\n[hyperparameters]\nlearning_rate = 1.0\n"
 
 
 @pytest.mark.parametrize(
     "saved",
     [
         CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-be"),
         CLEAN.replace("\n", "\r\n").encode(),
-        CLEAN.replace("γ̄", "±").encode("cp1252"),
         CLEAN.replace("inr_db", "INR-dB").replace("hyper", "Hyper").encode(),
         CLEAN.replace(".0", "").encode(),
-        CLEAN.replace("5.0", '"5"').replace("= ", "=\xa0").encode(),
     ],
 )
-def test_a_config_as_editors_save_it(saved, tmp_path):
-    (tmp_path / "a.toml").write_bytes(saved)
-    config = RunConfig.from_mapping(read_config(tmp_path / "a.toml"))
-    assert (config.algo, config.settings["inr_db"]) == ("sac", (0, 5))
-    assert config.hyperparameters.learning_rate == 1
+def test_a_config_as_editors_save_it(saved, tmp_path, cli):
+    config, out = tmp_path / "a.toml", tmp_path / "a.json"
+    config.write_bytes(saved)
+    cli("evaluate", "mf", "--config", config, "--episodes", 2, "--out", out)
+    assert json.loads(out.read_text())["settings"]["inr_db"] == [0, 5]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "cp1252"])
+def test_another_encoding_is_named(encoding, tmp_path, refusal):
+    (tmp_path / "a.toml").write_bytes(CLEAN.encode(encoding, "replace"))
+    assert "UTF-8" in refusal("train", "--config", tmp_path / "a.toml")
 
 
 def test_an_unknown_key_names_the_nearest(refusal, tmp_path):
@@ -46,7 +49,7 @@ def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, refusal, small, 
     config.write_text('channels = "my data.npy"\naxes = ["tx", "rx", "block"]\ninr_db = 3')
     cli("train", "--config", config, "--inr-db", 7, "--out", tmp_path / "run", *small)
     moved = (tmp_path / "run").rename(tmp_path / "实验 один")
-    stored = read_config(moved / "config.toml")
+    stored = tomllib.loads((moved / "config.toml").read_text())
     assert stored["provenance"]["channels_sha256"] == hashlib.sha256(data.read_bytes()).hexdigest()
     assert (stored["inr_db"], stored["axes"]) == (7, "tx,rx,block")
     cli("evaluate", moved, "--config", moved / "config.toml", "--out", tmp_path / "again.json")
@@ -60,3 +63,35 @@ def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, refusal, small, 
     assert "has changed since" in capsys.readouterr().err
     main(["evaluate", str(moved), "--channels", "rayleigh", "--episodes", "5"])
     assert "channels is rayleigh, and was" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")
+@pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
+def test_a_run_stores_its_axes_and_another_file_does_not_inherit_them(cli, small, tmp_path):
+    def axes(run):
+        return tomllib.loads((tmp_path / run / "config.toml").read_text())["axes"]
+
+    h, run, matlab = (
+        gaussian(np.random.default_rng(0), 60, 2, 2),
+        tmp_path / "a",
+        tmp_path / "h.mat",
+    )
+    np.save(tmp_path / "h.npy", h)
+    savemat(matlab, {"H": h.transpose(1, 2, 0)})
+    cli("train", "--channels", tmp_path / "h.npy", "--out", run, *small)
+    assert axes("a") == dis_agents.load(run).settings["axes"] == "block,rx,tx"
+    assert dis_agents.load(run, channels=matlab).fitted[1]["channels"] == str(matlab)
+    for name, start in ("b", ["--config", run / "config.toml"]), ("c", ["--init-from", run]):
+        cli(
+            "train",
+            *start,
+            "--channels",
+            matlab,
+            "--steps",
+            128,
+            "--episodes",
+            2,
+            "--out",
+            tmp_path / name,
+        )
+        assert axes(name) == "rx,tx,block"

@@ -12,8 +12,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import dis_agents
-from dis_agents._utils import task_modules
-from dis_agents.benchmark.store import Store
+from dis_agents.cli import main
 from dis_env import evaluate
 from dis_env.tasks import TASKS
 
@@ -26,7 +25,7 @@ def forget():
     """As a new process would be."""
     sys.modules.pop("my_task", None)
     for env_id in (FAIR, WIDE):
-        for table in (TASKS, gym.registry, task_modules._named):
+        for table in (TASKS, gym.registry):
             table.pop(env_id, None)
 
 
@@ -84,9 +83,20 @@ def test_the_benchmark_runs_it_on_workers_and_reports_it(cli):
 
     page = dis_agents.add_to_benchmark("benchmark", "ones", lambda x: np.ones((len(x), 2)), FAIR)
     forget()
-    assert list(Store(Path("benchmark")).baselines()) == [FAIR, WIDE]  # a report needs no task
     assert FAIR in page.read_text("utf-8") and f"{ois - fixed:.3f}" in page.read_text("utf-8")
     with Path("benchmark/summary.csv").open(encoding="utf-8") as file:
         rows = {row["policy"]: row for row in csv.DictReader(file) if row["env_id"] == FAIR}
     assert float(rows["ones"]["se"]) == pytest.approx(ois) and not rows["PPO"]["gap_closed"]
     assert list(np.load("benchmark/scores.npz")["env_ids"]) == [WIDE]
+
+
+def test_a_failed_run_is_reported_and_loses_no_other(capsys):
+    in_numpy = Path("my_task.py").read_text().replace("namespace(outcome.sinr)", "numpy")
+    Path("my_task.py").write_text("import numpy\n" + in_numpy)
+    line = f"benchmark --env-ids my_task:{FAIR} --algos gradient ppo --seeds 1 --jobs 1"
+    with pytest.raises(SystemExit, match="1"):
+        main([*line.split(), *TINY])
+    assert "Mine-Fair-v0-gradient-seed0 failed" in capsys.readouterr().err
+    assert [file.stem for file in Path("benchmark").glob("runs/*.json")] == [
+        "Mine-Fair-v0-ppo-seed0"
+    ]

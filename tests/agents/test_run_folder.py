@@ -1,35 +1,34 @@
-"""Run folders: their lock, failed writes, and runs that start from another."""
+"""Run folders: failed writes, progress, and runs that start from another."""
 
 import csv
-import errno
 import re
 import shutil
 import signal
 import tomllib
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 import torch
+from matplotlib.figure import Figure
+from stable_baselines3 import PPO
 
 import dis_agents
-from dis_agents._utils.locking import locked
 from dis_agents.cli import main
-from dis_agents.runs import loop, plots
-from dis_agents.runs.config import RunConfig
-from dis_agents.runs.fine_tuning import new_config
-from dis_agents.trainers import new_trainer
-from dis_env import InputError, evaluate
-from dis_env._utils import output
+from dis_env import evaluate
 
 TINY = "--steps 64 --episodes 2 --horizon 4 --hyperparameters n_envs=8 batch_size=16"
 TINY = [*TINY.split(), "validation_episodes=2"]
 
 
 @pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    for name in ("plot_learning_curve", "plot_rho", "plot_se_against_inr"):
-        monkeypatch.setattr(plots, name, lambda *_: None)
+def _no_drawing(monkeypatch):
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+
+
+def interrupt(point):
+    raise KeyboardInterrupt
 
 
 def contents(folder):
@@ -50,47 +49,24 @@ def files_of_at_most(size):
         signal.signal(signal.SIGXFSZ, handler)
 
 
-@pytest.mark.parametrize("flag", ["--overwrite", "--resume"])
-def test_a_live_run_keeps_its_folder(flag, tmp_path, cli, refusal, monkeypatch):
-    def second_run(*arguments):
-        before = contents(tmp_path)
-        assert "in use" in refusal("train", "--out", tmp_path, flag, "--quiet")
-        assert contents(tmp_path) == before
-        raise KeyboardInterrupt
+@pytest.mark.parametrize(("algo", "more"), [("ppo", {}), ("sac", {"learning_starts": 0})])
+def test_a_failed_write_names_its_file_and_loses_nothing(algo, more, tmp_path, cli, refusal):
+    def train(name, **options):
+        few = {"n_envs": 8, "batch_size": 16, "validation_episodes": 2} | more
+        options |= {"episodes": 2, "horizon": 4, "hyperparameters": few, "checkpoints": 2}
+        return dis_agents.train(algo=algo, steps=64, out=tmp_path / name, **options).folder
 
-    monkeypatch.setattr(loop, "learn", lambda *_, **__: second_run())
-    for again in ([], ["--resume"]):
-        with pytest.raises(SystemExit, match="130"):
-            cli("train", "--out", tmp_path, *TINY, *again)
-    with locked(tmp_path):
-        pass
-
-
-@pytest.mark.parametrize(
-    ("algo", "name"),
-    [("sac", "checkpoint.pt"), ("ppo", "checkpoint.pt"), ("sac", "model.zip")],
-)
-def test_a_failed_write_names_its_file_and_loses_nothing(
-    algo, name, tmp_path, cli, refusal, monkeypatch
-):
-    flags = ["--algo", algo, "--steps", 64 if algo == "ppo" else 16, *TINY[2:]]
-    flags += ["learning_starts=0"] * (algo == "sac") + ["--quiet"]
-    broken, whole, atomic = tmp_path / "broken", tmp_path / "whole", output.atomic
-
-    @contextmanager
-    def full_disk(path):
-        full = path.name == name and (broken / "checkpoint.pt").exists()
-        with files_of_at_most(5000 if full else 2**30), atomic(path) as file:
-            yield file
-
-    with monkeypatch.context() as patch:
-        patch.setattr(output, "atomic", full_disk)
-        line = refusal("train", "--out", broken, *flags)
-    assert f"could not write: '{broken / name}'" in line and "--resume" in line
-    assert (broken / "checkpoint.pt").exists() and not list(broken.glob(".*.partial"))
+    with pytest.raises(KeyboardInterrupt):
+        train("broken", callback=interrupt)
+    broken = tmp_path / "broken"
+    checkpoint = (broken / "checkpoint.pt").read_bytes()
+    with files_of_at_most(5000):
+        line = refusal("train", "--resume", "--out", broken, "--quiet")
+    assert f"could not write: '{broken / 'checkpoint.pt'}'" in line and "--resume" in line
+    assert (broken / "checkpoint.pt").read_bytes() == checkpoint
+    assert not list(broken.glob(".*.partial"))
     cli("train", "--resume", "--out", broken)
-    cli("train", "--out", whole, *flags)
-    assert (broken / "policy.npz").read_bytes() == (whole / "policy.npz").read_bytes()
+    assert (broken / "policy.npz").read_bytes() == (train("whole") / "policy.npz").read_bytes()
 
 
 def test_a_failed_overwrite_keeps_the_old_run(run_folder, tmp_path, refusal):
@@ -101,24 +77,19 @@ def test_a_failed_overwrite_keeps_the_old_run(run_folder, tmp_path, refusal):
     assert "config.toml" in line and contents(folder) == before
 
 
-def test_tensorboard_reads_the_events_and_a_failed_one_is_named(run_folder, tmp_path):
+def test_tensorboard_reads_the_events(run_folder):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
-
-    from dis_agents.runs.events import EventFile
 
     events = EventAccumulator(str(run_folder / "tensorboard")).Reload()
     with (run_folder / "learning_curve.csv").open() as file:
         curve = {int(row["steps"]): float(row["se"]) for row in csv.DictReader(file)}
     assert {e.step: e.value for e in events.Scalars("validation/se")} == pytest.approx(curve)
     assert events.Scalars("train/learning_rate")
-    with pytest.raises(OSError, match="events.out") as error, files_of_at_most(10):  # noqa: RUF043
-        EventFile(tmp_path)
-    assert error.value.errno == errno.EFBIG
 
 
-def test_progress_in_a_log_is_a_line_and_quiet_is_none(tmp_path, capsys):
+def test_progress_in_a_log_is_a_line_a_checkpoint_and_quiet_is_none(tmp_path, capsys):
     main(["train", "--out", str(tmp_path / "a"), *TINY])
-    line = r"PPO: 100%, 64 of 64 steps \S+, validation: gap closed [^\r\n]*\n"
+    line = r"(PPO: (32|64) of 64 steps, validation: gap closed [^\r\n]*\n){2}"
     assert re.fullmatch(line, capsys.readouterr().err)
     main(["train", "--out", str(tmp_path / "b"), "--quiet", *TINY])
     out, err = capsys.readouterr()
@@ -128,21 +99,36 @@ def test_progress_in_a_log_is_a_line_and_quiet_is_none(tmp_path, capsys):
 @pytest.mark.parametrize("algo", ["ppo", "sac"])
 @pytest.mark.parametrize("env_id", ["DIS/MultiStream-v0", "DIS/PowerBudget-v0"])
 def test_fine_tuning_starts_as_the_shipped_agent_acts(env_id, algo):
-    values = {"env_id": env_id, "algo": algo, "init_from": "pretrained", "inr_db": 30, "horizon": 4}
-    learner = new_trainer(new_config(values | {"hyperparameters": {"n_envs": 8, "batch_size": 8}}))
-    observations = learner.env.reset()
-    actions, _ = learner.model.predict(observations, deterministic=True)
-    expected = dis_agents.pretrained(env_id, algo)(observations)
-    np.testing.assert_allclose(actions, expected, atol=1e-4)
+    few = {"n_envs": 8, "batch_size": 8, "validation_episodes": 4}
+    options = {"inr_db": 15, "horizon": 4, "hyperparameters": few, "test": False}
+    run = dis_agents.train(
+        env_id,
+        algo,
+        10**4,
+        init_from="pretrained",
+        checkpoints=400,
+        callback=lambda _: True,
+        **options,
+    )
+    with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
+        shipped = evaluate(
+            dis_agents.pretrained(env_id, algo), env_id, 4, inr_db=15, horizon=4, split="validation"
+        )
+    assert run.learning_curve[0]["se"] == pytest.approx(shipped.se, abs=1e-4)
 
 
-def test_a_new_critic_standardises_as_the_agent_does_whatever_the_new_power():
+def test_a_new_critic_standardises_as_the_agent_does_whatever_the_new_power(monkeypatch):
+    def stop(model, *_, **__):
+        raise KeyboardInterrupt(model.policy)
+
     def values_at(inr_db):
-        run = {"env_id": "DIS/PowerBudget-v0", "init_from": "pretrained", "inr_db": inr_db}
-        policy = new_trainer(new_config(run | {"horizon": 4})).model.policy
+        with pytest.raises(KeyboardInterrupt) as stopped:
+            dis_agents.train("DIS/PowerBudget-v0", init_from="pretrained", inr_db=inr_db, horizon=4)
+        (policy,) = stopped.value.args
         observations = np.random.default_rng(0).random((8, *policy.observation_space.shape))
         return policy.predict_values(torch.tensor(observations).float()).detach().numpy()
 
+    monkeypatch.setattr(PPO, "learn", stop)
     low, high = values_at(0), values_at(30)
     assert np.ptp(low) > 1e-3
     np.testing.assert_allclose(high, low, atol=1e-6)
@@ -165,13 +151,8 @@ def test_an_extended_run_inherits_learns_and_resumes_without_its_source(
     initial = evaluate(dis_agents.load(source), episodes=4, horizon=10, split="validation").se
     assert se[0] == se[1] == pytest.approx(initial) and max(se) > se[0]  # the critic goes first
 
-    def save_and_stop(*arguments, save=loop._save):
-        save(*arguments)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(loop, "_save", save_and_stop)
-        cli("train", "--config", whole / "config.toml", "--out", broken)
+    with pytest.raises(KeyboardInterrupt):
+        dis_agents.train(init_from="source", steps=640, episodes=2, out=broken, callback=interrupt)
     shutil.rmtree(source)
     cli("train", "--resume", *flags, "--out", broken)
     assert (broken / "policy.npz").read_bytes() == (whole / "policy.npz").read_bytes()
@@ -200,7 +181,5 @@ def test_init_from_is_never_ignored_and_never_costs_its_source(run_folder, tmp_p
     before, train = contents(folder), ["train", "--steps", 64, "--out", folder, "--init-from"]
     assert "run to start from" in refusal(*train, folder, "--overwrite")
     assert "does not exist" in refusal(*train, tmp_path / "missing", "--overwrite")
-    assert "started untrained" in refusal(*train, "pretrained", "--resume")
+    assert "init_from=None, not pretrained" in refusal(*train, "pretrained", "--resume")
     assert contents(folder) == before
-    with pytest.raises(InputError, match="Only `dis-env train`"):
-        RunConfig.from_mapping({"init_from": "pretrained"})

@@ -1,7 +1,7 @@
 import pytest
 
 import dis_agents
-from dis_agents.runs.config import RunConfig
+from dis_agents.runs.resolving import new_config
 from dis_agents.shipped import shipped_file
 from dis_env import ENV_IDS, InputError, evaluate
 from dis_env.tasks import make_task
@@ -26,9 +26,9 @@ def test_a_shipped_agent_earns_about_its_recorded_figure(file):
 def test_the_records_are_those_of_todays_defaults(file):
     for run in runs_of(file):
         about = {"env_id": run["env_id"], "algo": run["agent"]}
-        tuned = RunConfig.from_mapping(about | {"observation": run["settings"]["observation"]})
+        tuned = new_config(about | {"observation": run["settings"]["observation"]})
         recipe = {key: run[key] for key in ("steps", "hyperparameters")}
-        assert RunConfig.from_mapping(about | recipe | run["settings"]) == tuned
+        assert new_config(about | recipe | run["settings"]) == tuned
 
 
 def test_they_are_small():

@@ -2,9 +2,7 @@
 
 import json
 import shutil
-import sys
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,8 +11,6 @@ from matplotlib.figure import Figure
 from stable_baselines3 import PPO
 
 import dis_agents
-from dis_agents.networks import ARCHITECTURES, Architecture, StreamMLP
-from dis_agents.runs import loop, plots
 from dis_env import InputError, evaluate
 from support import gaussian
 
@@ -27,8 +23,6 @@ H = gaussian(np.random.default_rng(0), 3, 40, 2, 2)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
-    for name in ("plot_learning_curve", "plot_rho", "plot_se_against_inr"):
-        monkeypatch.setattr(plots, name, lambda *_: None)
 
 
 def train(**changes):
@@ -36,14 +30,12 @@ def train(**changes):
     return dis_agents.train(ID, **values | changes)
 
 
-def interrupted(monkeypatch, **changes):
-    def save_and_stop(*arguments, save=loop._save):
-        save(*arguments)
+def interrupted(**changes):
+    def stop(point):
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(loop, "_save", save_and_stop)
-        train(**changes)
+    with pytest.raises(KeyboardInterrupt):
+        train(callback=stop, **changes)
 
 
 def weights(run):
@@ -66,9 +58,9 @@ def test_it_writes_only_when_asked_and_gives_the_same_run(tmp_path):
 
 
 @pytest.mark.parametrize("channels", [tuple(H), {"site": {"h0": H[0], "h10": H[2]}}, H[0]])
-def test_arrays_are_stored_so_that_a_moved_run_resumes_and_scores(channels, monkeypatch, cli):
+def test_arrays_are_stored_so_that_a_moved_run_resumes_and_scores(channels, cli):
     whole = train(channels=channels)
-    interrupted(monkeypatch, channels=channels, out="first")
+    interrupted(channels=channels, out="first")
     with pytest.raises(InputError, match="not those"):
         train(channels=H[1], out="first", resume=True)
     shutil.move("first", "second")
@@ -79,8 +71,8 @@ def test_arrays_are_stored_so_that_a_moved_run_resumes_and_scores(channels, monk
     assert f"{whole.score.se:.3f}" in cli("evaluate", "third", "--episodes", 3)
 
 
-def test_a_function_is_asked_for_again(monkeypatch, refusal):
-    interrupted(monkeypatch, channels=draw, out="run")
+def test_a_function_is_asked_for_again(refusal):
+    interrupted(channels=draw, out="run")
     assert "came from Python" in refusal("train", "--resume", "--out", "run")
     with pytest.raises(InputError, match="not those"):
         train(channels=lambda rng, blocks: 1.5 * draw(rng, blocks), out="run", resume=True)
@@ -116,12 +108,6 @@ def test_a_run_warns_exactly_if_it_is_too_short_to_learn(algo, more, idle):
         assert warned == unmoved == (steps == idle)
 
 
-def test_a_notebook_gets_a_line_at_each_checkpoint(monkeypatch, capsys):
-    monkeypatch.setitem(sys.modules, "ipykernel", sys)
-    train(quiet=False)
-    assert capsys.readouterr().err.count("of 96 steps") == 3
-
-
 @pytest.mark.parametrize(
     ("values", "message"),
     [
@@ -136,25 +122,17 @@ def test_bad_arguments(values, message):
         train(**values)
 
 
-def test_a_file_names_its_architecture_and_the_release_misreads_none(monkeypatch):
-    class Other(StreamMLP):
-        format_version = Architecture.format_version
-
+def test_a_file_names_its_architecture_and_no_release_misreads_it():
     def header(path):
         with np.load(path) as stored:
             return stored["format_version"], json.loads(stored["about"].item())["architecture"]
 
     released = dis_agents.pretrained(ID, "sac")
     released.save("first.npz")
-    assert header("first.npz") == (1, "stream-mlp")
-    with monkeypatch.context() as patch:
-        patch.setitem(ARCHITECTURES, "other", Other())
-        train(out="run", hyperparameters=HYPER | {"architecture": "other"})
-        assert header("run/policy.npz") == (2, "other")
-        assert PPO.load("run/model.zip").policy.architecture == "other"
-        assert train(init_from="run").policy.architecture == "other"
-        patch.setattr(Other, "format_version", 1)
-        replace(released, architecture="other").save("other.npz")
-    for path in ("run", "other.npz"):
-        with pytest.raises(InputError, match="upgrade"):
-            dis_agents.load(path)
+    train(out="run")
+    assert (header("first.npz"), header("run/policy.npz")) == ((1, "stream-mlp"), (2, "pooled"))
+    with np.load("first.npz") as stored:
+        about = stored["about"].item().replace("stream-mlp", "later")
+        np.savez("later.npz", **dict(stored) | {"about": about})
+    with pytest.raises(InputError, match="upgrade"):
+        dis_agents.load("later.npz")

@@ -7,11 +7,13 @@ import sys
 import time
 import tomllib
 
+import gymnasium as gym
 import numpy as np
 import pytest
+import stable_baselines3
+from matplotlib.figure import Figure
 
 import dis_agents
-from dis_agents.runs.config import RunConfig
 from dis_env import ENV_IDS, evaluate
 from support import ROOT
 
@@ -54,34 +56,26 @@ def test_the_saved_config_repeats_the_run_and_another_seed_does_not(run_folder, 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 @pytest.mark.parametrize("algo", ["ppo", "sac"])
-def test_the_plain_arrays_act_as_the_saved_model_does(env_id, algo, tmp_path):
-    from dis_agents.runs.loop import learn
+def test_the_plain_arrays_act_as_the_saved_model_does(env_id, algo, tmp_path, monkeypatch):
+    def randomise(model, *_, **__):  # so that every weight matters
+        for parameter in model.policy.parameters():
+            parameter.data.normal_(0, 0.1)
 
-    hyper = {"n_envs": 4, "validation_episodes": 2, "batch_size": 16}
+    algorithm = getattr(stable_baselines3, algo.upper())
+    monkeypatch.setattr(algorithm, "train", randomise)
+    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    hyper = {"n_envs": 4, "validation_episodes": 2, "batch_size": 16, "checkpoints": 1}
     hyper |= {"learning_starts": 8} if algo == "sac" else {"n_steps": 4}
-    values = {"env_id": env_id, "algo": algo, "steps": 48, "horizon": 4, "hyperparameters": hyper}
-    learner, _ = learn(config := RunConfig.from_mapping(values), config.trials()[0])
-    for parameter in learner.model.policy.parameters():  # so that every weight matters
-        parameter.data.normal_(0, 0.1)
-    learner.model.save(tmp_path / "model.zip")
-    learner.policy().save(tmp_path / "policy.npz")
-    observations = learner.env.reset()
-    model = type(learner.model).load(tmp_path / "model.zip")
-    expected, _ = model.predict(observations, deterministic=True)
+    dis_agents.train(env_id, algo, 48, out=tmp_path, horizon=4, hyperparameters=hyper, test=False)
+    observations, _ = gym.make_vec(env_id, 4, horizon=4).reset(seed=0)
+    expected, _ = algorithm.load(tmp_path / "model.zip").predict(observations, deterministic=True)
     np.testing.assert_allclose(dis_agents.load(tmp_path)(observations), expected, atol=1e-5)
 
 
-def test_ppo_learns_without_the_oracle(monkeypatch):
-    from dis_agents.trainers import new_trainer
-    from dis_env.phy import steering
-
-    values = {"steps": 60_000, "power_ratio": (0.1, 1), "hyperparameters": {"n_envs": 64}}
-    with monkeypatch.context() as patch:
-        patch.delattr(steering, "best_sinr")
-        learner = new_trainer(RunConfig.from_mapping(values))
-        while learner.steps < learner.total_steps:
-            learner.learn_segment(lambda steps: None)
-    assert evaluate(learner.policy(), episodes=50, power_ratio=(0.1, 1)).gap_closed > 0.7
+def test_ppo_learns():
+    few = {"n_envs": 64, "validation_episodes": 10}
+    run = dis_agents.train(steps=60_000, power_ratio=(0.1, 1), hyperparameters=few, episodes=50)
+    assert run.score.gap_closed > 0.7
 
 
 @pytest.mark.parametrize(("algo", "stop"), [("ppo", signal.SIGINT), ("sac", signal.SIGKILL)])
@@ -117,6 +111,10 @@ def test_nothing_is_overwritten_unasked(run_folder, tmp_path, refusal):
     folder = shutil.copytree(run_folder, tmp_path / "run")
     assert "--overwrite" in refusal("train", "--out", folder)
     assert "seed=0, not 1" in refusal("train", "--out", folder, "--resume", "--seed", 1)
+    assert "inr_db=[0.0, 20.0], not 5" in refusal(
+        "train", "--out", folder, "--resume", "--inr-db", 5
+    )
+    assert "only one" in refusal("train", "--out", folder, "--resume", "--overwrite")
     assert "streams=3" in refusal("train", "--out", folder, "--overwrite", "--streams", 3)
     assert weights(folder) == weights(run_folder)
     assert "no run's" in refusal("train", "--out", tmp_path, "--overwrite")

@@ -10,7 +10,7 @@ import torch
 from scipy import integrate, stats
 
 import dis_agents
-from dis_agents.runs.config import RunConfig
+from dis_agents.runs.resolving import new_config
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.sb3_policies import SquashedGaussian
 from dis_env import evaluate
@@ -19,7 +19,7 @@ from dis_env import evaluate
 def learner(algo="ppo", **hyperparameters):
     hyper = {"n_envs": 16, "batch_size": 64} | hyperparameters
     values = {"env_id": "DIS/JointPower-v0", "algo": algo, "steps": 5120, "horizon": 4}
-    return new_trainer(RunConfig.from_mapping(values | {"hyperparameters": hyper}))
+    return new_trainer(new_config(values | {"hyperparameters": hyper}))
 
 
 @pytest.mark.parametrize(("mean", "std"), [(0.0, 0.1), (0.5, 1.0), (-3.0, 0.5), (1.0, 2.0)])
@@ -94,15 +94,15 @@ def test_the_stored_model_goes_on_in_small_steps(algo):
 )
 def test_a_hyperparameter_without_effect_warns_if_asked_for(values, name, value):
     with pytest.warns(UserWarning, match=f"{name} has no effect"):
-        config = RunConfig.from_mapping(values | {"hyperparameters": {name: value}})
-    assert RunConfig.from_mapping(config.to_mapping()) == config  # stored, it is no request
+        config = new_config(values | {"hyperparameters": {name: value}})
+    assert new_config(config.to_mapping()) == config  # stored, it is no request
 
 
 def test_hyperparameters_with_effect_do_not_warn():
     hyper = {"power_price": 1, "reward_baseline": "fixed", "baseline_rho": 0.5}
     hyper |= {"share_weights": False}
-    budget = RunConfig.from_mapping({"env_id": "DIS/PowerBudget-v0", "hyperparameters": hyper})
-    shared = RunConfig.from_mapping({"hyperparameters": {"share_weights": True}})
+    budget = new_config({"env_id": "DIS/PowerBudget-v0", "hyperparameters": hyper})
+    shared = new_config({"hyperparameters": {"share_weights": True}})
     assert (
         budget.hyperparameters.architecture == "stream-mlp" != shared.hyperparameters.architecture
     )

@@ -15,7 +15,7 @@ import pytest
 
 import dis_agents
 import dis_env
-from dis_agents.cli import _COMMANDS, main
+from dis_agents.cli import main
 from support import gaussian
 
 DIS_ENV = str(Path(sys.executable).with_name("dis-env"))
@@ -46,7 +46,7 @@ def folder(tmp_path, monkeypatch):
     np.save("h.npy", gaussian(np.random.default_rng(0), 200, 2, 2))
 
 
-@pytest.mark.parametrize("command", _COMMANDS)
+@pytest.mark.parametrize("command", LINES)
 def test_a_command_replaces_no_foreign_file_and_runs_no_script(command, capsys):
     line, outputs = LINES[command]
     Path("out").mkdir()
@@ -87,12 +87,16 @@ def test_a_tilde_is_the_home_and_a_link_is_written_through(tmp_path, monkeypatch
     assert link.is_symlink() and Path("target.json").exists() and not Path("~").exists()
 
 
-def test_a_named_module_may_import_its_neighbours():
+def test_a_named_module_may_import_its_neighbours_and_its_libraries_may_not():
     Path("my_helper.py").write_text("from dis_env.tasks import EqualPower")
-    code = "import dis_env, my_helper\ndis_env.register('Mine/Near-v0', my_helper.EqualPower)"
+    Path("coverage.py").write_text("open('ran', 'w')")
+    code = (
+        "import dis_env, my_helper, numba\ndis_env.register('Mine/Near-v0', my_helper.EqualPower)"
+    )
     Path("my_near.py").write_text(code)
     line = f"evaluate mf --env-id my_near:Mine/Near-v0 {SHORT}"
     assert b"Mine/Near-v0" in subprocess.check_output([DIS_ENV, *line.split()])
+    assert not Path("ran").exists()
 
 
 def test_a_run_ends_though_nobody_reads_its_output():
@@ -121,20 +125,17 @@ def test_no_worker_outlives_a_terminated_benchmark():
     assert children and not left
 
 
-def test_a_file_that_is_rewritten_in_training_changes_no_score(monkeypatch):
-    from dis_agents.runs import loop
-
+def test_a_file_that_is_rewritten_in_training_changes_no_score():
     few = {"n_envs": 8, "validation_episodes": 5}
     options = {"hyperparameters": few, "episodes": 5, "horizon": 3, "channels": "h.npy"}
-    clean, validate = dis_agents.train(ID, "gradient", 64, **options), loop._validate
+    clean = dis_agents.train(ID, "gradient", 64, **options)
     dis_agents.add_to_benchmark("b", "mine", clean.policy, ID, episodes=5, channels="h.npy")
 
-    def rewriting(*arguments):
+    def rewrite(point):
         np.save("h.npy", gaussian(np.random.default_rng(1), 300, 2, 2))
-        return validate(*arguments)
 
-    monkeypatch.setattr(loop, "_validate", rewriting)
-    assert dis_agents.train(ID, "gradient", 64, out="run", **options).score == clean.score
+    run = dis_agents.train(ID, "gradient", 64, out="run", callback=rewrite, **options)
+    assert run.score == clean.score
     with pytest.raises(dis_env.InputError, match="has changed since"):
         dis_agents.add_to_benchmark("b", "other", clean.policy, ID)
 

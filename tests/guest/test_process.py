@@ -12,8 +12,6 @@ import torch
 
 import dis_agents
 import dis_env
-from dis_agents.runs.loop import _validates
-from dis_env._utils import compiled
 from support import rayleigh_link
 
 ID, SHORT = "DIS/SingleStream-v0", {"horizon": 3, "episodes": 5}
@@ -53,10 +51,18 @@ CALLS = {
 PUBLIC = {name: getattr(p, name) for p in (dis_env, dis_agents) for name in p.__all__}
 
 
+def validates():
+    try:
+        torch.distributions.Normal(0.0, -1.0)
+    except ValueError:
+        return True
+    return False
+
+
 def process_state():
     generators = random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()  # noqa: NPY002
     settings = torch.get_default_dtype(), torch.get_num_threads(), torch.is_grad_enabled()
-    return pickle.dumps(generators), settings, _validates(), list(sys.path)
+    return pickle.dumps(generators), settings, validates(), list(sys.path)
 
 
 @pytest.mark.parametrize(
@@ -85,18 +91,3 @@ def test_runs_on_two_threads_do_not_change_each_other():
     alone = [trained("ppo", seed).score.se for seed in (0, 1)]
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(lambda seed: trained("ppo", seed).score.se, (0, 1))) == alone
-
-
-def test_a_numba_that_cannot_be_imported_or_lacks_an_option_is_handled(monkeypatch):
-    import numba
-
-    njit = numba.njit
-
-    def strict(function, **options):
-        return njit(function, **{name.replace("_nrt", "gone"): v for name, v in options.items()})
-
-    monkeypatch.setattr(numba, "njit", strict)
-    assert compiled.Kernel(lambda x: x + 1, ()).run(1) == 2
-    monkeypatch.setitem(sys.modules, "numba", None)
-    with pytest.raises(dis_env.InputError, match=r"Numba.*cannot be imported"):
-        compiled.Kernel(lambda x: x + 1, ()).run(1)

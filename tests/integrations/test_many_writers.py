@@ -1,7 +1,6 @@
+import json
 import subprocess
 import sys
-
-from dis_agents.benchmark.store import Store
 
 ONE = "DIS/SingleStream-v0"
 
@@ -14,5 +13,6 @@ def test_eight_processes_that_add_at_once_all_appear(tmp_path):
     names = [f"rule{index}" for index in range(8)]
     started = [subprocess.Popen([sys.executable, "-c", code, tmp_path, name]) for name in names]
     assert [process.wait() for process in started] == [0] * 8
-    assert [run["agent"] for run in Store(tmp_path).runs()] == names
+    runs = [json.loads(file.read_text()) for file in tmp_path.glob("runs/*.json")]
+    assert sorted(run["agent"] for run in runs) == names
     assert all(name in (tmp_path / "report.html").read_text("utf-8") for name in names)

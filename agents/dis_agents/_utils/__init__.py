@@ -1,1 +1,1 @@
-"""Stored formats, folder locks and the modules of users' tasks."""
+"""Stored formats and their migrations, folder locks, and the modules of users' tasks."""

@@ -2,13 +2,11 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from dis_env import InputError, checks
 from dis_env.scenario import overlay
-from dis_env.tasks import TASKS
 
 FORMAT_VERSION = 1
 FROM_PYTHON = "given from Python"
@@ -35,13 +33,11 @@ def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def with_defaults(env_id: str, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Complete stored settings: one that a file lacks, being newer than it, means its default."""
-    if env_id not in TASKS:
-        return dict(stored)
-    task, defaults = TASKS[env_id]
-    declared = {spec.name: spec.default for spec in fields(task.scenario_type)}
-    return plain_settings(overlay(overlay({}, declared | defaults), stored))
+def changed(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's settings with changes on top. The usual axes that it noted are its own file's."""
+    if "channels" in changes and stored.get("axes") in ("block,rx,tx", "rx,tx,block"):
+        stored = {name: value for name, value in stored.items() if name != "axes"}
+    return overlay(stored, changes)
 
 
 def check_given(settings: Mapping[str, Any]) -> None:

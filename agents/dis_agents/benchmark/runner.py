@@ -14,18 +14,19 @@ from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.curves import stored_curve
-from dis_agents.benchmark.measures import Trials, measure_baselines, measure_policy
+from dis_agents.benchmark.measures import Evaluators, measure_baselines, measure_policy
 from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.networks import PLAIN
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import NothingLearnedWarning, RunConfig
 from dis_agents.runs.folder import provenance, write_json
-from dis_agents.runs.training import complete
+from dis_agents.runs.resolving import new_config
+from dis_agents.runs.training import train_from
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env.channels import pinned_files
-from dis_env.evaluation import Agent, fitted
+from dis_env.evaluation import Agent
 from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task
 
@@ -47,12 +48,9 @@ def run_benchmark(
     _set_aside_mismatches([_identity(config, called) for config in configs], store)
     jobs: dict[str, Callable[[], Any]] = {}
     for config in configs:
-        values = config.to_mapping()
+        values, identity = config.to_mapping(), _identity(config, called)
         if not store.baselines_file(config.env_id).exists():
-            jobs[f"{config.env_id} baselines"] = partial(
-                _baselines, values["env_id"], _identity(config)
-            )
-        identity = _identity(config, called)
+            jobs[f"{config.env_id} baselines"] = partial(_baselines, values["env_id"], identity)
         if not store.run_file(config.env_id, identity["agent"], config.seed).exists():
             jobs[config.name] = partial(_train_and_measure, values, identity)
     failures: dict[str, BaseException] = {}
@@ -93,30 +91,33 @@ def _set_aside_mismatches(wanted: list[Entry], store: Store) -> None:
     records = [(store.baselines_file(env_id), one) for env_id, one in store.baselines().items()]
     records += [(store.run_file(r["env_id"], r["agent"], r["seed"]), r) for r in store.runs()]
     for file, record in records:
-        if "hyperparameters" in record:  # those that came later are at their defaults
-            record["hyperparameters"] = as_stored(hyperparameters_of(record).to_mapping())
-        if any(
-            not same_test(record, one)
-            or (record.get("agent") == one["agent"] and any(record.get(k) != one[k] for k in one))
-            for one in wanted
-            if one["env_id"] == record["env_id"]
-        ):
+        same_id = [one for one in wanted if one["env_id"] == record["env_id"]]
+        if not all(same_test(record, one) and _same_training(record, one) for one in same_id):
             print(f"{file.name} has other settings, and moves to superseded/.")
             store.set_aside(file)
 
 
+def _same_training(record: Entry, wanted: Entry) -> bool:
+    """Whether a record is another agent's, or was trained as this agent is to be."""
+    if record.get("agent") != wanted["agent"]:
+        return True
+    if any(record.get(key) != wanted.get(key) for key in ("algo", "steps")):
+        return False
+    return bool(as_stored(hyperparameters_of(record).to_mapping()) == wanted["hyperparameters"])
+
+
 @cache
-def _workers_trials() -> Trials:
-    """The trials of this worker process, which ends with its benchmark."""
-    return Trials()
+def _workers_evaluators() -> Evaluators:
+    """The evaluators of this worker process, which ends with its benchmark."""
+    return Evaluators()
 
 
-def _baselines(address: str, identity: Entry, trials: Trials | None = None) -> Entry:
+@pinned_files()
+def _baselines(address: str, identity: Entry) -> Entry:
     """A worker has not imported a user's task, so it needs the id as module:ID."""
-    test = identity["episodes"], identity["settings"], trials or _workers_trials()
-    with pinned_files():
-        _check_unchanged(make_task(resolve(address), identity["settings"]), identity)
-        measured = measure_baselines(address, *test)
+    env_id, settings = resolve(address), identity["settings"]
+    _check_unchanged(make_task(env_id, settings), identity)
+    measured = measure_baselines(env_id, identity["episodes"], settings, _workers_evaluators())
     return measured | {"sha256": identity["sha256"]}
 
 
@@ -130,11 +131,12 @@ def _check_unchanged(task: Task, identity: Entry) -> None:
 
 @pinned_files()
 def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, Policy]:
-    config, trials = RunConfig.from_mapping(values).with_module(None), _workers_trials()
+    """A config reaches a worker as its values, since a task may hold much data."""
+    config, evaluators = new_config(values), _workers_evaluators()
     _check_unchanged(config.task, identity)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NothingLearnedWarning)  # the command has given it
-        run = complete(config, None, "cpu", True, trials)
+        run = train_from(config, None, test=False, evaluator_of=evaluators.of_task)
     curve = run.learning_curve
     names = ("steps", "seconds", "se", "gap_closed")
     chosen = run.result["training"]["chosen_at_steps"]
@@ -144,7 +146,8 @@ def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, 
         "provenance": provenance(config),
     }
     record = identity | {"seed": config.seed, "training": training}
-    return record | measure_policy(Agent(run.policy), config.trials(trials)[1], trials), run.policy
+    test = evaluators.of_task(config.env_id, config.test_task, config.episodes)
+    return record | measure_policy(Agent(run.policy), test, evaluators), run.policy
 
 
 def add_to_benchmark(
@@ -157,6 +160,7 @@ def add_to_benchmark(
     wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
+    local: bool | None = None,
     episodes: int | None = None,
     steps: float | None = None,
     learning_curve: Any = None,
@@ -175,6 +179,7 @@ def add_to_benchmark(
         wrapper: The Gymnasium wrappers that it trained under, as for `dis_env.evaluate`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
+        local: Whether the policy takes one cell's rows, as for `dis_env.evaluate`.
         episodes: The number of episodes, where the folder lacks this id; the id's default.
         steps: The environment steps that it trained for; by default the curve's last.
         learning_curve: Its validation figures in training, as a list of dicts or a dict of lists:
@@ -186,11 +191,30 @@ def add_to_benchmark(
     store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
     _checked_name(name)
     check_report_files(store)
-    about = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
+    record = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
+    asked = settings if episodes is None else settings | {"episodes": episodes}
     with locked(store.path, wait=True), pinned_files():
-        asked = settings | ({} if episodes is None else {"episodes": episodes})
-        measured = _measured(store, env_id, asked, policy, wrapper, vec_normalize, deterministic)
-        store.save_run(about | measured)
+        stored = store.baselines().get(env_id)
+        identity, evaluators = _test_identity(store, env_id, asked, stored), Evaluators()
+        episodes, settings = identity["episodes"], identity["settings"]
+        task = make_task(env_id, settings | {"split": "test"})
+        _check_unchanged(task, identity)
+        test = evaluators.of_task(env_id, task, episodes)
+        agent = test.adapt(
+            policy,
+            wrapper=wrapper,
+            vec_normalize=vec_normalize,
+            deterministic=deterministic,
+            local=local,
+        )
+        if not isinstance(agent, Agent):
+            raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
+        record |= {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
+        record |= measure_policy(agent, test, evaluators)
+        if stored is None:
+            baselines = measure_baselines(env_id, episodes, settings, evaluators)
+            write_json(store.baselines_file(env_id), baselines | {"sha256": identity["sha256"]})
+        store.save_run(record)
         return write_report(store)
 
 
@@ -200,7 +224,8 @@ def _training(env_id: str, steps: Any = None, learning_curve: Any = None) -> Ent
     if learning_curve is None:
         return told
     curve = stored_curve(learning_curve, make_task(env_id, {}).parts.oracle is not None)
-    if told.setdefault("steps", last := curve["steps"][-1]) < last:
+    last = curve["steps"][-1]
+    if told.setdefault("steps", last) < last:
         raise InputError(
             f"steps is {told['steps']:,}, but the curve goes on to {last:,.0f}; give all the steps "
             "that training took, or leave steps out."
@@ -216,36 +241,20 @@ def _checked_name(name: Any) -> str:
     return name
 
 
-def _new_test(env_id: str, asked: Entry) -> Entry:
+def _test_identity(store: Store, env_id: str, asked: Entry, stored: Entry | None) -> Entry:
+    """The episodes to score on: those of the id's stored baselines, or else those asked for."""
+    if stored and not asked:
+        return stored
     if asked.get("split") not in (None, "train", "all"):
         raise InputError("A benchmark always scores on the test split; drop split.")
-    task = make_task(env_id, {name: value for name, value in asked.items() if name != "episodes"})
-    if FROM_PYTHON in plain_settings(task.scenario.to_mapping()).values():
+    own = stored["settings"] | {"episodes": stored["episodes"]} if stored else {}
+    config = new_config(overlay(own, asked) | {"env_id": env_id})
+    if FROM_PYTHON in plain_settings(config.settings).values():
         raise InputError("A benchmark stores its settings; give the channels as a file.")
-    return _identity(RunConfig.from_mapping(asked | {"env_id": env_id}))
-
-
-def _measured(store: Store, env_id: str, asked: Entry, policy: Any, *needs: Any) -> Entry:
-    """A user's policy on the folder's episodes. Baselines that the folder lacks are added."""
-    stored = store.baselines().get(env_id)
-    identity = stored or _new_test(env_id, asked)
-    if stored and asked:
-        own = overlay(stored["settings"] | {"episodes": stored["episodes"]}, asked)
-        if not same_test(_new_test(env_id, own), stored):
-            raise InputError(
-                f"{store.path} holds {env_id} with other settings or episodes, and a report "
-                f"compares policies on the same ones; drop {', '.join(asked)}, or use a new folder."
-            )
-    trials = Trials()
-    test = trials(env_id, identity["episodes"], 0, identity["settings"] | {"split": "test"})
-    _check_unchanged(test.task, identity)
-    if hasattr(policy, "fitted_to"):
-        policy = policy.fitted_to(env_id, **identity["settings"])
-    agent = fitted(policy, env_id, test.task, *needs)
-    if not isinstance(agent, Agent):
-        raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
-    record = {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
-    record |= measure_policy(agent, test, trials)
-    if stored is None:
-        write_json(store.baselines_file(env_id), _baselines(env_id, identity, trials))
-    return record
+    identity = _identity(config)
+    if stored and not same_test(stored, identity):
+        raise InputError(
+            f"{store.path} holds {env_id} with other settings or episodes, and a report "
+            f"compares policies on the same ones; drop {', '.join(asked)}, or use a new folder."
+        )
+    return identity

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents._utils.formats import with_defaults
+from dis_agents._utils.migrations import with_axes, with_defaults
 from dis_agents.runs.folder import read_json, write_json
 from dis_agents.trainers import ALGORITHMS
 from dis_agents.trainers.hyperparameters import Hyperparameters
@@ -65,6 +65,9 @@ def _read(file: Path) -> Entry:
     return record | {"settings": with_defaults(record["env_id"], record["settings"])}
 
 
-def same_test(record: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Whether two records of an id were scored on the same episodes."""
-    return all(record.get(key) == other.get(key) for key in ("settings", "episodes", "sha256"))
+def same_test(record: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    """Whether a stored record of an id was scored on the episodes that are wanted."""
+    if any(record.get(key) != wanted[key] for key in ("episodes", "sha256")):
+        return False
+    settings = with_axes(record["env_id"], record["settings"], wanted["settings"].get("axes"))
+    return bool(settings == wanted["settings"])

@@ -36,7 +36,7 @@ _COMMANDS: dict[str, Any] = {
     "solve": Solve,
     "inspect": Inspect,
 }
-_LIST_FLAGS = ("algos", "env-ids", "geometry", "hyperparameters")
+_LIST_FLAGS = ("algos", "baselines", "env-ids", "geometry", "hyperparameters", "only", "over")
 """The flags of the type `Words`, whose uses add up."""
 
 

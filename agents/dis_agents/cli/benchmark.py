@@ -1,6 +1,6 @@
 """`dis-env benchmark`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,7 +20,9 @@ from dis_agents.cli.flags import (
     tell,
 )
 from dis_agents.runs.config import RunConfig
-from dis_agents.trainers import ALGORITHMS, with_keywords
+from dis_agents.runs.resolving import new_config, with_keywords
+from dis_agents.runs.results import aligned
+from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
 from dis_env._utils.threads import cores
 from dis_env.tasks import TASKS
@@ -73,7 +75,7 @@ class Benchmark:
         configs, store = self._configs(), Store(self.out)
         check_report_files(store, self.overwrite)
         with locked(self.out):
-            tell(dict.fromkeys(note for config in configs for note in config.task.notes))
+            tell(dict.fromkeys(note for config in configs for note in config.notes))
             for config in configs:
                 if config.seed == 0:
                     config.warn_if_too_short()
@@ -85,10 +87,7 @@ class Benchmark:
                 ) from None
             if store.baselines():
                 for title, table in tables.headlines(Summary(store)).items():
-                    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-                    print(f"{title}, with 95% intervals over seeds:")
-                    for row in table:
-                        print("  ".join(map(str.ljust, row, widths)).rstrip())
+                    print(f"{title}, with 95% intervals over seeds:", *aligned(table), sep="\n")
                 print(f"The report is {write_report(store)}")
         if failures:
             tell([f"Failed: {', '.join(failures)}. The same command tries these again."])
@@ -96,17 +95,17 @@ class Benchmark:
 
     def _configs(self) -> list[RunConfig]:
         values = given(None, self.settings, steps=self.steps, episodes=self.episodes)
-        values["hyperparameters"] = key_values("hyperparameters", self.hyperparameters)
+        changes = key_values("hyperparameters", self.hyperparameters)
+        values["hyperparameters"] = with_keywords(changes, self.plain)
         algos = flat(self.algos) or [
             name for name, one in ALGORITHMS.items() if one.plain or not self.plain
         ]
-        if self.plain:
-            values["hyperparameters"] = with_keywords(values.get("hyperparameters"), True)
         if self.name is not None and len(set(algos)) > 1:
             raise InputError("--name is for one algorithm; give that as --algos.")
-        return [
-            RunConfig.from_mapping(values | {"env_id": env_id, "algo": algo, "seed": seed})
+        seeds = range(checks.integer("seeds", self.seeds, 1, 1000))
+        configs = [
+            new_config(values | {"env_id": env_id, "algo": algo})
             for env_id in dict.fromkeys(map(resolve, flat(self.env_ids) or TASKS))
             for algo in dict.fromkeys(algos)
-            for seed in range(checks.integer("seeds", self.seeds, 1, 1000))
         ]
+        return [replace(config, seed=seed) for config in configs for seed in seeds]

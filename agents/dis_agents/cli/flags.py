@@ -16,7 +16,6 @@ from dis_env.tasks import all_settings
 Words = tyro.conf.UseAppendAction[tuple[tuple[str, ...], ...]]
 """A flag that takes a list, and may be repeated. `flat` joins its uses."""
 KeyValues = Annotated[Words, tyro.conf.arg(metavar="KEY=VALUE ...")]
-Pairs = Annotated[tuple[str, ...] | None, tyro.conf.arg(metavar="KEY=VALUE ...")]
 Threads = Annotated[
     int | None, tyro.conf.arg(help="They change no result; one for each core if not given.")
 ]
@@ -105,10 +104,6 @@ def key_values(flag: str, uses: Words) -> dict[str, Any]:
         values = [value_of(part) for part in text.strip("[]() ").split(",")]
         found[key_of(name)] = values[0] if len(values) == 1 else values
     return found
-
-
-def pair(flag: str, text: str) -> tuple[str, Any]:
-    return key_values(flag, ((text,),)).popitem()
 
 
 def thread_count(asked: int | None) -> int:

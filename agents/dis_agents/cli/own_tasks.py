@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from dis_agents._utils.task_modules import address, resolve
-from dis_agents.policy.loading import load
-from dis_agents.runs.config_file import read_unchecked
+from dis_agents._utils.task_modules import resolve
+from dis_agents.runs.config_file import read_config
+from dis_agents.runs.folder import open_policy
 from dis_env import InputError
-from dis_env.tasks import TASKS
 
 
 def import_tasks(words: Sequence[str], takes_runs: bool) -> None:
@@ -31,14 +30,9 @@ def import_tasks(words: Sequence[str], takes_runs: bool) -> None:
         if ":" in env_id:
             resolve(env_id)
 
-    stored_ids = []
     config = Path(flags.out, "config.toml") if "--resume" in words and flags.out else flags.config
     with suppress(InputError, OSError):
-        stored_ids.append(str(read_unchecked(Path(config).expanduser()).get("env_id")))
+        read_config(Path(config).expanduser())
     for run in filter(None, rest if takes_runs else [flags.init_from]):
         with suppress(InputError, OSError):
-            policy = load(run)
-            stored_ids.append(address(policy.env_id, policy.module))
-    for env_id in stored_ids:
-        if ":" in env_id and env_id.rpartition(":")[2] not in TASKS:
-            resolve(env_id)
+            open_policy(Path(run))

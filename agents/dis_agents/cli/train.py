@@ -1,13 +1,11 @@
 """`dis-env train`."""
 
-import logging
 import shlex
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import tyro
 
@@ -18,14 +16,16 @@ from dis_agents.cli.flags import (
     Threads,
     given,
     key_values,
+    tell,
     thread_count,
 )
-from dis_agents.runs.config import RunConfig
-from dis_agents.runs.fine_tuning import new_config
 from dis_agents.runs.folder import RunFolder
+from dis_agents.runs.resolving import new_config, stored_config, with_keywords
 from dis_agents.runs.results import table
-from dis_agents.runs.training import LOGGER, train
-from dis_agents.trainers import with_keywords
+from dis_agents.runs.training import train_from
+from dis_agents.trainers.devices import check_device
+from dis_env._utils.threads import using
+from dis_env.channels import pinned_files
 
 
 @dataclass(frozen=True)
@@ -63,49 +63,40 @@ class Train:
     quiet: Quiet = False
     settings: SettingFlags = field(default_factory=SettingFlags)
 
+    @pinned_files()
     def run(self) -> None:
-        names = ("env_id", "algo", "steps", "seed", "episodes", "init_from")
         changes = key_values("hyperparameters", self.hyperparameters)
-        values = given(
+        request = given(
             self.config,
             self.settings,
+            env_id=self.env_id,
+            algo=self.algo,
+            steps=self.steps,
+            seed=self.seed,
+            episodes=self.episodes,
+            init_from=self.init_from,
             hyperparameters=changes,
-            **{name: getattr(self, name) for name in names},
         )
-        if self.plain:
-            values["hyperparameters"] = with_keywords(values.get("hyperparameters"), True)
-        out = self.out or Path("runs", _unwarned_config(values).name)
-        if self.config and self.hyperparameters and not self.resume:
-            # Flags are requests, even on top of a stored config.
-            _unwarned_config(values).warn_of_unused(changes)
-        options = {name: getattr(self, name) for name in ("device", "resume", "overwrite", "quiet")}
-        options |= {"out": out, "threads": thread_count(self.threads)}
-        with _notes_shown(), _saying_how_to_go_on(RunFolder(out)):
-            run = train(**values | options)
+        request["hyperparameters"] = with_keywords(request["hyperparameters"], self.plain)
+        device, threads = check_device(self.device), thread_count(self.threads)
+        if self.resume:
+            folder = RunFolder(self.out or Path("runs", new_config(request).name))
+            config = stored_config(folder, request)
+        else:
+            config = new_config(request)
+            folder = RunFolder(self.out or Path("runs", config.name))
+            if self.config:  # flags are requests, even on top of a run's whole table
+                config.warn_of_unused(changes)
+        with _saying_how_to_go_on(folder), folder.held(config, self.resume, self.overwrite, device):
+            tell(config.notes)
+            with using(threads):
+                run = train_from(config, folder, device, self.quiet)
         print(table(run.result))
         if run.result["training"]["chosen_at_steps"] == 0:
             print("No checkpoint beat the initial agent on validation episodes, so it is kept.")
         elif (run.result["gap_closed"] or 0) < 0 and self.steps:
             print("The agent is worse than a fixed ρ; leave --steps out for the tuned number.")
         print(f"The run is in {run.folder}")
-
-
-def _unwarned_config(values: dict[str, Any]) -> RunConfig:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # `train` gives them
-        return new_config(values)
-
-
-@contextmanager
-def _notes_shown() -> Iterator[None]:
-    handler, level = logging.StreamHandler(), LOGGER.level
-    LOGGER.addHandler(handler)
-    LOGGER.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        LOGGER.removeHandler(handler)
-        LOGGER.setLevel(level)
 
 
 @contextmanager

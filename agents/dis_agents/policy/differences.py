@@ -29,9 +29,9 @@ def other_conditions(trained: Mapping[str, Any], task: Task, size_free: bool = F
     ranges, exact = [], ["channels", "geometry", *(["horizon"] if task.terminates else [])]
     for spec in fields(task.scenario):
         if size_free and spec.metadata["resizes"]:
-            exact += [spec.name] * (spec.metadata["check"] is checks.flag)  # a switch is no size
-            continue
-        if spec.name in FADING:
+            if spec.metadata["check"] is checks.flag:  # a switch is no size
+                exact.append(spec.name)
+        elif spec.name in FADING:
             off = (None,) if spec.name == "rician_k_db" else (None, 0)
             if asked.get(spec.name) not in off or trained.get(spec.name) not in off:
                 exact.append(spec.name)

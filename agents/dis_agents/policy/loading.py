@@ -3,7 +3,6 @@
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -11,15 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from dis_agents._utils.formats import (
-    check_format,
-    check_given,
-)
-from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP
+from dis_agents._utils.formats import changed, check_format, check_given
+from dis_agents._utils.migrations import POLICY_DEFAULTS
+from dis_agents.networks import ARCHITECTURES, OWN
 from dis_agents.policy.saved import POLICY_FILE, Policy, own_network
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env.scenario import overlay
 from dis_env.tasks import make_task
 
 _MAX_BYTES = 2**30
@@ -56,7 +52,7 @@ def load(
             raise ValueError("its weights are not finite")
     except InputError:
         raise
-    except _UNREADABLE as error:
+    except Exception as error:  # a file of another kind can fail in any way
         raise InputError(
             f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
             f"give the run folder or its {POLICY_FILE}."
@@ -70,19 +66,21 @@ def load(
         )
     if module is not None:
         env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
-        check_given(sized_for := overlay(sized_for, settings))
+        sized_for = changed(sized_for, settings)
+        check_given(sized_for)
         own = own_network(module, make_task(env_id, sized_for))
         policy = replace(policy, arrays=own.sized(policy.arrays), _own=own)
     if settings:
-        return policy.fitted_to(policy.env_id, **overlay(policy.settings, settings))
+        return policy.fitted_to(policy.env_id, **changed(policy.settings, settings))
     return policy
 
 
 def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
     latest = max(architecture.format_version for architecture in ARCHITECTURES.values())
     check_format(path, arrays.pop("format_version").item(), latest)
-    about = json.loads(arrays.pop("about").item())
-    if (name := about.get("architecture", STREAM_MLP)) not in (*ARCHITECTURES, OWN):
+    about = POLICY_DEFAULTS | json.loads(arrays.pop("about").item())
+    name, fitted = about["architecture"], about["fitted"]
+    if name not in (*ARCHITECTURES, OWN):
         raise InputError(
             f"{path} has the architecture {checks.show(name)}, which this release lacks; "
             "upgrade dis-env."
@@ -95,18 +93,6 @@ def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
         arrays,
         name,
         module or None,
-        tuple(about.get("variants", ())),
-        (fitted[0], dict(fitted[1])) if (fitted := about.get("fitted")) else None,
+        tuple(about["variants"]),
+        (fitted[0], dict(fitted[1])) if fitted else None,
     )
-
-
-_UNREADABLE = (
-    AttributeError,
-    EOFError,
-    LookupError,
-    MemoryError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)

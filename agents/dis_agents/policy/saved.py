@@ -15,12 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_agents._utils.formats import (
-    FROM_PYTHON,
-    check_given,
-    plain_settings,
-    with_defaults,
-)
+from dis_agents._utils.formats import FROM_PYTHON, changed, check_given, plain_settings
+from dis_agents._utils.migrations import with_defaults
 from dis_agents._utils.task_modules import address
 from dis_agents.networks import ARCHITECTURES, STREAM_MLP, Architecture
 from dis_agents.policy import differences
@@ -126,9 +122,8 @@ class Policy:
             return False
         if not isinstance(theirs, str) or channels == FROM_PYTHON:
             return channels == FROM_PYTHON
-        return (file := Path(str(channels))).is_file() and file_sha256(
-            file
-        ) == task.source.file_sha256
+        file = Path(str(channels))
+        return file.is_file() and file_sha256(file) == task.source.file_sha256
 
     def _act(self, observations: ArrayLike, sample: bool) -> Array:
         batch = checks.numeric_array("The observation", observations, float).astype(np.float32)
@@ -246,13 +241,13 @@ class Policy:
                 "This agent's network is your own module, which only torch can export; give it "
                 "the weights in policy.arrays, and call torch.onnx.export."
             )
-        env_id, own = self.fitted or (self.env_id, self.settings)
+        env_id, sized_for = self.fitted or (self.env_id, self.settings)
         if settings:
-            check_given(own := overlay(own, settings))
-        policy = self.fitted_to(env_id, **own) if settings else self
-        sized_for = policy.fitted or (policy.env_id, policy.settings)
-        network = self._network, policy.arrays
-        return export(Path(path).expanduser(), *network, self.algo, *sized_for, overwrite)
+            sized_for = changed(sized_for, settings)
+            check_given(sized_for)
+            return self.fitted_to(env_id, **sized_for).export(path, overwrite=overwrite)
+        file = Path(path).expanduser()
+        return export(file, self._network, self.arrays, self.algo, env_id, sized_for, overwrite)
 
 
 def policy_bytes(policy: Policy) -> bytes:
@@ -268,7 +263,8 @@ def policy_bytes(policy: Policy) -> bytes:
     version = policy._network.format_version
     contents: dict[str, Any] = {"format_version": version, "about": json.dumps(about)}
     contents |= policy.arrays
-    np.savez_compressed(file := io.BytesIO(), **contents)
+    file = io.BytesIO()
+    np.savez_compressed(file, **contents)
     return file.getvalue()
 
 

@@ -12,28 +12,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
 from dis_agents._utils.locking import locked
-from dis_agents._utils.task_modules import address, resolve
+from dis_agents._utils.task_modules import address, resolve, resolve_stored
 from dis_agents.policy.loading import load
 from dis_agents.policy.saved import POLICY_FILE, Policy, policy_bytes, weights_sha256
 from dis_agents.runs.config import RunConfig
-from dis_agents.runs.config_file import (
-    PRETRAINED,
-    config_text,
-    override,
-    read_config,
-    read_unchecked,
-    value_of,
-)
+from dis_agents.runs.config_file import read_unchecked, value_of
 from dis_agents.runs.given_channels import are_arrays, channels_file
 from dis_env import InputError
 from dis_env._utils.output import atomic, write_text
 from dis_env.channels import file_sha256
 from dis_env.envs import Episodes
 from dis_env.scenario import READING
-from dis_env.tasks import TASKS
+from dis_env.tasks import TASKS, make_task
 
 _LIBRARIES = ("dis-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
@@ -42,7 +36,8 @@ class RunFolder:
     @classmethod
     def of(cls, run: str | Path) -> "RunFolder":
         """The folder of a run, given that or its policy's file."""
-        return cls(path.parent if (path := Path(run).expanduser()).is_file() else path)
+        path = Path(run).expanduser()
+        return cls(path.parent if path.is_file() else path)
 
     def __init__(self, path: Path) -> None:
         self.path = path = path.expanduser()
@@ -67,32 +62,28 @@ class RunFolder:
         return self.config.exists() and self.result.exists()
 
     @contextmanager
-    def started(self, config: RunConfig, overwrite: bool, device: str) -> Iterator[RunConfig]:
-        """Hold the folder, with a new run in it."""
-        self._check_free(config, overwrite)  # before the lock leaves its file in a wrong folder
-        with locked(self.path):
+    def held(self, config: RunConfig, resume: bool, overwrite: bool, device: str) -> Iterator[None]:
+        """Hold the folder, with the config's run in it: a new one, unless it is to `resume`."""
+        if resume and overwrite:
+            raise InputError("--resume keeps a run and --overwrite replaces it; give only one.")
+        if resume and self.is_finished:  # it takes no lock, so the folder may be read-only
+            yield
+            return
+        if not resume:  # before the lock leaves its file in a wrong folder
             self._check_free(config, overwrite)
-            self._create(config, device)
-            yield config
-
-    @contextmanager
-    def resumed(self, flags: dict[str, Any]) -> Iterator[RunConfig]:
-        """Hold the folder, and give its run's config, provided that these flags agree with it."""
-        if not self.config.exists():
-            raise InputError(
-                f"{self.path} holds no run to resume; check --out, or start without --resume."
-            )
         with locked(self.path):
-            config = self._reopen(flags)
-            self._remove_partial_files()
-            yield config
+            if not resume:
+                self._check_free(config, overwrite)
+                self._create(config, device)
+            for folder in (self.path, self.plots):  # the writes that a kill cut short
+                for leftover in folder.glob(".*.*.[0-9]*.partial"):
+                    leftover.unlink()
+            yield
 
     def _check_free(self, config: RunConfig, overwrite: bool) -> None:
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path} is a file; give --out a folder.")
         if config.init_from in (str(self.path.resolve()), str(self.policy.resolve())):
             raise InputError(f"{self.path} is the run to start from; choose another --out.")
-        if self.config.exists() and "provenance" in read_unchecked(self.config):
+        if self.read_table("provenance"):
             if not overwrite:
                 raise InputError(
                     f"{self.path} already holds a run; go on with --resume, replace it with "
@@ -103,41 +94,34 @@ class RunFolder:
 
     def _create(self, config: RunConfig, device: str) -> None:
         """An earlier run's files go only once the new ones are written, and before they count."""
-        self._remove_partial_files()
-        values, facts, new = config.to_mapping(), provenance(config, device), {}
+        values, facts = config.to_mapping(), provenance(config, device)
+        new: dict[Path, bytes] = {}
         if are_arrays(config.settings["channels"]):
             new[self.channels] = channels_file(config)
             facts["channels_sha256"] = hashlib.sha256(new[self.channels]).hexdigest()
-        if own_channels := bool(new) or self._is_own(values["channels"]):
-            values["channels"] = self.channels.name  # so that the folder can be moved
-        new = {self.config: config_text(values | {"provenance": facts}).encode()} | new
         if config.initial_policy:
             new[self.initial_policy] = policy_bytes(config.initial_policy)
-        with ExitStack() as files:
-            for path, contents in new.items():
+        old = [self.result, self.checkpoint, self.model, self.policy, self.initial_policy]
+        old += [self.curve, self.curve_plot, self.rho_plot, self.inr_plot, self.regret_plot]
+        old += self.tensorboard.glob("events.out.tfevents.*")
+        if self.channels in new or self._is_own(values["channels"]):
+            values["channels"] = self.channels.name  # so that the folder can be moved
+        else:
+            old.append(self.channels)
+        text = tomli_w.dumps({"format_version": FORMAT_VERSION, **values, "provenance": facts})
+        with ExitStack() as files:  # it renames them in reverse, and so the config last
+            for path, contents in {self.config: text.encode(), **new}.items():
                 file = files.enter_context(atomic(path))
                 file.write(contents)
                 file.flush()
-            old = [self.result, self.checkpoint, self.model, self.policy, self.initial_policy]
-            old += [] if own_channels else [self.channels]
-            for path in (
-                *old,
-                self.curve,
-                self.curve_plot,
-                self.rho_plot,
-                self.inr_plot,
-                self.regret_plot,
-            ):
+            for path in old:
                 path.unlink(missing_ok=True)
-            for events in self.tensorboard.glob("events.out.tfevents.*"):
-                events.unlink()
 
     def _is_own(self, channels: object) -> bool:
         return channels == str(self.channels.resolve())
 
     def portable(self, policy: Policy) -> Policy:
-        """The policy without the path of the folder's own channels, which `open_policy`
-        restores."""
+        """The policy without the path of the folder's own channels; `open_policy` restores it."""
         if not self._is_own(policy.settings["channels"]):
             return policy
         return replace(policy, settings=policy.settings | {"channels": FROM_PYTHON})
@@ -149,82 +133,53 @@ class RunFolder:
             rows = list(csv.DictReader(file))
         return [{name: value_of(text) if text else None for name, text in r.items()} for r in rows]
 
-    def _remove_partial_files(self) -> None:
-        """Remove the files of writes that a kill cut short."""
-        for folder in (self.path, self.plots):
-            for leftover in folder.glob(".*.*.[0-9]*.partial"):
-                leftover.unlink()
+    def read_table(self, name: str) -> dict[str, Any]:
+        """A table of the run's config, such as provenance. It is empty if there is no such run."""
+        return dict(read_unchecked(self.config).get(name, {})) if self.config.is_file() else {}
 
-    def channels_sha256(self) -> str | None:
-        """The hash of the channel file that the run started on, if it has one."""
-        stored = read_unchecked(self.config) if self.config.is_file() else {}
-        sha256: str | None = stored.get("provenance", {}).get("channels_sha256")
-        return sha256
-
-    def reading_for(self, channels: object) -> dict[str, None]:
-        """Changes that forget how the run's own file was read, unless these are the same bytes."""
-        path = Path(channels).expanduser() if isinstance(channels, str | Path) else None
-        same = path and path.is_file() and file_sha256(path) == self.channels_sha256()
-        return {} if same else dict.fromkeys(READING)
-
-    def finished(self, flags: dict[str, Any]) -> tuple[RunConfig, dict[str, Any]]:
-        """A finished run's config and result. It takes no lock, so the folder may be read-only."""
-        return self._reopen(flags), read_json(self.result)
-
-    def _reopen(self, flags: dict[str, Any]) -> RunConfig:
-        if "env_id" in flags:  # it may name the module that the stored id needs
-            resolve(flags["env_id"])
-        stored = read_config(self.config)
-        if (source := flags.get("init_from", PRETRAINED)) != PRETRAINED:
-            flags = flags | {"init_from": str(Path(source).expanduser().resolve())}
-        if "init_from" in flags and "init_from" not in stored:
-            raise InputError(
-                f"The run in {self.path} started untrained; resume without --init-from, or "
-                "start another run."
-            )
-        initial = self._initial_policy(stored)
-        config = RunConfig.from_mapping(override(stored, flags), initial)
-        self._check_channels(config, stored)
-        # The hashes vouch for these, so a file may have moved, and a function is given anew.
-        vouched = ["channels", *(name for name, value in stored.items() if value == FROM_PYTHON)]
-        same = {name: config.settings[name] for name in vouched}
-        original = RunConfig.from_mapping(override(stored | same, {}), initial).to_mapping()
-        for name, value in config.to_mapping().items():
-            if value != original.get(name):
-                raise InputError(
-                    f"The run in {self.path} has {name}={original.get(name)}, not {value}; "
-                    "resume without that flag, or start another run."
-                )
-        return config
-
-    def _check_channels(self, config: RunConfig, stored: dict[str, Any]) -> None:
-        channels, facts = config.settings["channels"], stored.get("provenance", {})
-        if are_arrays(channels) and self.channels.exists():
-            own = RunConfig.from_mapping(override(stored, {}), config.initial_policy)
-            same = own.task.source.fingerprint == config.task.source.fingerprint
-        else:
-            same = config.task.source.file_sha256 == facts.get("channels_sha256")
-        if same and "first_block_sha256" in facts:
-            same = _first_block_sha256(config) == facts["first_block_sha256"]
-        if not same:
-            which = f"in {channels}" if isinstance(channels, str) else "given"
-            raise InputError(
-                f"The channels {which} are not those that the run in {self.path} started on; "
-                "restore those, or start another run."
-            )
-
-    def _initial_policy(self, stored: dict[str, Any]) -> Policy | None:
+    def read_initial_policy(self) -> Policy | None:
         """The folder's own copy, since the run that it came from may have changed or gone."""
-        if "init_from" not in stored:
+        sha256 = self.read_table("provenance").get("init_from_sha256")
+        if sha256 is None:
             return None
-        sha256 = stored.get("provenance", {}).get("init_from_sha256")
         policy = load(self.initial_policy) if self.initial_policy.exists() else None
         if policy is None or weights_sha256(policy) != sha256:
             raise InputError(
                 f"{self.initial_policy} is missing, or not the policy that this run started "
-                f"from; copy that of {stored['init_from']} there, or start another run."
+                "from; copy that of the config's init_from there, or start another run."
             )
         return policy
+
+    def channels_sha256(self) -> str | None:
+        """The hash of the channel file that the run started on, if it has one."""
+        return self.read_table("provenance").get("channels_sha256")
+
+    def started_on(self, file: object) -> bool:
+        """Whether this is the path of a file with the bytes of the run's own channels."""
+        if not isinstance(file, str | Path):
+            return False
+        path = Path(file).expanduser()
+        return path.is_file() and file_sha256(path) == self.channels_sha256()
+
+    def reading_for(self, channels: object) -> dict[str, None]:
+        """Changes that forget how the run's own file was read, unless these are the same bytes."""
+        return {} if self.started_on(channels) else dict.fromkeys(READING)
+
+    def check_channels(self, config: RunConfig) -> None:
+        """Refuse a config whose channels are not those that the run started on."""
+        source, facts = config.task.source, self.read_table("provenance")
+        if are_arrays(config.settings["channels"]) and self.channels.exists():
+            own = make_task(config.env_id, config.settings | {"channels": self.channels})
+            same = source.fingerprint == own.source.fingerprint
+        else:
+            same = source.file_sha256 == facts.get("channels_sha256")
+        if same and "first_block_sha256" in facts:
+            same = _first_block_sha256(config) == facts["first_block_sha256"]
+        if not same:
+            raise InputError(
+                f"These channels are not those that the run in {self.path} started on; restore "
+                "those, or start another run."
+            )
 
 
 def open_policy(run: Path, env_id: str | None = None) -> Policy:
@@ -235,13 +190,12 @@ def open_policy(run: Path, env_id: str | None = None) -> Policy:
     policy = load(run)
     if env_id:
         resolve(env_id)
-    if policy.env_id not in TASKS:
-        if policy.module is None:
-            raise InputError(
-                f"{run} was trained on {policy.env_id}, which is not registered; put that task "
-                f"in a module, and give --env-id MODULE:{policy.env_id}."
-            )
-        resolve(address(policy.env_id, policy.module))
+    if policy.env_id not in TASKS and policy.module is None:
+        raise InputError(
+            f"{run} was trained on {policy.env_id}, which is not registered; put that task in a "
+            f"module, and give --env-id MODULE:{policy.env_id}."
+        )
+    resolve_stored(address(policy.env_id, policy.module))
     own = RunFolder.of(run).channels
     if policy.settings.get("channels") == FROM_PYTHON and own.exists():
         return replace(policy, settings=policy.settings | {"channels": str(own.resolve())})

@@ -6,7 +6,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,13 +17,12 @@ from tqdm import tqdm
 from dis_agents._utils.formats import FORMAT_VERSION, check_format
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.folder import RunFolder
-from dis_agents.runs.results import figure
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.trainer import Trainer
 from dis_env import InputError
 from dis_env._utils.generators import borrowed_generators
 from dis_env._utils.output import write_bytes, write_csv
-from dis_env.evaluation import Trial
+from dis_env.evaluation import Agent, Evaluator, figure
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "fallback_rate")
 
@@ -41,7 +40,7 @@ class History:
 
 def learn(
     config: RunConfig,
-    validation: Trial,
+    validation: Evaluator,
     folder: RunFolder | None = None,
     device: str = "cpu",
     quiet: bool = True,
@@ -52,7 +51,6 @@ def learn(
         trainer, history = new_trainer(config, device), History()
         if folder and folder.checkpoint.exists():
             history = _restore(folder, trainer)
-    log = _event_log(folder)
     if config.initial_policy and not history.curve:  # so that it can only get better
         _validate(trainer, validation, history, 0.0)
     total, label = trainer.total_steps, config.algo.upper()
@@ -64,7 +62,7 @@ def learn(
         unit_scale=True,
         disable=quiet or None,
     )
-    with progress:
+    with progress, _event_writer(folder) as events:
         while trainer.steps < total:
             with _as_a_guest():
                 started = time.perf_counter()
@@ -76,7 +74,11 @@ def learn(
                 print(f"{label}: {trainer.steps:,} of {total:,} steps, {status}", file=sys.stderr)
             if folder:
                 _save(folder, trainer, history)
-            log(figures | {f"validation/{n}": point[n] for n in _FIGURES}, trainer.steps)
+            if events:
+                figures |= {f"validation/{n}": point[n] for n in _FIGURES if point[n] is not None}
+                for name, value in figures.items():
+                    events.add_scalar(name, value, trainer.steps)
+                events.flush()
             answer = callback and callback(dict(point))
             if isinstance(answer, bool | np.bool_) and answer:
                 break
@@ -84,17 +86,20 @@ def learn(
     return trainer, history
 
 
-def _status(point: dict[str, Any], trial: Trial) -> str:
-    if trial.task.parts.oracle is None:
-        gain, measure = figure(point["se"] - trial.fixed[1].mean()), trial.task.measure
+def _status(point: dict[str, Any], validation: Evaluator) -> str:
+    if validation.task.parts.oracle is None:
+        gain = figure(point["se"] - validation.record("fixed").se.mean())
+        measure = validation.task.measure
         level = f"{measure.name} {figure(measure.of(point['se']))}"
         return f"validation: {level}, gain over the best fixed ρ {gain}"
     gap, regret = figure(point["gap_closed"]), figure(point["regret"], 4)
     return f"validation: gap closed {gap}, regret {regret}"
 
 
-def _validate(trainer: Trainer, trial: Trial, history: History, seconds: float) -> dict[str, Any]:
-    score = trial.score(trainer.policy()).to_dict()
+def _validate(
+    trainer: Trainer, validation: Evaluator, history: History, seconds: float
+) -> dict[str, Any]:
+    score = validation.score(Agent(trainer.policy())).to_dict()
     before = history.curve[-1]["seconds"] if history.curve else 0
     point = {"steps": trainer.steps, "seconds": before + seconds}
     point |= {name: score[name] for name in _FIGURES}
@@ -121,18 +126,17 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
         raise
     except (EOFError, LookupError, OSError, RuntimeError, ValueError, pickle.UnpicklingError):
         raise InputError(
-            f"{folder.checkpoint} is damaged, or does not match {folder.config.name}"
-            f"{' and your module' * bool(trainer.plan.module)}; "
+            f"{folder.checkpoint} is damaged, or does not match the run's config or network; "
             "delete it, and --resume starts this run again from its first step."
         ) from None
 
 
-def _event_log(folder: RunFolder | None) -> Callable[[dict[str, Any], int], None]:
-    if folder and importlib.util.find_spec("tensorboard"):
-        from dis_agents.runs.events import EventFile
+def _event_writer(folder: RunFolder | None) -> AbstractContextManager[Any]:
+    if folder is None or not importlib.util.find_spec("tensorboard"):
+        return nullcontext()
+    from torch.utils.tensorboard import SummaryWriter
 
-        return EventFile(folder.tensorboard).write
-    return lambda values, step: None
+    return SummaryWriter(folder.tensorboard)
 
 
 @contextmanager
@@ -141,10 +145,8 @@ def _as_a_guest() -> Iterator[None]:
 
     One thread suits small networks, and gives the same sums everywhere.
     """
-    validate, cudnn = (
-        torch.distributions.Distribution.set_default_validate_args,
-        torch.backends.cudnn,
-    )
+    validate = torch.distributions.Distribution.set_default_validate_args
+    cudnn = torch.backends.cudnn
     with borrowed_generators(0), torch.enable_grad(), ExitStack() as stack:
         stack.callback(torch.set_num_threads, torch.get_num_threads())
         stack.callback(torch.set_default_dtype, torch.get_default_dtype())

@@ -1,10 +1,10 @@
-"""`train`: the one place where a run is put together."""
+"""`train`, and the course of a run from its config to its result."""
 
 import logging
 import os
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +12,16 @@ from dis_agents._utils.locking import locked
 from dis_agents.policy.loading import load
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import RunConfig
-from dis_agents.runs.fine_tuning import new_config
-from dis_agents.runs.folder import RunFolder, write_json
+from dis_agents.runs.folder import RunFolder, read_json, write_json
+from dis_agents.runs.resolving import new_config, stored_config, with_keywords
 from dis_agents.runs.results import SEEN, compare, recipe
-from dis_agents.trainers import with_keywords
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
 from dis_env._utils.output import write_bytes, write_csv
 from dis_env._utils.threads import using
 from dis_env.channels import pinned_files
-from dis_env.evaluation import Trial, open_trial
-from dis_env.tasks import Task, announce
-
-LOGGER = logging.getLogger("dis_agents")
+from dis_env.evaluation import Agent, Evaluator
+from dis_env.tasks import announce
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,69 +95,67 @@ def train(
         settings: The environment's settings, as for `gymnasium.make`.
     """
     resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
-    if resume and overwrite:
-        raise InputError("--resume keeps a run and --overwrite replaces it; give only one.")
+    test, plain = checks.flag("test", test), checks.flag("plain", plain or False)
     if (resume or overwrite) and out is None:
         raise InputError("resume and overwrite act on a run's folder; give it as out.")
     for name, path in ("out", out), ("init_from", init_from):
         if not isinstance(path, str | os.PathLike | None):
             raise InputError(f"{name} must be the path of a run, not {checks.show(path)}.")
-    test = checks.flag("test", test)
+    if not isinstance(hyperparameters, Mapping | None):
+        raise InputError(f"hyperparameters must be a mapping, not {checks.show(hyperparameters)}.")
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be a function of a dict, not {checks.show(callback)}.")
     if module is not None and init_from:
         raise InputError("init_from is for our networks; load those weights inside your function.")
     if not (test or out or episodes is None):
         raise InputError("episodes counts test episodes, and test=False plays none; drop one.")
-    hyperparameters = with_keywords(
-        hyperparameters,
-        plain,
-        checkpoints=checkpoints,
-        own_actor=module is not None or None,
-    )
-    asked: dict[str, Any] = {
+    own_actor = None if module is None else True
+    request = {
         "env_id": env_id,
         "algo": algo,
         "steps": steps,
         "seed": seed,
         "episodes": episodes,
+        "init_from": None if init_from is None else os.fspath(init_from),
+        "hyperparameters": with_keywords(
+            hyperparameters or {}, plain, checkpoints=checkpoints, own_actor=own_actor
+        ),
+        **settings,
     }
-    asked |= {"hyperparameters": hyperparameters, "init_from": init_from and os.fspath(init_from)}
-    values = {name: value for name, value in (asked | settings).items() if value is not None}
+    request = {name: value for name, value in request.items() if value is not None}
     device = check_device(device)
+    folder = None if out is None else RunFolder(Path(out))
     with using(threads), pinned_files():
-        finish = partial(complete, device=device, quiet=quiet, callback=callback, test=test)
-        if out is None:
-            return finish(new_config(values).with_module(module), None)
-        folder = RunFolder(Path(out).expanduser())
-        if resume and folder.is_finished:
-            config, result = folder.finished(values)
-            return _finished(config.with_module(module), result, folder, test, quiet)
-        with (
-            folder.resumed(values)
-            if resume
-            else folder.started(new_config(values).with_module(module), overwrite, device)
-        ) as config:
-            return finish(config.with_module(module) if resume else config, folder)
+        if folder and resume:
+            config = stored_config(folder, request, module)
+        else:
+            config = new_config(request, module)
+        with folder.held(config, resume, overwrite, device) if folder else nullcontext():
+            announce(config.task)
+            announce(config.validation_task, config.task.notes)
+            if test:
+                announce(config.test_task, config.task.notes)
+            return train_from(config, folder, device, quiet, callback, test)
 
 
-def complete(
+def train_from(
     config: RunConfig,
     folder: RunFolder | None,
-    device: str,
-    quiet: bool,
-    opener: Callable[..., Trial] = open_trial,
+    device: str = "cpu",
+    quiet: bool = True,
     callback: Callable[[dict[str, Any]], object] | None = None,
     test: bool = True,
+    evaluator_of: Callable[..., Evaluator] = Evaluator.of_task,
 ) -> Run:
-    """Take a new or interrupted run to its end."""
-    _announce(config.task)
+    """Take a new, interrupted or finished run to its end. The caller holds the folder."""
+    env_id, hyper = config.env_id, config.hyperparameters
+    testing = evaluator_of(env_id, config.test_task, config.episodes, quiet=quiet) if test else None
+    if folder and folder.is_finished:
+        return _reopened(config, folder, testing)
     config.warn_if_too_short()
     from dis_agents.runs.loop import learn
 
-    validation, testing = config.trials(opener)
-    for trial in [validation] + [testing] * test:  # a split's channels may have doubts of their own
-        _announce(trial.task, config.task.notes)
+    validation = evaluator_of(env_id, config.validation_task, hyper.validation_episodes)
     trainer, history = learn(config, validation, folder, device, quiet, callback)
     policy = trainer.policy()
     if folder:
@@ -178,23 +173,23 @@ def complete(
         "steps": trainer.steps,
         "seconds": history.curve[-1]["seconds"],
         "chosen_at_steps": history.best["steps"],
-        **recipe(config.hyperparameters, trainer.steps),
+        **recipe(hyper, trainer.steps),
     }
     run = Run(policy, None, history.curve, folder.path if folder else None, {"training": training})
-    if test:
-        run = _tested(run, config, testing, folder, quiet)
+    if testing:
+        run = _tested(run, config, testing, folder)
     if folder:
         write_json(folder.result, run.result)
         folder.checkpoint.unlink()
     return run
 
 
-def _tested(run: Run, config: RunConfig, test: Trial, folder: RunFolder | None, quiet: bool) -> Run:
-    test.quiet = quiet
-    record, result = compare(test, run.policy)
+def _tested(run: Run, config: RunConfig, test: Evaluator, folder: RunFolder | None) -> Run:
+    record, result = compare(test, Agent(run.policy))
     score = test.score(record)
     if config.settings["split"] == "all" and test.task.source.blocks is not None:
-        LOGGER.warning("With split=all, the test channels are ones that the agent trained on.")
+        message = "With split=all, the test channels are ones that the agent trained on."
+        logging.getLogger("dis_agents").warning(message)
         score = replace(score, split=SEEN)
         result |= {"split": SEEN}
     if folder:
@@ -206,24 +201,16 @@ def _tested(run: Run, config: RunConfig, test: Trial, folder: RunFolder | None, 
     return replace(run, score=score, result=result | run.result)
 
 
-def _finished(
-    config: RunConfig, result: dict[str, Any], folder: RunFolder, test: bool, quiet: bool
-) -> Run:
-    _announce(config.task)
+def _reopened(config: RunConfig, folder: RunFolder, test: Evaluator | None) -> Run:
+    """A finished run as it is stored. One that skipped its test may take it now."""
     given = config.settings if config.module else {}  # a module needs even those from Python
     policy = load(folder.path, module=config.module, **given)
-    run = Run(policy, None, folder.read_curve(), folder.path, result)
-    if test and "split" in result:
-        return replace(run, score=replace(config.trials()[1].score(policy), split=result["split"]))
-    if test:  # it skipped its test
-        with locked(folder.path):
-            run = _tested(run, config, config.trials()[1], folder, quiet)
-            write_json(folder.result, run.result)
+    run = Run(policy, None, folder.read_curve(), folder.path, read_json(folder.result))
+    if test is None:
+        return run
+    if "split" in run.result:
+        return replace(run, score=replace(test.score(Agent(policy)), split=run.result["split"]))
+    with locked(folder.path):
+        run = _tested(run, config, test, folder)
+        write_json(folder.result, run.result)
     return run
-
-
-def _announce(task: Task, given: tuple[str, ...] = ()) -> None:
-    announce(task, given)
-    for note in task.notes:  # the command shows these, in place of the warnings
-        if note not in given:
-            LOGGER.info("%s", note)

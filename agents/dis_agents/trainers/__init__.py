@@ -14,8 +14,8 @@ from dis_agents.trainers.hyperparameters import (
     PPOHyperparameters,
     SACHyperparameters,
 )
-from dis_env import InputError, checks
-from dis_env.tasks import TASKS, Task, first_moment, make_task
+from dis_env import InputError
+from dis_env.tasks import Task, first_moment, make_task, parent_id
 
 if TYPE_CHECKING:
     from dis_agents.trainers.trainer import Plan, Trainer
@@ -55,56 +55,35 @@ def new_trainer(plan: "Plan", device: str = "cpu") -> "Trainer":
 def tuned(
     env_id: str, algo: str, changes: Mapping[str, Any], task: Task
 ) -> tuple[int, Hyperparameters]:
-    """The tuned number of steps, and the tuned hyperparameters with `changes` on top."""
+    """The tuned number of steps, and the hyperparameters.
+
+    They are the defaults, then the id's, then the observation's, and last the user's `changes`.
+    """
     text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
-    tables = tomllib.loads(text)
-    table, kind = tables[algo], ALGORITHMS[algo].hyperparameters
-    own_id, env_id = env_id, _kins_id(env_id, task)
-    ids = [env_id, *tables["like"].get(env_id, ())]
-    names = [*(f"{one} {task.scenario.observation}" for one in ids), *ids]
-    values = table["default"] | next((table[name] for name in names if name in table), {})
+    tables, parent = tomllib.loads(text)[algo], parent_id(env_id)
+    own = tables.get(parent, {}) | tables.get(f"{parent} {task.scenario.observation}", {})
     if changes.get("architecture") == PLAIN:
         if not ALGORITHMS[algo].plain:
             raise InputError(
                 f"The plain track is Stable-Baselines3's, and has no {algo}; use ppo or sac."
             )
-        values = table["default"] | table[PLAIN] | table.get(f"{env_id} {PLAIN}", {})
-    elif (name := values.get("architecture")) and not _is_wanted(name, changes, task):
-        values = table["default"] | table.get(f"{env_id} {STREAM_MLP}", {})
-    if not _is_default(env_id, task):  # then it trains on the settings that were asked for
-        values.pop("variants", None)
-    if env_id != own_id and _has_future(task) and not _has_future(make_task(env_id, {})):
-        values.pop("episode_steps", None)  # short episodes would hide what the memory does
-        values |= {"n_steps": 10} if algo == "gradient" else {}
+        own = tables[PLAIN]
+    elif "architecture" in own and not _is_wanted(own["architecture"], changes, task):
+        own = tables.get(f"{parent} {STREAM_MLP}", {})
+    values = tables["default"] | own
+
+    if "variants" in values and not _is_default(parent, task):  # it trains on what was asked for
+        values["variants"] = ()
+    if parent != env_id and _has_future(task) and not _has_future(make_task(parent, {})):
+        values["episode_steps"] = 0  # short episodes would hide what the memory does
+        if algo == "gradient":
+            values["n_steps"] = 10
     if changes.get("own_actor"):  # it need not fit other sizes, or keep its steering affordable
-        values |= {"variants": (), "overdraft_penalty": table["default"]["overdraft_penalty"]}
+        values |= {"variants": (), "overdraft_penalty": tables["default"]["overdraft_penalty"]}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
-    return values.pop("steps"), kind.from_mapping(values | dict(changes), f"{algo} hyperparameter")
-
-
-def with_keywords(hyperparameters: Any, plain: bool | None = None, **more: Any) -> Any:
-    """The hyperparameters that were asked for, with those that keywords of `train` stand for."""
-    more = {name: value for name, value in more.items() if value is not None}
-    more |= {"architecture": PLAIN} if checks.flag("plain", plain or False) else {}
-    if not more or not isinstance(hyperparameters, Mapping | None):
-        return hyperparameters
-    asked = dict(hyperparameters or {})
-    for name, value in more.items():
-        if asked.setdefault(name, value) != value:
-            if name == "architecture":
-                raise InputError(
-                    "The plain track has SB3's own network; drop architecture, or plain."
-                )
-            raise InputError(f"{name} is given twice, with two values; drop the hyperparameter.")
-    return asked
-
-
-def _kins_id(env_id: str, task: Task) -> str:
-    """The id of ours whose tuned values hold for a subclass that replaces stages alone."""
-    kin = task._kin()
-    ids = (name for name, (kind, _) in TASKS.items() if kind is kin and name.startswith("DIS/"))
-    return env_id if env_id.startswith("DIS/") or kin is type(task) else next(ids, env_id)
+    steps, kind = values.pop("steps"), ALGORITHMS[algo].hyperparameters
+    return steps, kind.from_mapping({**values, **changes}, f"{algo} hyperparameter")
 
 
 def _has_future(task: Task) -> bool:

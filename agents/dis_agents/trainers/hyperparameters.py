@@ -21,8 +21,6 @@ _NOT_PLAIN = (
     "target_entropy_init",
     "target_entropy_final",
 )
-_SB3_NAMES = dict.fromkeys(("net_arch", "policy_kwargs"), "actor_layers and critic_layers")
-_SB3_NAMES |= {"total_timesteps": "the run's own steps", "lr": "learning_rate"}
 
 
 def _layers(name: str, value: Any) -> tuple[int, ...]:
@@ -56,7 +54,7 @@ def _number(doc: str, low: float, high: float) -> Any:
 class Hyperparameters(Settings, ABC):
     """The hyperparameters of every algorithm, and what a run must know before it has a trainer."""
 
-    n_envs: int = _count("Copies of the environment.", high=MAX_COPIES)
+    n_envs: int = _count("The number of sub-environments.", high=MAX_COPIES)
     learning_rate: float = _number("At the start; it falls linearly to zero.", 1e-9, 1)
     architecture: str = setting(STREAM_MLP, "The network.", checks.choice, ARCHITECTURES)
     actor_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
@@ -102,14 +100,8 @@ class Hyperparameters(Settings, ABC):
         """The longest run that learns nothing: its only update, if any, has a rate of 0."""
         return self.rollout_steps
 
-    @classmethod
-    def from_mapping(cls, values: Mapping[str, Any], what: str = "setting") -> Self:
-        for name in values.keys() & _SB3_NAMES.keys():
-            raise InputError(f"{name} is SB3's name, and no {what}; use {_SB3_NAMES[name]}.")
-        return super().from_mapping(values, what)
-
     def bytes_per_copy(self, task: Task) -> int:
-        """The memory that each copy of the environment takes in training."""
+        """The memory that each sub-environment takes in training."""
         kept = 4 * observation_size(task) * self.rollout_steps // self.n_envs
         return bytes_per_copy(task) + 2 * kept
 
@@ -120,13 +112,12 @@ class Hyperparameters(Settings, ABC):
         if self.architecture == PLAIN:
             return dict.fromkeys(_NOT_PLAIN, "the plain track leaves that to Stable-Baselines3")
         if self.architecture != STREAM_MLP:
-            always = f"the architecture {self.architecture} always shares them"
-            start = f"the architecture {self.architecture} has a start of its own"
+            reasons = {"initial_rho": f"the architecture {self.architecture} has its own start"}
             if self.architecture == "invariant":
-                return {"initial_rho": start, "share_weights": "invariant is a single MLP"}
-            return {"initial_rho": start} | (
-                {} if self.share_weights else {"share_weights": always}
-            )
+                reasons["share_weights"] = "invariant is a single MLP"
+            elif not self.share_weights:
+                reasons["share_weights"] = f"the architecture {self.architecture} always does"
+            return reasons
         if not self.share_weights or ARCHITECTURES[self.architecture].shared_layout(task):
             return {}
         return {
@@ -186,7 +177,7 @@ class ModelFreeHyperparameters(Hyperparameters):
 
     @property
     def evaluations_per_step(self) -> int:
-        return 1 + (self.reward_baseline != "none")
+        return 1 if self.reward_baseline == "none" else 2
 
     def unused(self, task: Task) -> dict[str, str]:
         reasons = super().unused(task)
@@ -199,7 +190,7 @@ class ModelFreeHyperparameters(Hyperparameters):
 
 @dataclass(frozen=True)
 class PPOHyperparameters(ModelFreeHyperparameters):
-    n_steps: int = _count("Steps of each copy in a rollout.", high=10**5)
+    n_steps: int = _count("Steps of each sub-environment in a rollout.", high=10**5)
     n_epochs: int = _count("Passes over a rollout.")
     gae_lambda: float = _number("SB3's gae_lambda.", 0, 1)
     clip_range: float = _number("SB3's clip_range.", 1e-6, 10)
@@ -212,8 +203,7 @@ class PPOHyperparameters(ModelFreeHyperparameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (rollout := self.rollout_steps) < 2 or rollout > 10**8:
-            raise InputError(f"n_envs × n_steps is {rollout:,}, but must be from 2 to 100,000,000.")
+        checks.integer("n_envs × n_steps", self.rollout_steps, 2, 10**8)
 
     @property
     def rollout_steps(self) -> int:
@@ -236,7 +226,7 @@ class PPOHyperparameters(ModelFreeHyperparameters):
 class SACHyperparameters(ModelFreeHyperparameters):
     buffer_size: int = _count("SB3's buffer_size.")
     learning_starts: int = _count("SB3's learning_starts.", low=0)
-    gradient_steps: int = _count("For each step of the copies.")
+    gradient_steps: int = _count("For each step of the sub-environments.")
     tau: float = _number("SB3's tau.", 0, 1)
     n_critics: int = _count("SB3's n_critics.", high=16)
     ent_coef_init: float = _number("The entropy coefficient at the start.", 1e-9, 100)
@@ -254,7 +244,7 @@ class SACHyperparameters(ModelFreeHyperparameters):
 
 @dataclass(frozen=True)
 class GradientHyperparameters(Hyperparameters):
-    n_steps: int = _count("Blocks of each copy in a rollout.", high=10**5)
+    n_steps: int = _count("Blocks of each sub-environment in a rollout.", high=10**5)
     batch_size: int = _count("Blocks in a gradient step.")
     unroll: int = _count("Where actions have a future, the blocks that a gradient passes through.")
     max_grad_norm: float = _number("A longer gradient is cut to this.", 1e-6, 1e6)
@@ -287,11 +277,9 @@ class GradientHyperparameters(Hyperparameters):
         return bytes_per_copy(task) + 4 * block * self.n_steps
 
     def unused(self, task: Task) -> dict[str, str]:
-        no_critic = {"architecture": "the actor is your own module, and there is no critic"}
-        reasons, now = (
-            super().unused(task) | (no_critic if self.own_actor else {}),
-            first_moment(task),
-        )
+        reasons, now = super().unused(task), first_moment(task)
+        if self.own_actor:
+            reasons["architecture"] = "the actor is your own module, and there is no critic"
         if self.memory_penalty and now.play(now.constant(0)).memory is None:
             reasons["memory_penalty"] = "this task has no memory"
         return reasons

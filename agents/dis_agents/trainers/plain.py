@@ -1,6 +1,5 @@
 """The plain track: SB3's own MLP on the environment's own reward, under `VecNormalize`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -20,12 +19,16 @@ class _Plain(SB3Trainer[Model]):
     """What the plain trainers share. The normaliser's statistics count among the weights."""
 
     def _wrapped(self, env: VecEnv) -> VecEnv:
-        self._normalizer = VecNormalize(env, clip_obs=CLIP, gamma=self._values("gamma")["gamma"])
+        hyper: Any = self.plan.hyperparameters
+        self._normalizer = VecNormalize(env, clip_obs=CLIP, gamma=hyper.gamma)
         if self.plan.initial_policy:  # its inputs keep their meaning
             rms: Any = self._normalizer.obs_rms
             rms.mean[:], rms.var[:] = self.wiring.mean, [x * x for x in self.wiring.scale]
             rms.count = 1e12
         return self._normalizer
+
+    def _policy(self, ours: type, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        return "MlpPolicy", arguments
 
     def _narrow_exploration(self, done: float) -> None:
         """SB3 learns the noise, and nothing narrows it."""
@@ -64,9 +67,6 @@ class _Plain(SB3Trainer[Model]):
 
 
 class PlainPPOTrainer(_Plain[PPO], PPOTrainer):
-    def _built(self, new: Callable[..., PPO], policy: Any, own: dict[str, Any]) -> PPO:
-        return new("MlpPolicy", policy_kwargs={n: own[n] for n in ("net_arch", "log_std_init")})
-
     @property
     def _actor(self) -> torch.nn.Module:
         policy = self.model.policy
@@ -74,9 +74,6 @@ class PlainPPOTrainer(_Plain[PPO], PPOTrainer):
 
 
 class PlainSACTrainer(_Plain[SAC], SACTrainer):
-    def _built(self, new: Callable[..., SAC], policy: Any, own: dict[str, Any]) -> SAC:
-        return new("MlpPolicy", policy_kwargs={n: own[n] for n in ("net_arch", "n_critics")})
-
     @property
     def _actor(self) -> torch.nn.Module:
         return torch.nn.Sequential(self.model.actor.latent_pi, self.model.actor.mu)

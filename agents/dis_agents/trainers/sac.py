@@ -1,6 +1,5 @@
 """Stable-Baselines3's SAC."""
 
-from functools import partial
 from typing import Any
 
 import torch
@@ -21,17 +20,34 @@ class SACTrainer(SB3Trainer[SAC]):
         assert isinstance(self.plan.hyperparameters, SACHyperparameters)
         return self.plan.hyperparameters
 
-    def _new_model(self, options: dict[str, Any], policy_options: dict[str, Any]) -> SAC:
+    def _new_model(self) -> SAC:
         hyper = self._hyper
-        options |= self._values("buffer_size", "learning_starts", "gradient_steps", "tau")
-        options |= {"ent_coef": f"auto_{hyper.ent_coef_init}"}
         layers = {"pi": list(hyper.actor_layers), "qf": list(hyper.critic_layers)}
-        policy_options |= {"net_arch": layers, "n_critics": hyper.n_critics}
-        return self._built(partial(SAC, **options), StreamSACPolicy, policy_options)
+        policy, policy_kwargs = self._policy(
+            StreamSACPolicy, net_arch=layers, n_critics=hyper.n_critics
+        )
+        return SAC(
+            policy,
+            self._outer,
+            learning_rate=hyper.learning_rate,
+            buffer_size=hyper.buffer_size,
+            learning_starts=hyper.learning_starts,
+            batch_size=hyper.batch_size,
+            tau=hyper.tau,
+            gamma=hyper.gamma,
+            gradient_steps=hyper.gradient_steps,
+            ent_coef=f"auto_{hyper.ent_coef_init}",
+            policy_kwargs=policy_kwargs,
+            seed=self.model_seed,
+            device=self.device,
+        )
 
     @property
     def _actor(self) -> torch.nn.Module:
         return self.model.actor.latent_pi
+
+    def _mean_actions(self, observations: torch.Tensor) -> torch.Tensor:
+        return self.model.actor.forward(observations, deterministic=True)
 
     def _narrow_exploration(self, done: float) -> None:
         first, last = self._hyper.target_entropy_init, self._hyper.target_entropy_final

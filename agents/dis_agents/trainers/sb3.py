@@ -36,25 +36,24 @@ class SB3Trainer(Trainer, Generic[Model]):
             plan.env_id, plan.training_tasks(), hyper, self._noiseless_actions
         )
         self._outer = self._wrapped(self.env)
-        options = self._values("learning_rate", "gamma", "batch_size")
-        options |= {"env": self._outer, "seed": self.model_seed, "device": device}
-        network = plan.architecture if plan.module else hyper.architecture
-        policy = {"wiring": tuple(self.wiring), "architecture": network}
-        self.model = self._new_model(options, policy | {"optimizer_kwargs": {"fused": True}})
-        self.model.set_logger(Logger(None, []))
+        self.model = self._new_model()
         if plan.initial_policy:
             plan.architecture.restore(self._actor, self.wiring, plan.initial_policy.arrays)
 
     @abstractmethod
-    def _new_model(self, options: dict[str, Any], policy_options: dict[str, Any]) -> Model:
-        """A model with these arguments, and with those of the algorithm's own."""
+    def _new_model(self) -> Model: ...
 
     def _wrapped(self, env: VecEnv) -> VecEnv:
         return env
 
-    def _built(self, new: Callable[..., Model], policy: Any, own: dict[str, Any]) -> Model:
-        """The model from its constructor, with this class of policy and the policy's arguments."""
-        return new(policy, policy_kwargs=own)
+    def _policy(self, ours: type, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        """The model's `policy` and `policy_kwargs`, given our class and SB3's arguments for it."""
+        plan = self.plan
+        return ours, arguments | {
+            "wiring": tuple(self.wiring),
+            "architecture": plan.architecture if plan.module else plan.hyperparameters.architecture,
+            "optimizer_kwargs": {"fused": True},
+        }
 
     @property
     @abstractmethod
@@ -62,11 +61,12 @@ class SB3Trainer(Trainer, Generic[Model]):
         """The architecture's network."""
 
     @abstractmethod
+    def _mean_actions(self, observations: torch.Tensor) -> torch.Tensor:
+        """The policy's actions without exploration noise."""
+
+    @abstractmethod
     def _narrow_exploration(self, done: float) -> None:
         """Set the noise for this fraction of the run. Noise near ρ_max makes an agent timid."""
-
-    def _values(self, *names: str) -> dict[str, Any]:
-        return {name: getattr(self.plan.hyperparameters, name) for name in names}
 
     @property
     def steps(self) -> int:
@@ -75,7 +75,7 @@ class SB3Trainer(Trainer, Generic[Model]):
     def _noiseless_actions(self, observations: Array) -> Array:
         with torch.no_grad():
             seen = torch.from_numpy(observations).to(self.model.device)
-            return self.model.policy._predict(seen, True).cpu().numpy()
+            return self._mean_actions(seen).cpu().numpy()
 
     def learn_segment(self, on_steps: Callable[[int], object]) -> dict[str, float]:
         model, seed, end = self.model, self.segment_seed, self.segment_end
@@ -83,7 +83,8 @@ class SB3Trainer(Trainer, Generic[Model]):
         model.action_space.seed(seed)
         self.env.seed(seed)
         model.set_env(self._outer, force_reset=True)
-        model.set_logger(logger := Logger(None, []))
+        logger = Logger(None, [])
+        model.set_logger(logger)
         # SB3 measures progress against `end`; this is the whole run's line, up to there.
         rate = self.plan.hyperparameters.learning_rate
         model.lr_schedule = LinearSchedule(rate, rate * (1 - end / self.total_steps), 1.0)
@@ -98,7 +99,8 @@ class SB3Trainer(Trainer, Generic[Model]):
         }
 
     def _follow_schedules(self, steps: int) -> None:
-        self._narrow_exploration(done := steps / self.total_steps)
+        done = steps / self.total_steps
+        self._narrow_exploration(done)
         self.env.saturation_penalty = self.plan.hyperparameters.saturation_at(done)
 
     def actor_arrays(self) -> Arrays:
@@ -123,8 +125,8 @@ class SB3Trainer(Trainer, Generic[Model]):
             return None
         model = copy.copy(self.model)
         model.learning_rate = min(_STORED_LEARNING_RATE, self.plan.hyperparameters.learning_rate)
-        model._setup_lr_schedule()
-        model.save(file := io.BytesIO())
+        file = io.BytesIO()
+        model.save(file)
         return file.getvalue()
 
 

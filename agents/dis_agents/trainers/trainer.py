@@ -3,18 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dis_agents._utils.formats import plain_settings
+from dis_agents._utils.formats import changed, plain_settings
 from dis_agents._utils.task_modules import module_of
 from dis_agents.networks import ARCHITECTURES, OWN
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.policy.saved import Policy, weights_sha256
 from dis_agents.trainers.hyperparameters import Hyperparameters
-from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task
 
 _FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
@@ -52,7 +51,7 @@ class Plan:
         """One for each of the `variants`, or else the run's own."""
         hyper, tasks = self.hyperparameters, []
         for variant in hyper.variants or ({},):
-            task = make_task(self.env_id, overlay(self.settings, variant)) if variant else self.task
+            task = make_task(self.env_id, changed(self.settings, variant)) if variant else self.task
             if hyper.episode_steps and not task.terminates:
                 horizon = min(task.scenario.horizon, hyper.episode_steps)
                 task = make_task(self.env_id, task.scenario.to_mapping() | {"horizon": horizon})
@@ -102,11 +101,17 @@ class Trainer(ABC):
         return min(self.steps + self._segment_steps, self.total_steps)
 
     def policy(self) -> Policy:
-        plan, settings = self.plan, plain_settings(self.plan.settings)
-        named = plan.hyperparameters.architecture, module_of(plan.env_id)
-        variants = tuple(map(plain_settings, plan.hyperparameters.variants))
-        policy = Policy(plan.env_id, plan.algo, settings, self.actor_arrays(), *named, variants)
-        return replace(policy, architecture=OWN, _own=plan.architecture) if plan.module else policy
+        plan = self.plan
+        return Policy(
+            plan.env_id,
+            plan.algo,
+            plain_settings(plan.settings),
+            self.actor_arrays(),
+            architecture=OWN if plan.module else plan.hyperparameters.architecture,
+            module=module_of(plan.env_id),
+            variants=plan.hyperparameters.variants,
+            _own=plan.architecture if plan.module else None,
+        )
 
     @property
     @abstractmethod
