@@ -46,14 +46,18 @@ def test_a_plain_agent_is_sb3s_own_on_the_environments_own_reward(algo):
     np.testing.assert_allclose(trainer.env.step(actions)[1], envs.step(actions)[1], 1e-6)
 
 
-def test_a_plain_run_resumes_exactly(tmp_path, monkeypatch):
-    from dis_agents.runs import loop
-
+def test_a_plain_run_resumes_exactly(tmp_path):
     options = {"plain": True, "hyperparameters": FEW, "horizon": 4, "episodes": 5}
-    whole, save = dis_agents.train(ID, "ppo", 128, **options), loop._save
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(loop, "_save", lambda *a: save(*a) or 1 / (len(a[2].curve) - 2))
-        dis_agents.train(ID, "ppo", 128, out=tmp_path, **options)
+    whole = dis_agents.train(ID, "ppo", 128, **options)
+
+    def fail_at_the_second_checkpoint(point):
+        if point["steps"] == whole.learning_curve[1]["steps"]:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        dis_agents.train(
+            ID, "ppo", 128, out=tmp_path, callback=fail_at_the_second_checkpoint, **options
+        )
     resumed = dis_agents.train(out=tmp_path, resume=True)
     assert [p["se"] for p in resumed.learning_curve] == [p["se"] for p in whole.learning_curve]
     assert resumed.result["training"]["reward_evaluations"] == 128

@@ -7,10 +7,8 @@ import sys
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 
 import dis_agents
-from dis_agents.benchmark import workers
 from dis_agents.cli import main
 from dis_env import evaluate
 from support import gaussian
@@ -26,10 +24,6 @@ def quarter(observations):
     return np.full((len(observations), 4), -0.5)
 
 
-def in_this_process(jobs, *_, **__):
-    return ((name, job()) for name, job in jobs.items())
-
-
 @pytest.fixture(scope="module")
 def benchmark(tmp_path_factory):
     """A folder with a run on a channel file and a policy of a user's, and that file."""
@@ -39,11 +33,8 @@ def benchmark(tmp_path_factory):
     flags = f"--env-ids {ID} --algos ppo --seeds 1 --jobs 1 --steps 64 --episodes 6"
     flags += "".join(f" --{name} {value}" for name, value in SETTINGS.items())
     flags += " --hyperparameters n_envs=8 batch_size=32 validation_episodes=2"
-    with pytest.MonkeyPatch.context() as patch:  # for speed alone
-        patch.setattr(workers, "on_processes", in_this_process)
-        patch.setattr(Figure, "savefig", lambda *_, **__: None)
-        main(["benchmark", "--out", str(folder / "out"), "--channels", str(file), *flags.split()])
-        dis_agents.add_to_benchmark(folder / "out", "quarter", quarter, ID)
+    main(["benchmark", "--out", str(folder / "out"), "--channels", str(file), *flags.split()])
+    dis_agents.add_to_benchmark(folder / "out", "quarter", quarter, ID)
     return folder / "out", file
 
 
@@ -92,3 +83,13 @@ def test_the_command_scores_the_agent_episodes_and_settings_asked_for(cli, tmp_p
     )
     assert (stored["se"], stored["baselines"]["paper"]["se"]) == (agent.se, paper.se)
     assert stored["gain_over_paper"] == pytest.approx(agent.se - paper.se)
+
+
+def test_the_printed_table_says_what_the_result_holds(cli, tmp_path):
+    flags = "--env-id DIS/SingleStream-v0 --episodes 5 --horizon 3 --power-ratio 0.1"
+    printed = cli("evaluate", "pretrained", *flags.split(), "--out", tmp_path / "score.json")
+    stored = json.loads((tmp_path / "score.json").read_text())
+    low, high = stored["gap_closed_ci"]
+    row = f"agent {stored['se']:.3f} {stored['regret']:.4f} {stored['gap_closed']:.3f}"
+    assert " ".join(printed.splitlines()[2].split()) == f"{row} {low:.3f} to {high:.3f}"
+    assert f"Mean error in ρ: {stored['rho_error']:.3f}." in printed
