@@ -115,9 +115,7 @@ BAD = {
     "truncated or damaged (File is not a zip": truncated(forms.npz),
     "MATLAB file cannot be read, and may be truncated": truncated(forms.mat),
     "HDF5 file cannot be read, and may be truncated": truncated(forms.v73),
-    "NumPy file cannot be read": truncated(
-        lambda p, h: forms.npy(p, h["h0"])
-    ),
+    "NumPy file cannot be read": truncated(lambda p, h: forms.npy(p, h["h0"])),
     "h10(2,1,18) is (nan+0j)": with_nan,
     "h0 has 60, h1 has 59": lambda p: forms.npz(p, LINKS | {"h1": LINKS["h1"][1:]}),
     "h10 is 2 × 2, but must be 3 × 2": lambda p: forms.npz(p, LINKS | {"h10": LINKS["h1"]}),
