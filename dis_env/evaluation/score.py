@@ -13,7 +13,7 @@ from dis_env.evaluation.playing import Record
 
 SMALLEST_GAP = 1e-3
 """The least distance in reward from the best fixed ρ to the oracle for which a gap is defined."""
-USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
+_USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
 """The figures that only a task with several users has."""
 
 
@@ -112,7 +112,7 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON values, with None for NaN."""
-        absent = USER_FIGURES if self.user_se is None else ()
+        absent = _USER_FIGURES if self.user_se is None else ()
         names = [spec.name for spec in fields(self) if spec.repr and spec.name not in absent]
         return {name: _plain(getattr(self, name)) for name in names}
 

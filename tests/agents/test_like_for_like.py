@@ -8,8 +8,9 @@ import pytest
 from scipy.stats import unitary_group
 
 import dis_agents
-from dis_agents.runs.config import RunConfig
 from dis_agents.runs.loop import learn
+from dis_agents.runs.resolving import new_config
+from dis_env import Evaluator
 
 ID, FEW = "DIS/MultiStream-v0", {"n_envs": 8, "batch_size": 16, "validation_episodes": 5}
 
@@ -30,15 +31,12 @@ def test_rotating_the_antennas_at_all_four_ends_changes_no_action(algo):
 def test_a_plain_agent_is_sb3s_own_on_the_environments_own_reward(algo):
     more = {"learning_starts": 16} if algo == "sac" else {}
     values = {"env_id": ID, "algo": algo, "steps": 640, "horizon": 4}
-    config = RunConfig.from_mapping(
-        values | {"hyperparameters": FEW | more | {"architecture": "plain"}}
-    )
-    trainer, _ = learn(config, config.trials()[0])
+    config = new_config(values | {"hyperparameters": FEW | more | {"architecture": "plain"}})
+    trainer, _ = learn(config, Evaluator(ID, 5, horizon=4, split="validation"))
     model, envs = trainer.model, gym.make_vec(ID, 8, horizon=4)
     seen, _ = envs.reset(seed=0)
-    actions = model.predict(model.get_vec_normalize_env().normalize_obs(seen), deterministic=True)[
-        0
-    ]
+    normalized = model.get_vec_normalize_env().normalize_obs(seen)
+    actions, _ = model.predict(normalized, deterministic=True)
     np.testing.assert_allclose(trainer.policy()(seen), actions, atol=1e-5)
     assert type(model.policy).__module__.startswith("stable_baselines3")
     trainer.env.seed(0)

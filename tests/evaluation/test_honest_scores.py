@@ -10,12 +10,12 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from dis_agents.runs.resolving import new_config
 from gymnasium.wrappers import FlattenObservation, FrameStackObservation
 
 import dis_agents
 import dis_env
 from dis_agents.cli import main
+from dis_agents.runs.resolving import new_config
 from dis_env import InputError, evaluate
 from dis_env.evaluation.intervals import mean_interval, ratio_interval
 from dis_env.tasks import EqualPower, namespace

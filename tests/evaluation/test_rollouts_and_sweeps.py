@@ -12,6 +12,7 @@ import dis_agents
 import dis_env
 from dis_agents.cli import main
 from dis_env import InputError, evaluate, rollout, sweep
+from support import gaussian
 
 ONE, TWO = "DIS/SingleStream-v0", "DIS/MultiStream-v0"
 
@@ -118,6 +119,22 @@ def test_the_command_sweeps_runs_baselines_and_numbers(tmp_path):
     assert {row["policy"] for row in rows} == {"PPO", "0.5", "paper"}
     expected = evaluate(dis_agents.pretrained(), episodes=5, inr_db=10).se
     assert [float(r["reward"]) for r in rows if r["policy"] == "PPO"][1] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")
+def test_a_sweep_over_files_does_not_read_them_by_the_runs_axes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    own, other = gaussian(np.random.default_rng(0), 2, 600, 2, 2)
+    np.save("own.npy", own)
+    np.save("other.npy", other)
+    few = {"n_envs": 8, "validation_episodes": 2}
+    settings = {"channels": "own.npy", "axes": "block,tx,rx", "horizon": 2}
+    run = dis_agents.train(
+        ONE, "gradient", 64, out="run", hyperparameters=few, test=False, **settings
+    )
+    main(["sweep", "run", "--over", "channels=other.npy", "--episodes", "5"])
+    expected = evaluate(run.policy, ONE, 5, channels="other.npy", horizon=2).se
+    assert float(table("sweep/sweep.csv")[0]["reward"]) == pytest.approx(expected)
 
 
 @pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")

@@ -33,13 +33,6 @@ class Evaluators:
         return self._kept.setdefault(new.key + task.scenario.observation, new)
 
 
-class Trials(Evaluators):
-    """The earlier form, until the runner has moved."""
-
-    def __call__(self, env_id: str, episodes: int, seed: int, settings: Any) -> Any:
-        return self.of_task(env_id, make_task(env_id, settings), episodes)
-
-
 def measure_policy(agent: Agent, test: Evaluator, evaluators: Evaluators) -> dict[str, Any]:
     (record,) = test.records([agent], scoring=True)
     pairs = np.array(rho_pairs(test, record, _RHO_PAIRS), float)

@@ -14,8 +14,6 @@ from dis_env._utils.arrays import Array
 from dis_env.evaluation import NO_ORACLE, Estimate, interval, student_estimate
 from dis_env.tasks import Measure, file_stem
 
-over_seeds = student_estimate
-
 
 def agent_label(agent: str) -> str:
     if agent not in ALGORITHMS:

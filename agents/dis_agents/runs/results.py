@@ -15,11 +15,11 @@ from dis_env.evaluation import (
     Evaluator,
     Record,
     baseline_label,
+    figure,
     headline_names,
     label,
     steers,
 )
-from dis_env.evaluation import figure as figure
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 Table = list[list[str]]
