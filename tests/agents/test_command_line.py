@@ -1,4 +1,4 @@
-"""Repeated flags, the place of RUN, and scoring a baseline."""
+"""Repeated flags, stray words, and scoring a baseline."""
 
 import json
 import runpy
@@ -35,8 +35,8 @@ def test_list_flags_add_up_in_the_script_too(monkeypatch):
 def test_baselines_and_swept_settings_add_up(cli):
     cli(
         "evaluate",
-        "--inr_db=-5",
         "mf",
+        "--inr_db=-5",
         *BRIEF,
         "--baselines",
         "zf",

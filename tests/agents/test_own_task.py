@@ -66,7 +66,7 @@ def test_a_run_without_an_oracle_is_trained_reopened_and_extended(cli, refusal):
 
     forget()
     Path("my_task.py").rename("renamed.py")
-    assert "Cannot import my_task" in refusal("evaluate", "run")
+    assert "Cannot import my_task" in refusal("evaluate", "run", "--tax", 1)
     again = ["--env-id", f"renamed:{FAIR}"]
     assert f"{agent:.3f}" in cli("evaluate", "run", *again, "--episodes", 4)
     assert cli("train", "--resume", "--out", "run", *again) == table

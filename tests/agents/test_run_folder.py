@@ -178,7 +178,7 @@ def test_an_agent_that_does_not_fit_is_refused(flags, message, run_folder, tmp_p
 
 def test_init_from_is_never_ignored_and_never_costs_its_source(run_folder, tmp_path, refusal):
     folder = shutil.copytree(run_folder, tmp_path / "run")
-    before, train = contents(folder), ["train", "--steps", 64, "--out", folder, "--init-from"]
+    before, train = contents(folder), ["train", "--out", folder, "--init-from"]
     assert "run to start from" in refusal(*train, folder, "--overwrite")
     assert "does not exist" in refusal(*train, tmp_path / "missing", "--overwrite")
     assert "init_from=None, not pretrained" in refusal(*train, "pretrained", "--resume")

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from dis_agents._utils.task_modules import resolve
-from dis_agents.runs.config_file import read_config
-from dis_agents.runs.folder import open_policy
+from dis_agents._utils.task_modules import address, resolve, resolve_stored
+from dis_agents.policy.loading import load
+from dis_agents.runs.config_file import read_unchecked
 from dis_env import InputError
 
 
@@ -30,9 +30,14 @@ def import_tasks(words: Sequence[str], takes_runs: bool) -> None:
         if ":" in env_id:
             resolve(env_id)
 
+    stored_ids = []
     config = Path(flags.out, "config.toml") if "--resume" in words and flags.out else flags.config
     with suppress(InputError, OSError):
-        read_config(Path(config).expanduser())
+        stored_ids.append(read_unchecked(Path(config).expanduser()).get("env_id", ""))
     for run in filter(None, rest if takes_runs else [flags.init_from]):
         with suppress(InputError, OSError):
-            open_policy(Path(run))
+            policy = load(run)
+            stored_ids.append(address(policy.env_id, policy.module))
+    for env_id in stored_ids:
+        if ":" in env_id:
+            resolve_stored(env_id)
