@@ -154,6 +154,9 @@ def test_a_decision_is_timed_with_an_agents_observation_and_on_few_blocks(
             clock[0] += len(channels.h0) / 4
             return super().observe(channels, block)
 
+        def declare(self):  # with the oracle
+            return super().declare()
+
     def policy(seen):
         timed.append(len(seen))
         return 0 * seen[:, :1]
