@@ -178,7 +178,7 @@ def test_without_steering_it_is_the_classic_problem():
 @pytest.mark.parametrize("form", ["mapping", "h.json", "h.npz", "h.mat"])
 def test_a_layout_of_ones_own(form, tmp_path):
     layout = LAYOUT if form == "mapping" else tmp_path / form
-    (tmp_path / "h.json").write_text(json.dumps(LAYOUT), "utf-16")
+    (tmp_path / "h.json").write_text(json.dumps(LAYOUT), "utf-8-sig")
     np.savez(tmp_path / "h.npz", **LAYOUT), scipy.io.savemat(tmp_path / "h.mat", LAYOUT)
     envs = started(2, layout=layout, shadowing_db=0)
     np.testing.assert_array_equal(envs.state["users"][1], LAYOUT["users"])
