@@ -39,14 +39,14 @@ def test_baselines_and_swept_settings_add_up(cli):
         "--inr_db=-5",
         *BRIEF,
         "--baselines",
-        "zf",
+        "mmse",
         "--baselines",
         "in",
         "--out",
         "s.json",
     )
     stored = json.loads(Path("s.json").read_text("utf-8"))
-    assert {"zf", "in"} <= stored["baselines"].keys() and stored["settings"]["inr_db"] == -5
+    assert {"mmse", "in"} <= stored["baselines"].keys() and stored["settings"]["inr_db"] == -5
     shown = cli("sweep", "mf", *BRIEF, "--over", "inr_db=0,5", "--over", "power_ratio=1,2")
     assert "inr_db=5 power_ratio=2" in shown
 

@@ -186,8 +186,10 @@ class Policy:
                 "Train one for it; or if its observations and actions mean the same, score the "
                 "plain function `lambda observations: policy(observations)` from Python."
             )
-        own = self._own and not misfits and own_network(self._own.make, task)
-        arrays = own.sized(self.arrays) if own else arrays
+        own = None
+        if self._own and not misfits:
+            own = own_network(self._own.make, task)
+            arrays = own.sized(self.arrays)
         if not (misfits or arrays) and observation_size(task) != self._observation_size:
             misfits = [f"other antenna counts than {task.source.antennas}"]
         if misfits:
@@ -215,7 +217,7 @@ class Policy:
                 stacklevel=3,
             )
         fitted = known_id(env_id), plain_settings(task.scenario.to_mapping())
-        return replace(self, arrays=arrays or self.arrays, fitted=fitted, _own=own or None)
+        return replace(self, arrays=arrays or self.arrays, fitted=fitted, _own=own)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as plain arrays, for `dis_agents.load`.

@@ -49,7 +49,7 @@ def read_unchecked(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML in UTF-8: {error}. Lines look like inr_db = [0, 20] or "
-            'algo = "ppo"; write a Windows path in single quotes.'
+            'algo = "ppo", with no no-break spaces; write a Windows path in single quotes.'
         ) from None
     check_format(path, values.pop("format_version", FORMAT_VERSION))
     for name, value in values.items():
