@@ -98,6 +98,8 @@ def test_a_new_folder_takes_settings_and_then_keeps_them(tmp_path):
     assert [run["score"]["se"] for run in records(tmp_path)] == [wanted] * 3
     with pytest.raises(dis_env.InputError, match="drop inr_db, or use a new folder"):
         dis_agents.add_to_benchmark(tmp_path, "d", policy, policy.env_id, inr_db=6)
+    with pytest.raises(dis_env.InputError, match="algo"):
+        dis_agents.add_to_benchmark(tmp_path, "d", policy, policy.env_id, algo="sac")
 
 
 @pytest.mark.parametrize(

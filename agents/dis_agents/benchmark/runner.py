@@ -248,10 +248,11 @@ def _test_identity(store: Store, env_id: str, asked: Entry, stored: Entry | None
     if asked.get("split") not in (None, "train", "all"):
         raise InputError("A benchmark always scores on the test split; drop split.")
     own = stored["settings"] | {"episodes": stored["episodes"]} if stored else {}
-    config = new_config(overlay(own, asked) | {"env_id": env_id})
-    if FROM_PYTHON in plain_settings(config.settings).values():
+    request = overlay(own, asked)
+    task = make_task(env_id, {name: value for name, value in request.items() if name != "episodes"})
+    if FROM_PYTHON in plain_settings(task.scenario.to_mapping()).values():
         raise InputError("A benchmark stores its settings; give the channels as a file.")
-    identity = _identity(config)
+    identity = _identity(new_config(request | {"env_id": env_id}))
     if stored and not same_test(stored, identity):
         raise InputError(
             f"{store.path} holds {env_id} with other settings or episodes, and a report "
