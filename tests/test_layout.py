@@ -6,7 +6,7 @@ from functools import cache
 
 from support import ROOT
 
-LAYERS = ["_utils", "checks", "io", "scenario", "channels", "phy", "solvers", "core", "tasks"]
+LAYERS = ["_utils", "checks", "scenario", "phy", "solvers", "io", "channels", "core", "tasks"]
 LAYERS += ["rendering", "envs", "evaluation", "paper", "__init__"]
 AGENT_LAYERS = [
     "_utils",

@@ -22,6 +22,8 @@ CLEAN = "inr_db = [0.0, 5.0]  # ± γ̄\nhorizon = 2\n[hyperparameters]\nlearnin
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("inr_db", "INR-dB").replace("hyper", "Hyper").encode(),
         CLEAN.replace(".0", "").encode(),
+        CLEAN.replace(" ", "\xa0").encode(),
+        CLEAN.replace("5.0", '"5.0"').encode(),
     ],
 )
 def test_a_config_as_editors_save_it(saved, tmp_path, cli):

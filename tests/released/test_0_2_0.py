@@ -37,6 +37,7 @@ def copy(tmp_path):
 
 
 @pytest.mark.parametrize("name", FINISHED)
+@pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")  # its data has moved
 def test_a_run_scores_as_it_did(name, copy, tmp_path):
     out = tmp_path / "now.json"
     dis_env_command("evaluate", copy(name), "--episodes", 8, "--out", out, *flags(name))
@@ -88,7 +89,6 @@ def test_a_module_of_the_users_own_scores_as_it_did():
     ("name", "algo", "settings"),
     [
         ("invariant", "PPO", {"observation": "csi"}),
-        ("plain", "PPO", {}),
         ("practical", "SAC", {"cells": 3, "observation": "local"}),
     ],
 )

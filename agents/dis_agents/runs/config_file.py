@@ -1,5 +1,6 @@
 """Config files: TOML, in UTF-8."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,9 @@ from dis_env.tasks import all_settings
 
 PRETRAINED = "pretrained"
 """The value of `init_from` that means the shipped agent."""
+_PASTED_SPACE = re.compile(r"""(?P<quoted>"[^"\n]*"|'[^'\n]*')|\xa0""")
+"""A no-break space outside quotes, as in text from a web page."""
+_VERBATIM = ("channels", "variables", "init_from", "provenance")
 
 
 def read_config(path: Path) -> dict[str, Any]:
@@ -43,13 +47,14 @@ def read_unchecked(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(f"{path} is not a file; give the path of a TOML config file.")
     try:
-        values: dict[str, Any] = _plain_keys(path, tomllib.loads(path.read_text("utf-8-sig")))
+        text = _PASTED_SPACE.sub(lambda match: match["quoted"] or " ", path.read_text("utf-8-sig"))
+        values: dict[str, Any] = _plain(path, tomllib.loads(text))
     except UnicodeDecodeError:
         raise InputError(f"{path} is not in the encoding UTF-8; save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML in UTF-8: {error}. Lines look like inr_db = [0, 20] or "
-            'algo = "ppo", with no no-break spaces; write a Windows path in single quotes.'
+            'algo = "ppo"; write a Windows path in single quotes.'
         ) from None
     check_format(path, values.pop("format_version", FORMAT_VERSION))
     for name, value in values.items():
@@ -83,9 +88,12 @@ def value_of(text: str) -> Any:
     return {"true": True, "false": False}.get(text.strip().lower(), text)
 
 
-def _plain_keys(path: Path, value: Any) -> Any:
+def _plain(path: Path, value: Any) -> Any:
+    """A value with plain keys, and with numbers for the numbers that are in quotes."""
+    if isinstance(value, str):
+        return value_of(value)
     if isinstance(value, list):
-        return [_plain_keys(path, part) for part in value]
+        return [_plain(path, part) for part in value]
     if not isinstance(value, dict):
         return value
     table = {}
@@ -93,5 +101,5 @@ def _plain_keys(path: Path, value: Any) -> Any:
         key = key_of(name)
         if key in table:
             raise InputError(f"{path}: {key} is given twice, once as {name!r}; keep one.")
-        table[key] = _plain_keys(path, part)
+        table[key] = part if key in _VERBATIM else _plain(path, part)
     return table

@@ -41,7 +41,7 @@ RUNS = {
     # The release guessed the axes of these three.
     "axes-usual": ("DIS/SingleStream-v0", "gradient", {}, {"channels": "usual.npz"}),
     "axes-blocks-last": ("DIS/SingleStream-v0", "gradient", {}, {"channels": "blocks-last.npz"}),
-    "axes-four": ("DIS/SingleStream-v0", "gradient", {}, {"channels": "four-axes.npz"}),
+    "axes-four": ("DIS/SingleStream-v0", "gradient", STEPS, {"channels": "four-axes.npz"}),
 }
 UNFINISHED = ["invariant", "rehearsal", "practical", "gains", "axes-four"]
 
