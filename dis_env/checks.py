@@ -1,6 +1,7 @@
 """Checks of users' input. Each returns the value in its plain form or raises `InputError`."""
 
 import difflib
+import math
 import numbers
 import re
 import reprlib
@@ -98,7 +99,10 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
 
 
 def seed(value: Any) -> int:
-    return integer("seed", value, 0, 2**128)
+    value = _unwrapped(value)
+    if not (_is_number(value) and 0 <= value < math.inf and value == int(value)):
+        raise InputError(f"seed must be a whole number, 0 or more, not {show(value)}.")
+    return int(value)
 
 
 def _unit_hint(name: str) -> str:

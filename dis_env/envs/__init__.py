@@ -7,4 +7,5 @@ from dis_env.envs.base import settings_in as settings_in
 from dis_env.envs.episodes import MAX_COPIES as MAX_COPIES
 from dis_env.envs.episodes import Episodes as Episodes
 from dis_env.envs.prefetch import bytes_per_copy as bytes_per_copy
+from dis_env.envs.seeds import seeds_of as seeds_of
 from dis_env.envs.vector import SteeringVectorEnv as SteeringVectorEnv
