@@ -1,15 +1,19 @@
-"""Writing files, so that a reader never finds half of one."""
+"""Writing files, so that a reader never finds half of one, or half of a set."""
 
 import codecs
 import csv
+import errno
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
 from dis_env.checks import InputError
+
+_ASIDE: ContextVar[dict[Path, Path] | None] = ContextVar("aside", default=None)
 
 
 def check_replaceable(
@@ -45,21 +49,49 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def together() -> Iterator[dict[Path, Path]]:
+    """Keep aside every file that the block writes through `atomic`, and move them at its end.
+
+    If the block fails, no file is replaced. A block inside another joins the outer one. Until the
+    end, reading a path gives its old contents. It yields where each path is kept meanwhile.
+    """
+    aside = _ASIDE.get()
+    if aside is not None:
+        yield aside
+        return
+    aside = {}
+    token = _ASIDE.set(aside)
+    try:
+        yield aside
+        for path, partial in aside.items():
+            with writing(path):
+                partial.replace(path)
+    finally:
+        _ASIDE.reset(token)
+        for partial in aside.values():
+            partial.unlink(missing_ok=True)
+
+
+@contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once the block has ended without an error."""
     path = Path(os.path.realpath(path.expanduser()))  # a link is written through, not replaced
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    with writing(path):
+    with together() as aside, writing(path):
+        if path.is_dir():  # found now, before any file that belongs with it has been moved
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
         try:
             with partial.open("w+b") as file:
                 yield file
                 if not file.closed:
                     file.flush()
                     os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
+        except BaseException:
+            aside.pop(path, None)
             partial.unlink(missing_ok=True)
+            raise
+        aside[path] = partial
 
 
 def write_bytes(path: Path, contents: bytes | memoryview) -> None:
