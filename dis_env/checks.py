@@ -6,6 +6,7 @@ import numbers
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,10 @@ def flag(name: str, value: object) -> bool:
 
 def _unwrapped(value: Any) -> Any:
     """The number in an array with no axes, from any library. Any other value stays as it is."""
-    return value.item() if getattr(value, "shape", None) == () else value
+    if getattr(value, "shape", None) == ():
+        with suppress(AttributeError, NotImplementedError, TypeError):  # a JAX key holds no number
+            return value.item()
+    return value
 
 
 def _is_number(value: object) -> bool:

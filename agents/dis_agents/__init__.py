@@ -1,5 +1,6 @@
 """Agents for dis-env. Only `make_vec_env` and training need torch."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from dis_agents.benchmark.runner import add_to_benchmark
@@ -25,14 +26,17 @@ __all__ = [
 
 
 def make_vec_env(
-    env_id: str = DEFAULT_ENV_ID, n_envs: int = 1, seed: int | None = None, **settings: Any
+    env_id: str = DEFAULT_ENV_ID,
+    n_envs: int = 1,
+    seed: int | Sequence[int] | None = None,
+    **settings: Any,
 ) -> "VecEnv":
     """A Stable-Baselines3 `VecEnv` over the batched task.
 
     Args:
         env_id: The environment.
         n_envs: The number of copies.
-        seed: Copy i takes the seed `seed + i`.
+        seed: One seed, or a list with one for each copy, as the vector environment takes it.
         settings: The environment's settings, and `threads`, as for `gymnasium.make_vec`.
     """
     from dis_agents.trainers.vec_env import BatchedVecEnv

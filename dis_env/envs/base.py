@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
+from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.threads import check_threads, using
 from dis_env.checks import InputError
@@ -28,6 +29,8 @@ class BaseEnv:
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     spec: Any
+    _seed_stride = 1
+    """Sub-environment i of the seed s is seeded s times this, plus i."""
 
     def _open(
         self,
@@ -155,7 +158,7 @@ class BaseEnv:
                 if first is None or first == -1:
                     seeds[copy] = int(rng.integers(2**63))
                 else:
-                    seeds[copy] = first + copy
+                    seeds[copy] = first * self._seed_stride + copy
             self._unseeded[copy] = False
         return seeds
 
@@ -173,18 +176,20 @@ def check_limit(limit: int | None, horizon: int) -> None:
 def settings_in(options: Mapping[str, Any] | None, *also: str) -> dict[str, Any]:
     """The options of a reset that name a setting. Wrappers and checkers pass others.
 
-    One that is near a setting's name, or near one of `also`, draws a warning.
+    One that is near a setting's name, or near one of `also`, is refused.
     """
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options must be a dict of settings, not {checks.show(options)}.")
     if not options:
         return {}
-    names = sorted(all_settings())
-    for option in (str(name) for name in options if name not in (*names, *also)):
-        near = difflib.get_close_matches(option.lower(), [*also, *names], 1, 0.8)
-        near += [name for name in (*also, *names) if option.lower() in name.split("_", 1)]
+    settings = sorted(all_settings())
+    names = [*also, *settings]
+    for option in (str(name) for name in options if name not in names):
+        near = difflib.get_close_matches(option.lower(), names, 1, 0.8)
+        near += [name for name in names if option.lower() in name.split("_", 1)]
         if near:
-            warnings.warn(
-                f"The option {option!r} means nothing to the environment, and is left to any "
-                f"wrapper. Did you mean {near[0]!r}?",
-                stacklevel=3,
+            raise InputError(
+                f"Unknown option {option!r}. Did you mean {near[0]!r}? If it is meant for a "
+                "wrapper, rename it, or let the wrapper take it out of the options."
             )
-    return {name: value for name, value in options.items() if name in names}
+    return {name: value for name, value in options.items() if name in settings}

@@ -21,7 +21,7 @@ MAX_COPIES = 2**20
 
 def generator(seed: int, split: str) -> np.random.Generator:
     """The random stream of one copy. The splits of a seed are independent streams."""
-    sequence = np.random.SeedSequence(checks.seed(seed), spawn_key=(SPLITS.index(split),))
+    sequence = np.random.SeedSequence(seed, spawn_key=(SPLITS.index(split),))
     return np.random.Generator(np.random.SFC64(sequence))
 
 

@@ -1,7 +1,7 @@
 """A task as two functions, for loops that stay inside NumPy, torch or JAX."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from dis_env.core.task import Task
 from dis_env.envs.episodes import MAX_COPIES, Episodes
 from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.envs.reward import decision_of, moved
+from dis_env.envs.seeds import seeds_of
 
 
 class State(NamedTuple):
@@ -60,21 +61,26 @@ class FunctionalEnv:
         return self.task.action_names
 
     def reset(
-        self, seed: int = 0, copies: int = 1, backend: str = "numpy", device: Any = None
+        self,
+        seed: int | Sequence[int] = 0,
+        copies: int = 1,
+        backend: str = "numpy",
+        device: Any = None,
     ) -> tuple[State, Any]:
         """Draw whole episodes in NumPy, and return their state and observations, (copies, size).
 
         Args:
-            seed: Copy i plays the episode of a Gymnasium environment that is seeded `seed + i`.
+            seed: One seed, or a list with one for each copy, as the vector environment takes it.
             copies: The number of copies.
             backend: The library of the arrays: "numpy", "torch" or "jax".
             device: The device of torch's or JAX's arrays.
         """
-        seed, copies = checks.seed(seed), checks.integer("copies", copies, 1, MAX_COPIES)
+        copies = checks.integer("copies", copies, 1, MAX_COPIES)
+        seeds = seeds_of(seed, copies)
         convert = _converter(checks.choice("backend", backend, ("numpy", "torch", "jax")), device)
         self._check_memory(copies, held_twice=backend == "jax")
         episodes = Episodes(self.task, copies)
-        episodes.reset(range(seed, seed + copies))
+        episodes.reset(seeds)
         first = episodes.now
         arrays = [
             np.empty((self.horizon + 1, *x.shape), x.dtype) for x in (*first.block, first.seen)
@@ -98,6 +104,10 @@ class FunctionalEnv:
             state: The state that `reset` or an earlier step gave.
             action: The actions, from −1 to 1, (copies, size).
         """
+        if not isinstance(state, State):
+            raise InputError(
+                f"state must be the first result of reset or step, not {checks.show(state)}."
+            )
         xp = namespace(state.memory)
         counted = isinstance(state.time, int)  # in JAX the time is an array, and may be traced
         if counted and state.time >= self.horizon:

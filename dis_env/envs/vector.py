@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
@@ -17,15 +18,19 @@ from dis_env.core.spaces import spaces
 from dis_env.envs.actions import to_decision
 from dis_env.envs.base import BaseEnv, check_limit, settings_in
 from dis_env.envs.reward import RewardFunction
+from dis_env.envs.seeds import SEED_STRIDE, check_length, is_list, seeds_of
 from dis_env.envs.viewer import RENDERING
 from dis_env.phy.link import Link
 from dis_env.scenario import MAX_HORIZON
+
+_METHODS = ("configure", "oracle_action", "render")
 
 
 class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """Many copies of a task. Build it with `gym.make_vec(id, num_envs, **settings)`.
 
-    Seeded s, copy i plays exactly the episodes of a single environment seeded s + i.
+    Under the seed s, sub-environment i generates the episodes of a single environment that is
+    seeded s·2³² + i. Two seeds therefore share no episode.
 
     Args:
         env_id: The environment.
@@ -38,6 +43,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     """
 
     metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    _seed_stride = SEED_STRIDE
 
     def __init__(
         self,
@@ -75,12 +81,12 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         """Start new episodes, and return the observations, (num_envs, size), and an empty `info`.
 
         Args:
-            seed: The seed of the first copy, or one seed for each.
+            seed: One seed for all, or a list with a single environment's seed for each.
             options: Settings to change, as `configure` does; or "reset_mask", (num_envs,) of bool,
                 for the copies to reset.
         """
-        mask = self._reset_mask(options)
         settings = settings_in(options, "reset_mask")
+        mask = self._reset_mask(options)
         seeds = self._seeds(seed)
         if not mask.all():
             if settings or self._episodes.next_task:
@@ -111,6 +117,46 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
                 "different times; pass the settings to reset(options=...) instead."
             )
         super().configure(**settings)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute or a setting, as each sub-environment would have it if it stood alone.
+
+        Args:
+            name: The name of the attribute or the setting.
+        """
+        rows = range(self.num_envs)
+        if name == "link":
+            link = self.link
+            return tuple(link[row] for row in rows)
+        if name == "state":
+            state = self.state
+            return tuple({key: values[row] for key, values in state.items()} for row in rows)
+        if name == "np_random_seed" and self.np_random_seed != -1:
+            return tuple(seeds_of(self.np_random_seed, self.num_envs))
+        return (self._shared_attribute(name),) * self.num_envs
+
+    def _shared_attribute(self, name: str) -> Any:
+        if name in self.scenario.__dataclass_fields__:
+            return self._setting(name)
+        if name == "spec":
+            return gym.make(self._env_id, render_mode=self.render_mode, **self._settings).spec
+        if name == "metadata":
+            return {key: value for key, value in self.metadata.items() if key != "autoreset_mode"}
+        return getattr(self, f"single_{name}" if name.endswith("_space") else name)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each sub-environment's result of a method, or its attribute, as in `SyncVectorEnv`.
+
+        Args:
+            name: "render", "oracle_action", "configure", or the name of an attribute.
+            args: The method's arguments.
+            kwargs: The method's keyword arguments.
+        """
+        if not callable(getattr(type(self), name, None)):
+            return self.get_attr(name)
+        checks.choice("method of the sub-environments", name, _METHODS)
+        results = getattr(self, name)(*args, **kwargs)
+        return (None,) * self.num_envs if results is None else tuple(results)
 
     def set_attr(self, name: str, values: Any) -> None:
         """Change one setting of every copy, in the form that Gymnasium's vector environments have.
@@ -242,21 +288,21 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
             return [None] * self.num_envs
-        if np.ndim(seed) == 0:
-            return list(range(first := checks.seed(seed), first + self.num_envs))
-        if len(seed) != self.num_envs:
-            raise InputError(
-                f"seed lists {len(seed)} seeds for {self.num_envs} copies; give one for each "
-                "copy, or a single number."
-            )
+        if not is_list(seed):
+            return list(seeds_of(seed, self.num_envs))
+        check_length(seed, self.num_envs)
         return [None if one is None else checks.seed(one) for one in seed]
 
     def _note_seeds(self, seeds: list[int | None]) -> None:
         """`np_random_seed` is a number that replays these seeds, or Gymnasium's -1 if none does."""
-        if (first := next((one for one in seeds if one is not None), None)) is not None:
-            super().reset(seed=first)
-            if seeds != list(range(first, first + self.num_envs)):
-                self._np_random_seed = -1
+        given = [one for one in seeds if one is not None]
+        if not given:
+            return
+        single = given[0] // SEED_STRIDE
+        if seeds == list(seeds_of(single, self.num_envs)):
+            super().reset(seed=single)
+        else:
+            self._np_random, self._np_random_seed = np.random.default_rng(given), -1
 
     def _reset_mask(self, options: dict[str, Any] | None) -> Array:
         if options is None or options.get("reset_mask") is None:

@@ -14,7 +14,8 @@ def test_it_plays_as_sb3s_own_loop_over_single_environments(env_id):
     from stable_baselines3.common.env_util import make_vec_env
 
     ours = dis_agents.make_vec_env(env_id, 3, seed=5, horizon=4)
-    theirs = make_vec_env(lambda: gym.make(env_id, horizon=4), 3, seed=5)
+    theirs = make_vec_env(lambda: gym.make(env_id, horizon=4), 3)
+    theirs.seed(5 * 2**32)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     rng = np.random.default_rng(0)
     for _ in range(9):

@@ -12,7 +12,7 @@ every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 def play(envs, steps=9):
     """Observations, rewards and ends, across some episodes."""
     envs.action_space.seed(0)
-    seen = [envs.reset(seed=5)[0]]
+    seen = [envs.reset(seed=[5, 9][: envs.num_envs])[0]]
     for _ in range(steps):
         seen += envs.step(envs.action_space.sample())[:4]
     envs.close()

@@ -139,3 +139,16 @@ def test_a_frame_follows_new_settings():
     env.reset(seed=0), rewards(env, 1)
     env.reset(seed=1, options={"inr_db": 30}), fresh.reset(seed=1)
     np.testing.assert_array_equal(env.render(), fresh.render())
+
+
+@both
+@pytest.mark.parametrize(("option", "meant"), [("inr", "inr_db"), ("Horizn", "horizon")])
+def test_an_option_that_is_nearly_a_setting_is_refused(make, option, meant):
+    with pytest.raises(InputError, match=f"Did you mean '{meant}'"):
+        make().reset(options={option: 30})
+
+
+@both
+def test_options_of_the_wrong_kind_are_refused(make):
+    with pytest.raises(InputError, match="dict of settings"):
+        make().reset(options=[("inr_db", 30)])

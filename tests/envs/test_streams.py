@@ -28,7 +28,9 @@ RELEASED = {
 
 def fingerprint(env_id):
     envs = gym.make_vec(env_id, 2)
-    total = np.array([0, (seen := envs.reset(seed=7)[0]).sum(dtype=float)])
+    total = np.array(
+        [0, (seen := envs.reset(seed=range(7, 7 + envs.num_envs))[0]).sum(dtype=float)]
+    )
     weights = np.linspace(1, 2, seen.shape[1])
     for step in range(150):
         action = np.sin(step + np.arange(envs.action_space.shape[1]) * np.ones((2, 1)))

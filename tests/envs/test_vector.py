@@ -35,7 +35,7 @@ def pair(env_id, mode, copies=3, **settings):
 
 
 def play_together(batched, singles, steps, reset_at=()):
-    assert_same(batched.reset(seed=7), singles.reset(seed=7))
+    assert_same(batched.reset(seed=7), singles.reset(seed=7 * 2**32))
     batched.action_space.seed(0)
     for step in range(steps):
         action = batched.action_space.sample()
@@ -72,7 +72,7 @@ def test_horizons_at_the_edge_of_a_chunk(horizon):
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_number_of_copies_changes_nothing(env_id):
     few, many = gym.make_vec(env_id, 2), gym.make_vec(env_id, 150)
-    assert_same(few.reset(seed=[2**63 + 5, 2**63 + 149])[0], many.reset(seed=2**63)[0][[5, 149]])
+    assert_same(few.reset(seed=[2**63 + 5, 2**63 + 149])[0], many.reset(seed=2**31)[0][[5, 149]])
     for _ in range(40):
         ours, theirs = (envs.step(np.zeros(envs.action_space.shape)) for envs in (few, many))
         assert_same(ours[:2], (theirs[0][[5, 149]], theirs[1][[5, 149]]))
@@ -90,7 +90,7 @@ def test_misuse():
     action = np.zeros((2, 1))
     with pytest.raises(ResetNeeded):
         envs.step(action)
-    with pytest.raises(InputError, match="3 seeds for 2 copies"):
+    with pytest.raises(InputError, match="3 seeds, and 2 are needed"):
         envs.reset(seed=[1, 2, 3])
     with pytest.raises(InputError, match="reset_mask"):
         envs.reset(options={"reset_mask": [0, 1]})
@@ -100,3 +100,19 @@ def test_misuse():
         envs.step(action)
     with pytest.raises(InputError, match="GiB"):
         gym.make_vec("DIS/SingleStream-v0", 100_000, antennas=256)
+
+
+def test_call_and_get_attr_answer_as_gymnasiums_own_do():
+    options = {"inr_db": 7, "render_mode": "rgb_array"}
+    both = pair("DIS/PowerBudget-v0", AutoresetMode.NEXT_STEP, 2, **options)
+    answers = []
+    for envs in both:
+        envs.reset(seed=0)
+        names = ["inr_db", "state", "action_space", "render_mode", "observation_names"]
+        answers.append([envs.get_attr(name) for name in names])
+        answers[-1] += [envs.call("oracle_action"), envs.call("render"), envs.call("horizon")]
+        answers[-1] += [[link.h0 for link in envs.get_attr("link")]]
+        answers[-1] += [envs.call("configure", inr_db=9), envs.get_attr("inr_db")]
+    np.testing.assert_equal(*answers)
+    with pytest.raises(InputError, match="oracle_action"):
+        both[0].call("step")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn
 
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
@@ -28,6 +28,10 @@ class TrainingVecEnv(BatchedVecEnv):
         self._task, self._turn, self._copies = tasks[0], 0, self.batch._episodes
         self.saturation_penalty = 0.0
 
+    def seed(self, seed: Any = None) -> Sequence[int | None]:
+        """Sub-environment i takes `seed + i`. A trainer's seeds are far apart already."""
+        return VecEnv.seed(self, seed)
+
     def reset(self) -> Array:
         if len(self._tasks) > 1:  # they take turns, from one that the seed picks
             self._turn = self._turn + 1 if self._seeds[0] is None else self._seeds[0]
@@ -40,13 +44,15 @@ class TrainingVecEnv(BatchedVecEnv):
         now, decision = self._copies.now, self._decision(self._actions)
         # These come first, since a moment lasts only until the step.
         baseline, charge = self._baseline(now), self._charge(now, decision)
-        now.check_finite(decision, (outcome := self._copies.step(decision)).reward)
+        outcome = self._copies.step(decision)
+        now.check_finite(decision, outcome.reward)
         rewards = self._sloped(outcome, self._actions) - charge - baseline
         if knee := self._hyper.reward_knee:
             rewards = np.arcsinh(rewards / knee)
         observations = self._copies.now.observe()
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        if ended := self._copies.now.time == self._task.scenario.horizon:  # all the copies at once
+        ended = self._copies.now.time == self._task.scenario.horizon  # all of them at once
+        if ended:
             if self._hyper.gamma:  # or what follows has no value, and SB3 need not estimate it
                 cut = not self._task.terminates
                 infos = [
@@ -60,13 +66,17 @@ class TrainingVecEnv(BatchedVecEnv):
         if self._hyper.reward_baseline == "none":
             return 0.0
         now = now.after_nominal_play() if self._hyper.gamma else now
-        own = self._hyper.reward_baseline == "own"
-        actions = self._noiseless_actions(now.observe()) if own else self._actions
-        decision = self._decision(actions) if own else now.constant(self._hyper.baseline_rho)
-        now.check_finite(decision, (outcome := now.play(decision)).reward)
-        return (
-            self._sloped(outcome, actions) - self._charge(now, decision) if own else outcome.reward
-        )
+        if self._hyper.reward_baseline != "own":
+            return self._played(now, now.constant(self._hyper.baseline_rho)).reward
+        actions = self._noiseless_actions(now.observe())
+        decision = self._decision(actions)
+        return self._sloped(self._played(now, decision), actions) - self._charge(now, decision)
+
+    @staticmethod
+    def _played(now: Moment, decision: Decision) -> Outcome:
+        outcome = now.play(decision)
+        now.check_finite(decision, outcome.reward)
+        return outcome
 
     def _decision(self, actions: Array) -> Decision:
         controls = self._task.controls

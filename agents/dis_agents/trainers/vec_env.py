@@ -1,7 +1,7 @@
 """Stable-Baselines3's `VecEnv` interface over the batched environment."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env.envs import SteeringVectorEnv, settings_in
+from dis_env.envs import SteeringVectorEnv, seeds_of, settings_in
 
 _METHODS = ("configure", "get_wrapper_attr", "oracle_action", "render", "set_wrapper_attr")
 _MONITORED = {"episode_returns": "r", "episode_lengths": "l", "episode_times": "t"}
@@ -46,6 +46,13 @@ class BatchedVecEnv(VecEnv):
                 "The batched copies share their settings; give set_options one dict for them all."
             )
         self._options = each[:1] * self.num_envs
+
+    def seed(self, seed: int | Sequence[int] | None = None) -> Sequence[int | None]:
+        """Seed the next `reset` as the vector environment does, so that two seeds share nothing."""
+        if seed is None:
+            seed = super().seed()[0]
+        self._seeds = list(seeds_of(seed, self.num_envs))
+        return self._seeds
 
     def reset(self) -> Array:
         options, self._options = self._options[0], [{}] * self.num_envs
@@ -90,28 +97,16 @@ class BatchedVecEnv(VecEnv):
         self.batch.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [self._attribute(attr_name, copy) for copy in self._get_indices(indices)]
-
-    def _attribute(self, name: str, copy: int) -> Any:
-        """An attribute as one environment in a `Monitor` would have it."""
-        batch = self.batch
-        if name in _MONITORED:
-            return [episode[_MONITORED[name]] for episode in self._episodes[copy]]
-        if name == "total_steps":
-            return self._steps
-        if name == "spec":
-            settings: dict[str, Any] = batch._settings | {"render_mode": batch.render_mode}
-            return gym.make(batch._env_id, **settings).spec
-        if name in batch.scenario.__dataclass_fields__:
-            return batch._setting(name)
-        value = getattr(batch, f"single_{name}" if name.endswith("_space") else name)
-        if name == "link":
-            return value[copy]
-        if name == "np_random_seed" and value != -1:
-            return value + copy
-        if name == "metadata":
-            return {key: one for key, one in value.items() if key != "autoreset_mode"}
-        return {key: rows[copy] for key, rows in value.items()} if name == "state" else value
+        """An attribute as each sub-environment in a `Monitor` would have it."""
+        values: Sequence[Any]
+        if attr_name in _MONITORED:
+            key = _MONITORED[attr_name]
+            values = [[episode[key] for episode in episodes] for episodes in self._episodes]
+        elif attr_name == "total_steps":
+            values = [self._steps] * self.num_envs
+        else:
+            values = self.batch.get_attr(attr_name)
+        return [values[index] for index in self._get_indices(indices)]
 
     def get_wrapper_attr(self, name: str) -> Any:
         """An attribute of the batch, as Gymnasium's wrappers offer one."""
@@ -134,8 +129,8 @@ class BatchedVecEnv(VecEnv):
             return [True] * len(copies)
         if method_name == "configure" and len(set(copies)) < self.num_envs:
             raise InputError("The batched copies share their settings; drop indices.")
-        results = getattr(self.batch, method_name)(*args, **kwargs)
-        return [None if results is None else results[copy] for copy in copies]
+        results = self.batch.call(method_name, *args, **kwargs)
+        return [results[copy] for copy in copies]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
