@@ -28,6 +28,17 @@ NAMED_LAYOUTS = {
 """The axes in which well-known tools give their channels."""
 READING = ("variables", "axes", "drop", "normalize_blocks")
 """The settings that say how one file, or one set of arrays, is read."""
+_OF_GAINS = ("variables", "gains_unit", "gains_rows", "gains_noise", "as_is")
+READ_BY = {
+    "channels": (*READING, "normalize", "as_is", "scale_from"),
+    "network_channels": ("variables", "gains_noise", "as_is", "scale_from"),
+    "gains": _OF_GAINS,
+    "mean_gains": _OF_GAINS,
+    "arrivals": ("variables",),
+    "layout": ("as_is",),
+}
+"""For each setting that takes a user's data, the settings that say how it is read."""
+_ONE_ARRAY = ("network_channels", "gains", "mean_gains", "arrivals")
 FADING = ("rician_k_db", "antenna_correlation", "block_correlation")
 """The settings that shape drawn channels."""
 _REPLACED: dict[str, tuple[str, ...]] = {}
@@ -171,6 +182,15 @@ def _channels(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _variables(name: str, value: Any) -> str:
+    text = checks.words(name, value)
+    keys = [word.partition("=")[0].lower() for word in checks.split_words(text) if "=" in word]
+    for key in keys:
+        if keys.count(key) > 1:
+            raise InputError(f"In {name}, {key} is given twice; give it once.")
+    return text
+
+
 def _axes(name: str, value: Any) -> str:
     """Names with commas between them. `rx=2*tx` is two axes that were stored as one."""
     text = re.sub(r"\s*\*\s*", "*", checks.words(name, value).lower())
@@ -247,17 +267,30 @@ class Scenario(Settings):
     )
     channels: Any = setting("rayleigh", "rayleigh, or a file of channels.", _channels)
     variables: str | None = setting(
-        None, "Which arrays of the file: H, a group, h0=A,h10=B, or h0=H[:,0],...", checks.words
+        None, "Which arrays of the file: H, a group, h0=A,h10=B, or h0=H[:,0],...", _variables
     )
     axes: str | None = setting(
         None, "Their axes, such as block,rx,tx, or a tool's layout, such as quadriga.", _axes
     )
     drop: str | None = setting(
-        None, "Leave out blocks that are zero or nan, dead antennas, or all three.", _drop
+        None, "Leave out blocks with nan; or, with as_is, zero blocks, dead antennas or all.", _drop
     )
-    normalize: bool = setting(True, "Scale each recorded link to unit mean power.", checks.flag)
+    normalize: bool | None = setting(
+        None,
+        "Scale each recorded link to unit mean power; done unasked if h0 and h10 are within 6 dB.",
+        checks.flag,
+    )
     normalize_blocks: bool | None = setting(
         None, "Scale each recorded block to unit power, which removes path loss.", checks.flag
+    )
+    as_is: bool | None = setting(
+        None, "Play doubtful data that would otherwise be dropped or refused.", checks.flag
+    )
+    scale_from: str | None = setting(
+        None,
+        "The blocks of your data that set its scale: train, or all, held-out ones too; train.",
+        checks.choice,
+        ("train", "all"),
     )
     split: str = setting(
         "train", "The channels to use: train, validation, test or all.", checks.choice, SPLITS
@@ -280,7 +313,7 @@ class Scenario(Settings):
                 f"geometry takes the place of inr_db and power_ratio; drop {' and '.join(given)}, "
                 "or drop geometry."
             )
-        if self.normalize_blocks and not self.normalize:
+        if self.normalize_blocks and self.normalize is False:
             raise InputError(
                 "normalize_blocks scales the channels and normalize=False keeps them; give one."
             )
@@ -290,6 +323,34 @@ class Scenario(Settings):
                 f"{fading} can shape only the channels that are drawn here, and yours have their "
                 f"own fading already; drop {fading}, or drop channels."
             )
+
+    def variables_for(self, name: str) -> str | None:
+        """The part of `variables` that is about one setting's file.
+
+        Args:
+            name: The setting, such as "channels" or "arrivals".
+        """
+        given = [one for one in _ONE_ARRAY if getattr(self, one, None) is not None]
+        keyed, rest = {}, []
+        for word in checks.split_words(self.variables) if self.variables else ():
+            key, equals, text = word.partition("=")
+            if not (equals and key.lower() in _ONE_ARRAY):
+                rest.append(word)
+            elif key.lower() in given:
+                keyed[key.lower()] = text
+            else:
+                raise InputError(f"variables names an array for {key}, but {key} is not given.")
+        if rest:
+            owners = [one for one in given if one not in keyed]
+            if not owners or not is_rayleigh(self.channels):
+                owners = ["channels"]
+            elif owners == ["mean_gains", "arrivals"]:
+                raise InputError(
+                    "variables could be about mean_gains or about arrivals; say which, as in "
+                    "variables='mean_gains=G,arrivals=A'."
+                )
+            keyed[owners[0]] = ",".join(rest)
+        return keyed.get(name)
 
     def __init_subclass__(cls) -> None:
         for name, spec in vars(cls).items():

@@ -1,6 +1,5 @@
 """Which variables are the channels."""
 
-import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -37,6 +36,20 @@ def choose(tree: Any, asked: str | None) -> Choice:
     if group and not _matches(found, asked):
         return _by_convention(group)
     return Choice({POOL: _named(tree, found, asked)})
+
+
+def choose_one(tree: Any, setting: str, asked: str | None) -> Selection:
+    """The array that is asked for, or else the one with the setting's name, or the only one."""
+    found = flatten(tree)
+    if asked:
+        return _named(tree, found, asked)
+    names = list(_matches(found, setting) or _arrays(found) or found)
+    if len(names) != 1:
+        raise InputError(
+            f"it holds {_listed(found) or 'no arrays'}; keep one array, or name it as in "
+            f"variables='{setting}=A'."
+        )
+    return select(names[0], found[names[0]])
 
 
 def in_order(found: Variables) -> list[str]:
@@ -134,12 +147,6 @@ def _by_role(tree: Any, found: Variables, asked: dict[str, str]) -> Choice:
             )
         elif role != "h1":
             raise InputError(f"variables gives no {role}; add {role}= and one of {_listed(found)}.")
-    for (one, first), (other, second) in itertools.combinations(choice.selections.items(), 2):
-        if (path_of(first.name), first.runs) == (path_of(second.name), second.runs):
-            choice.warnings.append(
-                f"{first.label} is both {one} and {other}, so those links are equal in every "
-                "block; name another array, or this one alone for a pool."
-            )
     return choice
 
 

@@ -14,7 +14,7 @@ from dis_env.io.files import existing
 from dis_env.io.places import PLACES, read_places
 from dis_env.scenario import is_off
 
-_FARTHEST_M = 1e5
+_FARTHEST_M, _OUT_OF_REACH_M = 1e5, 1e4
 
 
 def check_layout(name: str, value: Any) -> dict[str, list[list[float]]] | None:
@@ -35,23 +35,47 @@ def check_layout(name: str, value: Any) -> dict[str, list[list[float]]] | None:
 
 
 def layout_doubts(layout: Mapping[str, Any]) -> Iterator[str]:
-    """The ways in which a layout that can be played may not be what was meant."""
-    if np.abs(list(layout.values())).max() < 10:
+    """Doubts of a layout whose places seem to have the wrong unit, origin or order."""
+    points = np.concatenate(list(layout.values()))
+    stations = np.array(layout["stations"])
+    from_macro = np.linalg.norm(stations, axis=1)
+    if np.abs(points).max() < 10 or (np.abs(points).max() <= 360 and _spacing(points) < 1):
         yield (
-            "All of the layout lies within 10 m of the macro station, where the path loss stops "
-            "changing; give its places in metres."
+            "The layout's places lie so close together that they look like latitudes and "
+            "longitudes or like kilometres, and not metres. Multiply kilometres by 1,000. From "
+            "degrees, x = 111,320·cos(lat₀)·(lon − lon₀) and y = 110,574·(lat − lat₀), with the "
+            "macro at lat₀ and lon₀."
+        )
+    elif not 1 <= from_macro.min() <= _OUT_OF_REACH_M:
+        yield (
+            f"The layout's nearest station is {from_macro.min():,.0f} m from the macro station, "
+            "which stands at the origin; give the macro's place as macro, and all places in metres."
         )
     elif "users" in layout:
-        stations, users = np.array(layout["stations"]), np.array(layout["users"])
-        distances = np.linalg.norm(users[:, None] - stations, axis=-1)
-        own = distances.diagonal()
-        stray = (own > 300) | ((own > 120) & (own > 2 * distances.min(axis=1)))
-        if stray.any() or (len(own) > 1 and (2 * np.linalg.norm(users, axis=1) < own).all()):
-            yield (
-                f"User {own.argmax()} (from 0) of the layout is {own.max():,.0f} m from the "
-                "station that serves it. Station k serves user k: give them in the same order, and "
-                "give users as places, not as offsets from their stations."
-            )
+        yield from _stray_users(stations, np.array(layout["users"]))
+
+
+def _spacing(points: Array) -> float:
+    """The median distance from a place to the nearest other."""
+    points = np.unique(points, axis=0)
+    apart = np.linalg.norm(points[:, None] - points, axis=-1) + np.diag([np.inf] * len(points))
+    return float(np.median(apart.min(axis=1)))
+
+
+def _stray_users(stations: Array, users: Array) -> Iterator[str]:
+    from scipy.optimize import linear_sum_assignment
+
+    distances = np.linalg.norm(users[:, None] - stations, axis=-1)
+    own = distances.diagonal()
+    far = (own > 300) | ((own > 120) & (own > 2 * distances.min(axis=1)))
+    reordered = own.sum() > 3 * distances[linear_sum_assignment(distances)].sum()
+    offsets = len(own) > 1 and (2 * np.linalg.norm(users, axis=1) < own).all()
+    if far.any() or reordered or offsets:
+        yield (
+            f"User {own.argmax()} (from 0) of the layout is {own.max():,.0f} m from the station "
+            "that serves it. Station k serves user k: give them in the same order, and give users "
+            "as places, not as offsets from their stations."
+        )
 
 
 def _by_name(entries: Mapping[Any, Any], is_file: bool) -> dict[str, Any]:
@@ -80,21 +104,7 @@ def _from_the_macro(found: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"stations is {stations.shape} and users {users.shape}, but each must be (K, 2)."
         )
-    _check_unit(np.concatenate(list(places.values())))
     return {
         name: checks.array_within(name, points - macro.ravel(), -_FARTHEST_M, _FARTHEST_M).tolist()
         for name, points in places.items()
     }
-
-
-def _check_unit(points: Array) -> None:
-    """Refuse places that are so close together that they must be degrees or kilometres."""
-    points = np.unique(points[:256], axis=0)
-    apart = np.linalg.norm(points[:, None] - points, axis=-1) + np.diag([np.inf] * len(points))
-    nearest = np.median(apart.min(axis=1))
-    if np.abs(points).max() <= 360 and nearest < 1:
-        raise InputError(
-            f"its places lie {nearest:.2g} apart, so they look like latitudes and longitudes or "
-            "like kilometres. Multiply kilometres by 1,000. From degrees, x = 111,320·cos(lat₀)·"
-            "(lon − lon₀) and y = 110,574·(lat − lat₀), with the macro at lat₀ and lon₀."
-        )

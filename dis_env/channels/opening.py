@@ -4,7 +4,8 @@ from dis_env.channels.fading import DrawnFading
 from dis_env.channels.recorded import Recorded
 from dis_env.channels.recording import Request, read_recording
 from dis_env.channels.simulated import Simulated
-from dis_env.channels.source import WARNING, ChannelSource
+from dis_env.channels.source import ChannelSource
+from dis_env.channels.user_data import refuse_doubts
 from dis_env.checks import InputError
 from dis_env.scenario import FADING, READING, Antennas, Scenario, is_rayleigh
 
@@ -13,6 +14,7 @@ def open_channels(scenario: Scenario) -> ChannelSource:
     """A source with enough antennas for the scenario's streams."""
     channels, asked = scenario.channels, scenario.asked_antennas()
     request = {name: getattr(scenario, name) for name in READING}
+    request["variables"] = scenario.variables_for("channels")
     given = " and ".join(name for name, value in request.items() if value)
     source: ChannelSource
     if is_rayleigh(channels):
@@ -21,7 +23,8 @@ def open_channels(scenario: Scenario) -> ChannelSource:
         source.antennas.check_streams(scenario.streams, scenario.interferences)
         if given:
             unread = f"Rayleigh channels are not read, so {given} can change nothing"
-            source.notes = (f"{WARNING}{unread}; give your file as channels.",)
+            doubt = f"{unread}; give your file as channels, or drop {given}."
+            source.notes = tuple(refuse_doubts([doubt], scenario.as_is))
         return source
     try:
         if callable(channels):
@@ -30,9 +33,10 @@ def open_channels(scenario: Scenario) -> ChannelSource:
                     f"{given}: that is for files and arrays; leave it out, and let draw return "
                     "h0, h1 and h10, each (blocks, rx, tx)."
                 )
-            source = Simulated(channels, asked["macro_user"])
+            source = Simulated(channels, scenario)
         else:
-            source = Recorded(read_recording(channels, Request(**request)), scenario)
+            recording = read_recording(channels, Request(**request, as_is=scenario.as_is))
+            source = Recorded(recording, scenario)
         for end, count in source.antennas._asdict().items():
             if asked[end] not in (None, count):
                 raise InputError(

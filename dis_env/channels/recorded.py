@@ -1,6 +1,6 @@
 """A recording as a source: replayed, or drawn from as a pool."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,69 +9,88 @@ from dis_env.channels.choice import POOL
 from dis_env.channels.normals import Generators, complex_normal
 from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
-from dis_env.channels.screening import likeness
+from dis_env.channels.screening import check_strengths, likeness
 from dis_env.channels.source import DRAWN_BEAMS, WARNING, ChannelSource, Matrices
+from dis_env.channels.user_data import UserData, refuse_doubts
 from dis_env.scenario import Scenario
 
-_HELD_OUT = 0.15  # for validation, and again for test
-_FEWEST_GROUPS = 7
 _COMPARED, _TOO_ALIKE = 64, 0.85
 
 
 class Recorded(ChannelSource):
+    data: UserData
+
     def __init__(self, recording: Recording, scenario: Scenario) -> None:
-        self.recording, self.file_sha256 = recording, recording.file_sha256
+        self.recording, self.data = recording, recording.data.in_split(scenario.split)
         self.axes = recording.reading.text
         shapes = {role: array.shape for role, array in recording.arrays.items()}
         self.antennas = antennas_of(shapes, scenario.asked_antennas()["macro_user"])
-        self.part = split_of(recording.group_starts, len(recording), scenario.split)
-        self.blocks, self.paired = len(self.part), POOL not in shapes
-        powers = recording.mean_powers if scenario.normalize else {}
-        self._scales = {role: power**-0.5 for role, power in powers.items() if power > 1e-300}
-        self.fingerprint = recording.digest, self.part, self.antennas, scenario.normalize
-        if not scenario.normalize:
-            stored = recording.mean_powers
+        self.paired = POOL not in shapes
+        scaling = self.data.scaling_blocks(scenario.split, scenario.scale_from)
+        powers, normalize = recording.mean_powers[scaling.stop], scenario.normalize is not False
+        if scenario.normalize is None:
+            check_strengths(powers, recording.names)
+        self._scales: dict[str, float] = {}
+        if normalize:
+            self._scales = {role: power**-0.5 for role, power in powers.items() if power > 1e-300}
+        else:
             self.pico_gain, self.macro_gain = (
-                stored[r if r in stored else POOL] for r in ("h0", "h10")
+                powers[role if self.paired else POOL] for role in ("h0", "h10")
             )
-        notes = [*recording.notes]
-        notes += [
-            f"Scaled {recording.names[role]} by {scale:.6g}, from a mean power of "
-            f"{powers[role]:.6g} to 1; normalize=False (--no-normalize) keeps it."
-            for role, scale in self._scales.items()
-            if not (scenario.normalize_blocks and abs(scale - 1) < 1e-5)
-        ]
-        notes += [
-            f"{recording.names[role]} keeps its mean power of {power:.2g}, where the model assumes "
-            "1, and inr_db and power_ratio set the levels on top of that."
-            for role, power in recording.mean_powers.items()
-            if not (scenario.normalize or role == "h1" or 0.01 < power < 100)
-        ]
-        doubts = [*recording.warnings]
-        if POOL in shapes and len(self.part) < 3:
-            same = "h0, h1 and h10" if len(self.part) == 1 else "h1 and h10"
-            doubts.append(
-                f"One array is a pool, and with {len(self.part)} of its blocks in the "
-                f"{scenario.split} split the links coincide: {same} are the same matrix. Give more "
-                "blocks, or h0 and h10 apart."
-            )
-        elif POOL in shapes:
-            notes.append("One array is a pool: h0, h1 and h10 are different blocks of it.")
-        elif "h1" not in shapes:
-            notes.append(DRAWN_BEAMS)
-        if len(self.part) >= 3 and not any("coincide" in doubt for doubt in doubts):
+        self.fingerprint = recording.digest, self.part, self.antennas, normalize
+        if scaling.stop < self.data.total:
+            self.fingerprint = self.fingerprint, scaling.stop
+        self.notes = (
+            *recording.notes,
+            *self._scaling_notes(powers, scenario),
+            *self.data.notes(scenario.split),
+            *refuse_doubts(self._coinciding_links(scenario.split), scenario.as_is),
+            *(WARNING + warning for warning in recording.warnings),
+        )
+
+    @property
+    def part(self) -> range:
+        """The blocks of the split."""
+        return self.data.part
+
+    def _scaling_notes(self, powers: dict[str, float], scenario: Scenario) -> Iterator[str]:
+        names = self.recording.names
+        for role, scale in self._scales.items():
+            if not (scenario.normalize_blocks and abs(scale - 1) < 1e-5):
+                yield (
+                    f"Scaled {names[role]} by {scale:.6g}, from a mean power of "
+                    f"{powers[role]:.6g} to 1; normalize=False (--no-normalize) keeps it."
+                )
+        for role, power in powers.items():
+            if scenario.normalize is False and role != "h1" and not 0.01 < power < 100:
+                yield (
+                    f"{names[role]} keeps its mean power of {power:.2g}, where the model assumes "
+                    "1, and inr_db and power_ratio set the levels on top of that."
+                )
+        if not self.paired:
+            yield "One array is a pool: h0, h1 and h10 are different blocks of it."
+        elif "h1" not in powers:
+            yield DRAWN_BEAMS
+
+    def _coinciding_links(self, split: str) -> Iterator[str]:
+        """Doubts of a split in which the interference lies along the signal."""
+        if len(self.part) >= 3:
             rng = np.random.default_rng(0)
             h0, _, h10 = self.take([rng], rng.integers(len(self.part), size=(1, _COMPARED)))
             if (alike := likeness(h0[0], h10[0])) > _TOO_ALIKE:
-                doubts.append(
-                    f"In the {scenario.split} split h0 and h10 are nearly one matrix, with a "
-                    f"likeness of {alike:.2f}, as in a capture that barely changes or in one "
-                    "packet's subcarriers. The interference then lies along the signal; give more "
-                    "packets, or h0 and h10 from different places."
+                yield (
+                    f"In the {split} split h0 and h10 are nearly one matrix, with a likeness of "
+                    f"{alike:.2f}, as in a capture that barely changes or in one packet's "
+                    "subcarriers. The interference then lies along the signal; give more packets, "
+                    "or h0 and h10 from different places."
                 )
-        if len(recording) < 3 and scenario.split != "all":
-            notes.append("These are too few blocks to split, so every split has them all.")
-        self.notes = (*notes, *(WARNING + doubt for doubt in doubts))
+        elif not self.paired:
+            same = "h0, h1 and h10" if len(self.part) == 1 else "h1 and h10"
+            yield (
+                f"One array is a pool, and with {len(self.part)} of its blocks in the {split} "
+                f"split the links coincide: {same} are the same matrix. Give more blocks, or h0 "
+                "and h10 apart."
+            )
 
     def draw(self, sampler: Sampler, start: Array, name: str = "") -> Matrices:
         size, rngs, blocks, time = len(self.part), sampler.rngs, sampler.count, sampler.time
@@ -129,15 +148,3 @@ class Recorded(ChannelSource):
     def _rows(self, role: str, places: Array) -> Array:
         rows = self.recording.arrays[role][self.part.start + places].astype(complex, copy=False)
         return np.asarray(rows * self._scales.get(role, 1.0))
-
-
-def split_of(starts: Sequence[int], total: int, split: str) -> range:
-    """A split's blocks, from where each group starts. They are contiguous, so none leaks."""
-    if split == "all" or total < 3:
-        return range(total)
-    if len(starts) < _FEWEST_GROUPS:
-        starts = range(total)
-    held = max(round(_HELD_OUT * len(starts)), 1)
-    validation, test = starts[-2 * held], starts[-held]
-    ends = {"train": (0, validation), "validation": (validation, test), "test": (test, total)}
-    return range(*ends[split])

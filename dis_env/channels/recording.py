@@ -16,6 +16,7 @@ from dis_env._utils.arrays import Array, divide, power_of
 from dis_env.channels import screening
 from dis_env.channels.axes import Reading, reading_of
 from dis_env.channels.choice import POOL, choose
+from dis_env.channels.user_data import UserData, identity_of, refuse_doubts
 from dis_env.checks import InputError
 from dis_env.io.files import file_sha256, read_once
 from dis_env.io.formats import open_tree
@@ -23,6 +24,9 @@ from dis_env.io.variables import Unusable, Variable, check_size, flatten, leaf, 
 from dis_env.scenario import Antennas
 
 _BLOCKS_AT_ONCE = 2**14
+_POWER_REMEDY = (
+    "normalize_blocks=True (--normalize-blocks) scales each to unit power, and False keeps them"
+)
 
 
 class Request(NamedTuple):
@@ -32,6 +36,7 @@ class Request(NamedTuple):
     axes: str | None = None
     drop: str | None = None
     normalize_blocks: bool | None = None
+    as_is: bool | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,9 @@ class Recording:
     arrays: dict[str, Array]
     """The matrices by role, each (blocks, rx, tx)."""
     names: dict[str, str]
-    mean_powers: dict[str, float]
+    data: UserData
+    mean_powers: dict[int, dict[str, float]]
+    """The mean power of each role over the first so many blocks: the training split, and all."""
     reading: Reading
     """The reading of h0, or of the pool."""
     kept: Array | None
@@ -47,20 +54,7 @@ class Recording:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     digest: str
-    """The hash of the arrays."""
-    file_sha256: str | None
-
-    def __len__(self) -> int:
-        return len(next(iter(self.arrays.values())))
-
-    @property
-    def group_starts(self) -> Sequence[int]:
-        """The start of each run of blocks, such as a packet. No split cuts through one."""
-        length = self.reading.packet_length
-        if self.kept is None:
-            return range(0, len(self), length)
-        starts: list[int] = np.unique(self.kept // length, return_index=True)[1].tolist()
-        return starts
+    """The hash of the arrays as they are played."""
 
     def origins(self, blocks: Array) -> tuple[Array, dict[str, Array]]:
         """These blocks' numbers before any were dropped, and their `index_columns`."""
@@ -76,7 +70,8 @@ def read_recording(channels: Any, request: Request) -> Recording:
     if isinstance(channels, str):
         return read_once(_from_file, channels, request)
     recording = _from_tree(_python_tree(channels), request, None)
-    return _in_use.setdefault((recording.digest, recording.notes, recording.warnings), recording)
+    key = recording.data.digest, request, recording.notes, recording.warnings
+    return _in_use.setdefault(key, recording)
 
 
 def named_arrays(channels: Any) -> dict[str, Array]:
@@ -108,7 +103,7 @@ def _python_tree(value: Any, top: bool = True) -> Any:
 
 
 def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
-    choice, drop = choose(tree, request.variables), (request.drop or "").split(",")
+    choice, asked = choose(tree, request.variables), (request.drop or "").split(",")
     names = {role: selection.label for role, selection in choice.selections.items()}
     stored = {selection.name: selection.variable for selection in choice.selections.values()}
     check_size(", ".join(stored), sum(variable.size for variable in stored.values()))
@@ -119,34 +114,53 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
         for r in readings.values()
     ]
     notes += choice.notes
-    arrays, kept = _without(drop, _stacks(readings, "nan" in drop), names, notes)
+    arrays = _stacks(readings, "nan" in asked)
+    with np.errstate(invalid="ignore"):  # any NaN is about to be dropped
+        identity = identity_of(list(arrays.values()), sha256)
+    drop = asked if request.as_is else [*asked, "zero", "antennas"]
+    arrays, kept = _without(drop, arrays, names, notes)
 
     reading = next(iter(readings.values()))
-    doubts = [*choice.warnings, *screening.version_doubts(reading.selection, request.axes)]
-    doubts += screening.doubts(arrays, names)
     unindexed = {s.name: s.variable for s in choice.selections.values() if not s.subscript}
-    doubts += [f"{name} {one.doubt}." for name, one in unindexed.items() if one.doubt]
+    doubts = [f"{name} {one.doubt}." for name, one in unindexed.items() if one.doubt]
+    doubts += screening.version_doubts(reading.selection, request.axes)
+    doubts += screening.doubts(arrays, names)
+    if request.normalize_blocks is None:
+        doubts += screening.power_doubts(arrays, names, _POWER_REMEDY)
+    notes += refuse_doubts(doubts, request.as_is)
+
     digest = hashlib.sha256(repr({role: a.shape for role, a in arrays.items()}).encode())
     for role, array in arrays.items():
         if request.normalize_blocks:
             scales = divide(1, np.sqrt(screening.block_powers(array)))
             array *= scales[:, None, None]
             notes.append(f"Scaled each block of {names[role]} to unit power.")
-        elif request.normalize_blocks is None:
-            doubts += screening.path_loss_doubt(array, names[role])
         array.flags.writeable = False
         digest.update(array.data)
+    starts, length = _packet_starts(reading, kept), reading.packet_length
+    data = UserData("channels", tuple(arrays.values()), identity.of_blocks(kept), starts, length)
+    mean_powers = {
+        count: {role: _mean_power(array[:count]) for role, array in arrays.items()}
+        for count in (len(data.blocks_of("train")), data.total)
+    }
     return Recording(
         arrays=arrays,
         names=names,
-        mean_powers={role: _mean_power(array) for role, array in arrays.items()},
+        data=data,
+        mean_powers=mean_powers,
         reading=_without_data(reading),
         kept=kept,
         notes=tuple(notes),
-        warnings=tuple(doubts),
+        warnings=tuple(choice.warnings),
         digest=digest.hexdigest(),
-        file_sha256=sha256,
     )
+
+
+def _packet_starts(reading: Reading, kept: Array | None) -> Sequence[int]:
+    if kept is None:
+        return range(0, reading.shape[0], reading.packet_length)
+    starts: list[int] = np.unique(kept // reading.packet_length, return_index=True)[1].tolist()
+    return starts
 
 
 def _check_fit(readings: Mapping[str, Reading], names: Mapping[str, str]) -> None:
@@ -205,10 +219,14 @@ def _without(
     ):
         if kind in drop:
             found = np.any([find(array) for array in arrays.values()], axis=0) & ~gone
-            notes.append(f"Dropped {found.sum():,} of {len(gone):,} blocks for {words}.")
+            if found.any():
+                notes.append(f"Dropped {found.sum():,} of {len(gone):,} blocks for {words}.")
             gone |= found
     if gone.all():
-        raise InputError(f"drop={','.join(drop)!r} leaves none of the {len(gone):,} blocks.")
+        raise InputError(
+            f"dropping the blocks with NaN or with a link that is all zero leaves none of the "
+            f"{len(gone):,}; check the arrays, or play zeros with as_is=True (--as-is) and no drop."
+        )
     kept = np.flatnonzero(~gone) if gone.any() else None
     if kept is not None:
         arrays = {role: array[kept] for role, array in arrays.items()}

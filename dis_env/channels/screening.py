@@ -1,6 +1,7 @@
-"""Finding data that is not what the model assumes, and leaving it out where asked.
+"""Finding data that is not what the model assumes, and leaving it out where that is right.
 
-Throughout, `arrays` are by role, each (blocks, rx, tx), and `names` are their names by role.
+A *doubt* is a sentence with the cause and the remedy, for `refuse_doubts`. Throughout,
+`arrays` are by role, each (blocks, rx, tx), and `names` are their names by role.
 """
 
 import itertools
@@ -11,6 +12,7 @@ import numpy as np
 from dis_env._utils.arrays import Array, divide, power_of, to_db
 from dis_env.channels.choice import POOL
 from dis_env.channels.selection import Selection
+from dis_env.checks import InputError
 
 Arrays = dict[str, Array]
 Names = Mapping[str, str]
@@ -25,6 +27,8 @@ _ANTENNAS = (
 _ENTRIES_AT_ONCE = 2**18
 _SAMPLE = 4096
 _PATH_LOSS_DB = 25  # Rayleigh fading alone spans at most 18 dB between these percentiles
+_FEWEST_FOR_POWERS = 20
+_UNEQUAL_DB = 6
 
 
 def block_powers(array: Array) -> Array:
@@ -56,32 +60,22 @@ def describe_antennas(name: str, axis: int, antennas: Array, count: int) -> str:
     return f"{len(antennas)} of the {count} {_ENDS[axis]} antennas of {name} ({numbers}, from 0)"
 
 
+def without_dead_ends(channels: Array, name: str) -> tuple[Array, list[str]]:
+    """Matrices, (..., rx, tx), less the antennas that are always zero, and the notes on that."""
+    stack, notes = channels.reshape(-1, *channels.shape[-2:]), []
+    for (_, axis), dead in dead_antennas({POOL: stack}).items():
+        notes.append(f"Dropped {describe_antennas(name, axis, dead, stack.shape[axis])}.")
+        channels = np.delete(channels, dead, axis - 3)
+    return channels, notes
+
+
 def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
     """Each way in which the data departs from the model, with counts."""
     droppable = dead_antennas(arrays)
     for role, array in arrays.items():
         if not array.all():
             yield from _zeros(array, names[role], [a for r, a in droppable if r == role])
-        if array.any() and not _has_phase(array):
-            square = array.shape[1] == array.shape[2]
-            hint = " A network's powers belong in gains, on DIS/PowerControl-v0." if square else ""
-            yield (
-                f"All {len(array):,} blocks of {names[role]} have no phase, but steering depends "
-                f"on it; give the complex channel, or name the axis of its two parts complex.{hint}"
-            )
-        sample = array[:_SAMPLE]
-        if (
-            sample.size >= 32
-            and sample.imag.any()
-            and min(sample.real.min(), sample.imag.min()) >= 0
-        ):
-            mean = complex(sample.mean())
-            if any(abs(mean - middle * (1 + 1j)) < 0.1 * middle for middle in (0.5, 127.5)):
-                yield (
-                    f"The real and imaginary parts of {names[role]} are centred on "
-                    f"{mean.real:.2g}, as CsiNet stores them, which acts as a line of sight; "
-                    "subtract that offset."
-                )
+        yield from phase_doubts(array, names[role])
     for one, other in itertools.combinations(arrays, 2):
         first, second = arrays[one], arrays[other]
         if first.shape == second.shape and (first[:, 0, 0] == second[:, 0, 0]).any():
@@ -95,8 +89,36 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
         yield from _repeats(arrays[POOL], names[POOL])
 
 
+def phase_doubts(array: Array, name: str) -> Iterator[str]:
+    """Doubts of matrices that have no phase, or that were stored with an offset."""
+    if array.any() and not _has_phase(array):
+        square = array.shape[1] == array.shape[2]
+        hint = " A network's powers belong in gains, on DIS/PowerControl-v0." if square else ""
+        yield (
+            f"All {len(array):,} matrices of {name} have no phase, but steering depends on it; "
+            f"give the complex channel, or name the axis of its two parts complex.{hint}"
+        )
+    elif (offset := _offset(array[:: len(array) // _SAMPLE + 1])) is not None:
+        yield (
+            f"The real and imaginary parts of {name} are centred on {offset:.3g}, as CsiNet "
+            "stores them, which acts as a line of sight; subtract that offset."
+        )
+
+
+def _offset(sample: Array) -> float | None:
+    """The number that was added to both parts of every entry, if one holds much of the power.
+
+    A line of sight differs from it by its phase, which changes from one antenna to the next.
+    """
+    means = sample.mean(axis=0, dtype=complex)
+    offset = float((means.real + means.imag).mean() / 2)
+    alike = power_of(means - offset * (1 + 1j)).mean() < 0.1 * offset**2
+    strong = 2 * offset**2 > 0.1 * block_powers(np.ascontiguousarray(sample)).mean()
+    return offset if sample.size >= 32 and alike and strong else None
+
+
 def version_doubts(selection: Selection, axes: str | None) -> Iterator[str]:
-    """Warnings of an array that another version of a tool would have stored with other axes."""
+    """Doubts of an array that another version of a tool would have stored with other axes."""
     variable, name = selection.variable, selection.name
     if axes == "deepmimo" and selection.from_cells and len(variable.shape) == 2:
         yield (
@@ -115,15 +137,14 @@ def _zeros(array: Array, name: str, droppable: list[int]) -> Iterator[str]:
     if zero.any():
         yield (
             f"{zero.sum():,} of the {len(array):,} blocks of {name} are all zero, as blocked users "
-            "and null subcarriers are, and count in every mean; drop='zero' (--drop zero) leaves "
-            "them out."
+            "and null subcarriers are, and count in every mean; leave them out."
         )
     if zero.all():
         return
     for axis, end in _ENDS.items():
         silent = np.asarray(~array.any(axis=3 - axis))[~zero]
         if (dead := np.flatnonzero(silent.all(axis=0))).size:
-            fix = "drop='antennas' (--drop antennas) leaves them out"
+            fix = "leave them out"
             if axis not in droppable:
                 fix = "another link has them, so pick antennas by an index in variables"
             yield (
@@ -171,13 +192,37 @@ def likeness(first: Array, second: Array) -> float:
     return float(divide(power_of(inner), (powers[0] * powers[1]).real).mean())
 
 
-def path_loss_doubt(array: Array, name: str) -> Iterator[str]:
-    powers = power_of(array[:: len(array) // _SAMPLE + 1].astype(complex)).mean(axis=(1, 2))
-    if np.count_nonzero(powers) >= 20:
-        low, high = np.quantile(to_db(powers[powers > 0]), [0.05, 0.95])
+def power_doubts(arrays: Arrays, names: Names, remedy: str) -> Iterator[str]:
+    """Doubts of links whose blocks differ in power by more than fading does."""
+    for role, array in arrays.items():
+        powers = block_powers(array)
+        powers = np.sort(powers[powers > 0])
+        if role == "h1" or len(powers) < _FEWEST_FOR_POWERS:  # only h1's directions matter
+            continue
+        low, high = np.quantile(to_db(powers), [0.05, 0.95])
+        few = len(powers) // _FEWEST_FOR_POWERS
+        share = powers[-few:].sum() / powers.sum()
         if high - low > _PATH_LOSS_DB:
             yield (
-                f"The power of {name}'s blocks spans {high - low:.0f} dB, as with path loss, so "
-                "most lie far below inr_db; normalize_blocks=True (--normalize-blocks) scales "
-                "each to unit power, and False keeps them."
+                f"The power of {names[role]}'s blocks spans {high - low:.0f} dB, as with path "
+                f"loss, so most lie far below inr_db; {remedy}."
             )
+        elif share > 0.5:
+            yield (
+                f"The strongest {few:,} of the {len(powers):,} blocks of {names[role]} hold "
+                f"{share:.0%} of its power, so the rest lie far below inr_db; {remedy}."
+            )
+
+
+def check_strengths(powers: Mapping[str, float], names: Names) -> None:
+    """Refuse to scale h0 and h10 apart where that would erase a real difference between them."""
+    if not (powers.get("h0") and powers.get("h10")):
+        return
+    difference = float(to_db(powers["h10"]) - to_db(powers["h0"]))
+    if abs(difference) > _UNEQUAL_DB:
+        raise InputError(
+            f"{names['h10']} is {abs(difference):.1f} dB "
+            f"{'stronger' if difference > 0 else 'weaker'} than {names['h0']}, and scaling each to "
+            "unit power would erase that. Give normalize=False (--no-normalize) to keep their "
+            "strengths, or normalize=True (--normalize) to set them by power_ratio and inr_db."
+        )

@@ -10,36 +10,57 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, power_of
+from dis_env.channels import screening
 from dis_env.channels.normals import complex_normal
 from dis_env.channels.recording import antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
+from dis_env.channels.user_data import refuse_doubts
 from dis_env.checks import InputError
 from dis_env.io.variables import LINKS
+from dis_env.scenario import Scenario
 
 _PROBED_BLOCKS = 7
+_SCREENED_CALLS, _SCREENED_BLOCKS = 8, 16
 _ONE_AT_A_TIME = threading.RLock()
 
 
 class Simulated(ChannelSource):
     """A user's simulator. Its channels are not scaled, as a few draws cannot tell their power."""
 
-    def __init__(self, function: Callable[..., Any], macro_user: int | None) -> None:
+    def __init__(self, function: Callable[..., Any], scenario: Scenario) -> None:
         _check_signature(function)
         self._function = function
         probe, again = (self._call(np.random.default_rng(0), _PROBED_BLOCKS) for _ in range(2))
         self._shapes = {role: array.shape[1:] for role, array in probe.items()}
-        self.antennas = antennas_of(self._shapes, macro_user)
+        self.antennas = antennas_of(self._shapes, scenario.asked_antennas()["macro_user"])
         self.repeatable = all(np.array_equal(probe[role], again.get(role, 0)) for role in probe)
         digest = hashlib.sha256(b"".join(array.tobytes() for array in probe.values())).hexdigest()
         self.fingerprint = digest, self.antennas
         self.notes = () if "h1" in probe else (DRAWN_BEAMS,)
-        self.notes += tuple(
-            f"{role} from draw has a mean power near {power:.2g}, and is used as it is. The model "
-            "assumes 1, as do any channels that a task draws beside it."
-            for role in ("h0", "h10")
-            if not 0.1 < (power := power_of(probe[role]).mean()) < 10
-        )
+        self.notes += tuple(refuse_doubts(self._screen(scenario), scenario.as_is))
+
+    def _screen(self, scenario: Scenario) -> list[str]:
+        """The doubts of a sample from several calls. It takes any scale that is to be kept."""
+        rngs = np.random.default_rng(0).spawn(_SCREENED_CALLS)
+        calls = [self._checked(rng, _SCREENED_BLOCKS) for rng in rngs]
+        arrays = {role: np.concatenate([call[role] for call in calls]) for role in self._shapes}
+        names = {role: f"{role} from draw" for role in arrays}
+        doubts = [
+            *screening.doubts(arrays, names),
+            *screening.power_doubts(arrays, names, "let draw return the fading alone"),
+        ]
+        powers = {role: float(power_of(arrays[role]).mean()) for role in ("h0", "h10")}
+        unusual = {role: power for role, power in powers.items() if not 0.1 < power < 10}
+        if scenario.normalize is False:
+            self.pico_gain, self.macro_gain = unusual.get("h0", 1.0), unusual.get("h10", 1.0)
+            return doubts
+        return doubts + [
+            f"{names[role]} has a mean power near {power:.2g}, where the model assumes 1, and a "
+            "simulator's channels are never scaled; scale them in draw, or keep that power with "
+            "normalize=False."
+            for role, power in unusual.items()
+        ]
 
     def draw(self, sampler: Sampler, start: Array, name: str = "") -> Matrices:
         rngs, blocks = sampler.rngs, sampler.count

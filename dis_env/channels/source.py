@@ -1,12 +1,14 @@
 """What an environment needs of a supply of channels."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.channels.sampler import Sampler
+from dis_env.channels.user_data import UserData
 from dis_env.scenario import Antennas
 
 WARNING = "warning: "
@@ -30,11 +32,10 @@ class ChannelSource(ABC):
     """Whether blocks are known to be independent of each other."""
     repeatable: bool = True
     """Whether the generators alone decide what is drawn."""
-    blocks: int | None = None
-    """The number of blocks that a recording has in this split."""
+    data: UserData | None = None
+    """The user's recorded blocks, if those are what it replays."""
     paired: bool = False
     """Whether a recording's h0 and h10 belong together, block by block."""
-    file_sha256: str | None = None
     axes: str | None = None
     """The value of the `axes` setting that gives the reading that was taken. It is None unless
     `channels` is a file or arrays."""
@@ -68,6 +69,28 @@ class ChannelSource(ABC):
             starts: Their starting points in a recording, as fractions, (copies, count); random if
                 None.
         """
+
+    @property
+    def blocks(self) -> int | None:
+        """The number of blocks that a recording has in this split."""
+        return len(self.data.part) if self.data else None
+
+    @property
+    def file_sha256(self) -> str | None:
+        return self.data.file_sha256 if self.data else None
+
+    def on_piece(self, index: int, count: int) -> Self:
+        """A source that replays one contiguous piece of this one's split.
+
+        Args:
+            index: The piece, from 0.
+            count: The number of pieces.
+        """
+        piece = copy.copy(self)
+        if self.data:
+            piece.data = self.data.on_piece(index, count)
+            piece.fingerprint = self.fingerprint, piece.data.part
+        return piece
 
     def shape_of(self, role: str) -> tuple[int, int]:
         """The shape (rx, tx) of a role's matrices."""

@@ -1,17 +1,19 @@
 """What a task is. It is written once, on batches, for every kind of environment."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
+from dis_env.channels.user_data import UserData
 from dis_env.core import inheritance
 from dis_env.core.layout import Entries, names_of, numbered, size_of, sort_by_owner
 from dis_env.core.moment import Moment
@@ -49,7 +51,7 @@ class Task(ABC):
     """The values of the `observation` setting that `observe` heeds."""
     terminates: ClassVar[bool] = False
     """Whether the horizon is part of the problem, or merely truncates it."""
-    measure: ClassVar[Measure] = Measure()
+    measure: Measure = Measure()
     """The quantity that the reward measures. A subclass that changes the reward must set it
     anew."""
     unit_nouns: ClassVar[tuple[str, str]] = ("stream", "interference")
@@ -229,6 +231,33 @@ class Task(ABC):
     def notes(self) -> tuple[str, ...]:
         """The notes for a user about the channels."""
         return self.source.notes
+
+    @property
+    def data(self) -> dict[str, UserData]:
+        """The user's recorded data, by the name of its setting. It is empty if all is drawn."""
+        data = self.source.data
+        return {data.setting: data} if data else {}
+
+    @property
+    def held_out(self) -> bool:
+        """Whether all of the user's data has enough blocks for splits that share none."""
+        return all(data.held_out for data in self.data.values())
+
+    @property
+    def fingerprint(self) -> Hashable:
+        """A key that two tasks share only if they take the same numbers from their data."""
+        return self.source.fingerprint
+
+    def on_piece(self, index: int, count: int) -> Self:
+        """The same task on one contiguous piece of the split of the user's data.
+
+        Args:
+            index: The piece, from 0.
+            count: The number of pieces.
+        """
+        piece = copy.copy(self)
+        piece.source = self.source.on_piece(index, count)
+        return piece
 
     @property
     def entries_per_block(self) -> int:

@@ -1,20 +1,20 @@
 """The deployment of the paper's title: picocells in a hotspot, under one macro station."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
 
-from dis_env import checks
-from dis_env._utils.arrays import Array, divide, from_db, power_of, to_db
-from dis_env.channels.gains import gains_notes, read_array
+from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.channels.given import Given
 from dis_env.channels.layout import layout_doubts
 from dis_env.channels.places import Positions, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
+from dis_env.channels.user_data import refuse_doubts
 from dis_env.checks import InputError
 from dis_env.core.features import join, log_scale, raw_entries, raw_names
 from dis_env.core.layout import Entries
@@ -27,8 +27,9 @@ from dis_env.scenario import Scenario, is_rayleigh
 from dis_env.tasks.networks import views
 from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.cells import CellNetwork
+from dis_env.tasks.networks.own_network import read_mean_gains, read_network_channels
 from dis_env.tasks.networks.records import Deployment, HetNetChannels
-from dis_env.tasks.networks.scenario import MAX_CELLS, MAX_SE, OBSERVATIONS, HetNetScenario
+from dis_env.tasks.networks.scenario import MAX_SE, OBSERVATIONS, HetNetScenario
 
 _KILOMETRES = {"spacing_m": 5, "hotspot_distance_m": 10, "user_distance_m": 1}
 """The distances in metres up to which a setting was probably given in kilometres."""
@@ -58,9 +59,14 @@ class HetNet(CellNetwork):
         super().__init__(Scenario() if recorded else scenario)
         self.scenario = scenario
         if recorded:
-            self._read_channels()
+            gains, self.source = read_network_channels(scenario)
+            self._take_gains("network_channels", gains)
         elif scenario.mean_gains is not None:
-            self._read_mean_gains()
+            gains, note = read_mean_gains(scenario)
+            self._take_gains("mean_gains", gains)
+            self.source.notes += (note,)
+        else:
+            self.source.notes += tuple(refuse_doubts(_place_doubts(scenario), scenario.as_is))
 
     @cached_property
     def controls(self) -> Controls:
@@ -159,47 +165,14 @@ class HetNet(CellNetwork):
                 f"{WARNING}The {self.scenario.split} split has {blocks:,} blocks for {paths:,} "
                 "paths, so some paths have the same matrix; give more blocks, or use fewer cells."
             )
-        if self.scenario.layout:
-            notes += [WARNING + warning for warning in layout_doubts(self.scenario.layout)]
-        for name, least in _KILOMETRES.items():
-            distance = getattr(self.scenario, name)
-            if 0 < np.max(distance) <= least:
-                notes.append(
-                    f"{WARNING}{name}={distance} is in metres, and looks like kilometres; if it "
-                    "is, multiply it by 1,000."
-                )
         return tuple(notes)
 
-    def _read_mean_gains(self) -> None:
-        stored = np.array(self.scenario.mean_gains)
-        gains = self.scenario.as_powers("mean_gains", stored)
-        if not _is_network(gains.shape):
-            raise _misshapen("mean_gains", stored, "(K, K + 1)")
-        note, warnings = self._take_gains("mean_gains", gains)
-        self.source.notes = (*self.source.notes, note, *(WARNING + one for one in warnings))
-
-    def _read_channels(self) -> None:
-        """Split a user's channels into their mean gains and their fading."""
-        scenario, name = self.scenario, "network_channels"
-        stored, sha256 = read_array(name, scenario.network_channels, scenario.variables)
-        checks.finite_matrices(name, stored)
-        is_tensor = stored.ndim == 5 and stored.size and np.iscomplexobj(stored)
-        if not (is_tensor and _is_network(stored.shape[1:3])):
-            raise _misshapen(name, stored, "complex, (blocks, K, K + 1, rx, tx)")
-        powers = power_of(stored).mean(axis=(0, 3, 4))
-        gains = scenario.as_powers(name, powers)
-        note, warnings = self._take_gains(name, gains)
-        fading = stored * divide(1, np.sqrt(powers))[:, :, None, None]
-        self.source = Given(fading, sha256, scenario.split, note, warnings)
-        self.source.fingerprint = self.source.fingerprint, gains.tobytes()
-
-    def _take_gains(self, name: str, gains: Array) -> tuple[str, list[str]]:
-        """Take a user's mean gains and their number of cells, and return a note and warnings."""
+    def _take_gains(self, name: str, gains: Array) -> None:
+        """Take a user's mean gains, and their number of cells."""
         cells = self.scenario.cells
         if cells not in (None, len(gains)):
             raise InputError(f"{name} has {len(gains)} cells, not {cells}; drop cells.")
         self.scenario, self._mean_gains = replace(self.scenario, cells=len(gains)), gains
-        return gains_notes(name, gains[:, 1:])
 
     @cached_property
     def _has_places(self) -> bool:
@@ -232,16 +205,13 @@ class HetNet(CellNetwork):
         return {"h0 starts": h0, "h1 starts": h1, "h10 starts": own if self.source.paired else h10}
 
 
-def _is_network(shape: tuple[int, ...]) -> bool:
-    users, senders = shape
-    return 1 <= users <= MAX_CELLS and senders == users + 1
-
-
-def _misshapen(name: str, stored: Array, wanted: str) -> InputError:
-    return InputError(
-        f"{name} is {stored.shape}, but must be {wanted}: for each of up to {MAX_CELLS} users, the "
-        "macro and then each station."
-    )
+def _place_doubts(scenario: HetNetScenario) -> Iterator[str]:
+    if scenario.layout:
+        yield from layout_doubts(scenario.layout)
+    for name, least in _KILOMETRES.items():
+        distance = getattr(scenario, name)
+        if 0 < np.max(distance) <= least:
+            yield f"{name}={distance} looks like kilometres, not metres; multiply it by 1,000."
 
 
 class PracticalHetNet(HetNet):

@@ -11,7 +11,6 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, from_db
-from dis_env.channels.gains import gains_notes, read_array
 from dis_env.channels.given import Given
 from dis_env.channels.path_loss import macro_path_loss_db
 from dis_env.channels.sampler import Sampler
@@ -25,6 +24,7 @@ from dis_env.scenario import FADING, Scenario, setting
 from dis_env.tasks.networks import views
 from dis_env.tasks.networks.baselines import random_powers
 from dis_env.tasks.networks.cells import CellNetwork
+from dis_env.tasks.networks.own_network import read_gains
 from dis_env.tasks.networks.records import Deployment, Fading
 from dis_env.tasks.networks.scenario import MAX_CELLS, NetworkScenario, kept_as_given
 
@@ -140,14 +140,8 @@ class PowerControl(Links):
         scenario.check_conventions("gains" if scenario.gains is not None else None)
         if scenario.gains is None:
             return
-        stored, sha256 = read_array("gains", scenario.gains, scenario.variables)
-        gains = scenario.as_powers("gains", stored)
-        if gains.ndim not in (2, 3) or not gains.size or gains.shape[-1] != gains.shape[-2]:
-            raise InputError(
-                f"gains has the shape {stored.shape}, but must be (K, K) or (blocks, K, K); from "
-                "MATLAB's (K, K, blocks), save permute(G, [3 1 2])."
-            )
-        count = gains.shape[-1]
+        source = read_gains(scenario)
+        count = source.channels.shape[1]
         if scenario.links not in (None, count):
             raise InputError(f"gains has {count} links, not {scenario.links}; drop links.")
         has_fading = any(getattr(scenario, name) is not None for name in FADING)
@@ -156,9 +150,7 @@ class PowerControl(Links):
                 "Your gains have their own fading and no phase, so csi_correlation, "
                 "block_correlation and rician_k_db cannot apply; drop those, or drop gains."
             )
-        self.scenario = replace(scenario, links=count)
-        amplitudes = np.sqrt(gains).reshape(-1, count, count, 1, 1)
-        self.source = Given(amplitudes, sha256, scenario.split, *gains_notes("gains", gains))
+        self.scenario, self.source = replace(scenario, links=count), source
 
     def deploy(self, sampler: Sampler) -> Deployment:
         """Mean gains of 1 on every path, and no places.

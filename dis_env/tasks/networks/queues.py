@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -13,28 +14,44 @@ PACKET = 5
 _GROWING = 0.1  # the share of the traffic that piles up
 
 
-def packet_delays(arrivals: Array, backlog: Array) -> Array:
-    """Every packet's delay: the number of blocks that end with its last bit still waiting.
+def packets_by_delay(arrivals: Array, backlog: Array) -> Array:
+    """How many packets had each delay: the blocks that end with their last bit still waiting.
 
     Both arrays are (episodes, blocks, K). A packet that an episode leaves counts until its end.
     """
-    counts, left = (np.moveaxis(x, 1, -1).reshape(-1, x.shape[1]) for x in (arrivals, backlog))
-    arrived, blocks = counts.cumsum(axis=1), counts.shape[1]
-    finished = np.maximum.accumulate(np.floor(arrived - left / PACKET + 1e-9), axis=1)
-    # All the queues' packets are numbered in one row, so that one search serves them all.
-    before = (arrived[:, -1].cumsum() - arrived[:, -1])[:, None]
-    packets = np.arange(1, arrived[:, -1].sum() + 1)
-    came, went = ((x + before).ravel().searchsorted(packets) for x in (arrived, finished))
-    return np.asarray(np.minimum(went, (came // blocks + 1) * blocks) - came)
+    blocks = arrivals.shape[1]
+    histogram = np.zeros(blocks + 1)
+    for counts, left in zip(arrivals.mT, backlog.mT, strict=True):
+        arrived = counts.cumsum(axis=1)
+        finished = np.maximum.accumulate(np.floor(arrived - left / PACKET + 1e-9).clip(0), axis=1)
+        # All the queues' packets are numbered in one row, so that one search serves them all.
+        before = (arrived[:, -1].cumsum() - arrived[:, -1])[:, None]
+        arrived, finished = (arrived + before).ravel(), (finished + before).ravel()
+        # The packets between two of these numbers came together, and went together.
+        lasts = np.setdiff1d(np.union1d(arrived, finished), 0)
+        came, went = arrived.searchsorted(lasts), finished.searchsorted(lasts)
+        delays = np.minimum(went, (came // blocks + 1) * blocks) - came
+        histogram += np.bincount(delays, np.diff(lasts, prepend=0), blocks + 1)
+    return histogram
 
 
-def _figures(info: Mapping[str, Array]) -> dict[str, float]:
-    backlog, delays = info["backlog"], packet_delays(info["arrivals"], info["backlog"])
+def _quantile(histogram: Array, share: float) -> float:
+    """NumPy's quantile of the numbers 0, 1, …, each repeated as often as the histogram says."""
+    totals = histogram.cumsum()
+    if not totals[-1]:
+        return math.nan
+    rank = share * (totals[-1] - 1)
+    below, above = totals.searchsorted([math.floor(rank), math.ceil(rank)], side="right")
+    return float(below + (above - below) * (rank % 1))
+
+
+def _figures(traffic: float, info: Mapping[str, Array]) -> dict[str, float]:
+    backlog = info["backlog"] / traffic
     half = backlog.shape[1] // 2
     growth = (backlog[:, -1] - backlog[:, half - 1]).mean() / (backlog.shape[1] - half)
     return {
         "delay": float(backlog.mean()),
-        "delay_p95": float(np.percentile(delays, 95)) if delays.size else math.nan,
+        "delay_p95": _quantile(packets_by_delay(info["arrivals"], info["backlog"]), 0.95),
         "throughput": float(info["throughput"].sum(axis=-1).mean()),
         "final_backlog": float(backlog[:, -1].mean()),
         "backlog_growth": float(growth) if half else math.nan,
@@ -50,13 +67,12 @@ def _remarks(figures: Mapping[str, float]) -> list[str]:
     ]
 
 
-SUMMARY = Summary(
-    _figures,
-    {
+def summary(traffic: float) -> Summary:
+    """The figures of queues at which this much backlog arrives in a block, on average."""
+    titles = {
         "delay_p95": "95th percentile of a packet's delay",
         "throughput": "throughput (bit/s/Hz)",
         "final_backlog": "backlog left",
         "backlog_growth": "its growth a block",
-    },
-    _remarks,
-)
+    }
+    return Summary(partial(_figures, traffic), titles, _remarks)

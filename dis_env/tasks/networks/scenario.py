@@ -9,8 +9,9 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
-from dis_env.channels.gains import ROWS, UNITS, as_powers, read_array
+from dis_env.channels.gains import ROWS, UNITS, as_powers
 from dis_env.channels.layout import check_layout
+from dis_env.channels.plain_arrays import read_array
 from dis_env.checks import InputError, Range
 from dis_env.scenario import FADING, Antennas, Geometry, Scenario, is_off, setting
 
@@ -46,14 +47,12 @@ def kept_as_given(name: str, value: Any) -> Any:
     return value
 
 
-def _mean_gains(name: str, value: Any) -> list[Any] | None:
-    """An array as plain lists, so that a stored config holds it."""
-    if is_off(value):
-        return None
-    array, _ = read_array(name, value)
+def _listed_mean_gains(scenario: Scenario) -> list[Any]:
+    """The mean gains as plain lists, so that a stored config holds them."""
+    array = read_array(scenario, "mean_gains").array
     if np.iscomplexobj(array) or array.ndim != 2:
         raise InputError(
-            f"{name} must hold real powers, (K, K + 1), and is {array.dtype} of the shape "
+            f"mean_gains must hold real powers, (K, K + 1), and is {array.dtype} of the shape "
             f"{array.shape}; a tensor of channels belongs in network_channels."
         )
     return list(array.tolist())
@@ -131,6 +130,8 @@ class NetworkScenario(Scenario):
 
 def _is_default(scenario: Scenario, name: str) -> bool:
     value, default = getattr(scenario, name), scenario.__dataclass_fields__[name].default
+    if name == "normalize":  # scaling is what happens unasked
+        return value is not False
     return value is default or (isinstance(value, str | int | float | tuple) and value == default)
 
 
@@ -183,7 +184,7 @@ class HetNetScenario(NetworkScenario):
     mean_gains: list[Any] | None = setting(
         None,
         "HetNet: an array or file of mean powers over the noise, (K, K + 1), the macro's first.",
-        _mean_gains,
+        kept_as_given,
         replaces=("cells", *_LOSING),
         file=True,
     )
@@ -207,6 +208,8 @@ class HetNetScenario(NetworkScenario):
         sources = "network_channels", "mean_gains"
         given = [name for name in sources if getattr(self, name) is not None]
         self.check_conventions(given[0] if given else None)
+        if self.mean_gains is not None:
+            object.__setattr__(self, "mean_gains", _listed_mean_gains(self))
         if given:  # the task reads the number of cells from them
             moot = (*_LOSING, *_SHAPING, "axes", "drop", "normalize", "normalize_blocks")
             moot = moot if given[0] == "network_channels" else _LOSING

@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, divide, from_db, namespace, repeated
+from dis_env._utils.arrays import Array, divide, from_db, namespace, power_of, repeated
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
@@ -51,11 +51,9 @@ class StagedNetwork(Task):
         if self.scenario.csi_correlation == 1:
             return known
         error, r = self._error(known, sampler), self._drawn_correlation(sampler)
-        for mine, theirs, gain in zip(
-            error, known, (self.source.pico_gain, self.source.macro_gain), strict=True
-        ):
+        for mine, theirs, power in zip(error, known, self._fading_powers(known), strict=True):
             each = r.reshape(-1, *[1] * (mine.ndim - 1))
-            mine *= np.sqrt((1 - each * each) * gain)
+            mine *= np.sqrt((1 - each * each) * power[..., None, None])
             mine += each * theirs
         return error
 
@@ -159,6 +157,25 @@ class StagedNetwork(Task):
         extras = {"se": se, "power_fractions": fractions}
         changed = None if after is memory else after
         return Outcome(reward, rho, sinr, share, fell_back, extras, changed)
+
+    @property
+    def fingerprint(self) -> Hashable:
+        if self._error_follows_blocks:
+            return super().fingerprint, "errors at each block's scale"
+        return super().fingerprint
+
+    @cached_property
+    def _error_follows_blocks(self) -> bool:
+        """Whether there is an error on recorded channels, whose blocks may differ in path loss."""
+        uncertain = self.scenario.csi_correlation != 1
+        return bool(uncertain and self.source.data and self.scenario.scale_from != "all")
+
+    def _fading_powers(self, known: Fading) -> tuple[Array, Array]:
+        """The power of the fading that sets the scale of its error, between cells and from the
+        macro. Each is one number, or one for each matrix."""
+        if self._error_follows_blocks:
+            return power_of(known.between).mean((-2, -1)), power_of(known.h10).mean((-2, -1))
+        return np.asarray(self.source.pico_gain), np.asarray(self.source.macro_gain)
 
     def _keeps(self, *stages: str) -> bool:
         """Whether none of these stages is overridden."""

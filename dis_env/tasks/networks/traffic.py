@@ -1,17 +1,18 @@
 """The heterogeneous network with a queue in each cell, and the mean delay as its cost."""
 
 import math
-import os
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace, positive_part, repeated
-from dis_env.channels.gains import read_array
 from dis_env.channels.sampler import Sampler
+from dis_env.channels.user_data import UserData
 from dis_env.checks import InputError
 from dis_env.core.features import join
 from dis_env.core.layout import Entries
@@ -22,11 +23,11 @@ from dis_env.phy.steering import best_sinr
 from dis_env.scenario import setting
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.weighted_mmse import VARIANTS
-from dis_env.tasks.networks import views
+from dis_env.tasks.networks import arrivals, views
 from dis_env.tasks.networks.baselines import Baselines
 from dis_env.tasks.networks.hetnet import HetNet
-from dis_env.tasks.networks.queues import PACKET, SUMMARY
-from dis_env.tasks.networks.scenario import MAX_SE, HetNetScenario
+from dis_env.tasks.networks.queues import PACKET, summary
+from dis_env.tasks.networks.scenario import MAX_SE, HetNetScenario, kept_as_given
 
 _POISSON = np.cumsum([math.exp(-1 / PACKET) / PACKET**n / math.factorial(n) for n in range(12)])
 _SEARCH_OFFSET = 4.0  # chosen on validation by `benchmarks/tune_baselines.py`
@@ -47,22 +48,6 @@ def _load(name: str, value: Any) -> float | list[float]:
     return loads.item() if loads.size == 1 else list(loads.tolist())
 
 
-def _trace(name: str, value: Any) -> list[list[float]]:
-    """A trace as plain lists, so that a stored config holds it."""
-    packets, _ = read_array(name, value)
-    where = f" {value}" if isinstance(value, str | os.PathLike) else ""
-    if packets.ndim != 2 or np.iscomplexobj(packets):
-        raise InputError(f"{name}{where} is {packets.shape}, but must count packets, (blocks, K).")
-    whole = np.isfinite(packets) & (packets >= 0) & (packets == packets.round())
-    if not whole.all():
-        block, cell = np.argwhere(~whole)[0]
-        raise InputError(
-            f"{name}{where} holds {packets[block, cell]:g} in block {block}, cell {cell} (from 0), "
-            "but must count whole packets and have no gaps; write 0 where none arrives."
-        )
-    return list(packets.tolist())
-
-
 @dataclass(frozen=True)
 class TrafficScenario(HetNetScenario):
     load: float | list[float] = setting(
@@ -70,10 +55,10 @@ class TrafficScenario(HetNetScenario):
         "TrafficHetNet: a cell's traffic over what it could carry alone; or A,B,... for each.",
         _load,
     )
-    arrivals: list[list[float]] | None = setting(
+    arrivals: Any = setting(
         None,
         "TrafficHetNet: an array or file of arriving packets, (blocks, K).",
-        _trace,
+        kept_as_given,
         file=True,
     )
 
@@ -85,7 +70,8 @@ class TrafficHetNet(HetNet):
     - Memory: the backlog that the last block left, (copies, K).
     - Observation: HetNet's, then each L(1 + q) and each L(λ). A local row ends on its own two, and
       then on its neighbours' L(1 + backlog left) and L(λ).
-    - Reward: minus the mean backlog after the block, which by Little's law is a bit's mean delay.
+    - Reward: minus the mean backlog after the block, over the mean traffic. By Little's law that
+      is a bit's mean delay.
     - Oracle: the best known, from a search that does not plan ahead.
     """
 
@@ -104,16 +90,39 @@ class TrafficHetNet(HetNet):
                 f"load has {np.size(scenario.load)} numbers for {cells} cells; give one, or one "
                 "for each."
             )
-        self._trace = None
-        if scenario.arrivals is not None:
-            trace = np.array(scenario.arrivals)
-            if trace.shape != (horizon, cells):
-                raise InputError(
-                    f"arrivals is {trace.shape}, but an episode has horizon={horizon} blocks of "
-                    f"{cells} cells; give a row for each block and a column for each cell, or set "
-                    "horizon and cells."
-                )
-            self._trace = np.vstack([trace, np.zeros(cells)])  # for the last observation
+        self._trace = None if scenario.arrivals is None else arrivals.read_trace(self.scenario)
+        if self.measure is TrafficHetNet.measure:  # queues start empty, so the horizon matters
+            self.measure = self.measure._replace(name=f"delay at horizon {horizon}")
+
+    @property
+    def data(self) -> dict[str, UserData]:
+        return super().data | ({"arrivals": self._trace} if self._trace else {})
+
+    @property
+    def fingerprint(self) -> Hashable:
+        if self._trace:
+            return super().fingerprint, self._trace.digest, self._trace.part
+        return super().fingerprint
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self._trace:
+            return (*super().notes, *arrivals.trace_notes(self._trace, self.scenario.split))
+        return super().notes
+
+    def on_piece(self, index: int, count: int) -> Self:
+        piece = super().on_piece(index, count)
+        if self._trace:
+            piece._trace = self._trace.on_piece(index, count)
+            vars(piece).pop("_traffic", None)
+        return piece
+
+    @cached_property
+    def _traffic(self) -> float:
+        """The mean backlog that arrives in a cell in a block. Drawn arrivals make it 1."""
+        if self._trace is None:
+            return 1.0
+        return PACKET * float(arrivals.episodes_of(self._trace).mean()) or 1.0
 
     def draw(self, sampler: Sampler) -> Any:
         channels = super().draw(sampler)
@@ -123,7 +132,7 @@ class TrafficHetNet(HetNet):
             quantiles = sampler.uniform(sampler.count, snr.shape[1])
             packets = _POISSON.searchsorted(quantiles).astype(float)
         else:
-            packets = np.tile(self._trace[sampler.time :][: sampler.count], (len(snr), 1, 1))
+            packets = arrivals.replay(self._trace, sampler)
         return with_fields(
             channels, {"arrivals": packets, "arrival_rate": repeated(rate, sampler.count)}
         )
@@ -153,7 +162,7 @@ class TrafficHetNet(HetNet):
 
     def objective(self, block: Any, se: Array, memory: Array) -> tuple[Array, Array]:
         left = positive_part(_backlog(block, memory) - se / block.arrival_rate)
-        return -left.mean(-1), left
+        return -left.mean(-1) / self._traffic, left
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
         outcome = super().play(block, decision, memory)
@@ -197,12 +206,12 @@ class TrafficHetNet(HetNet):
             users=Users(
                 lambda o: o.extras["throughput"],
                 lambda o: o.extras["power_fractions"],
-                reward=lambda o: -o.extras["backlog"],
+                reward=lambda o: -o.extras["backlog"] / self._traffic,
             ),
             picture=parts.picture._replace(
                 bars=lambda now, o: Bars(o.extras["backlog"][0], "Queue left (blocks)")
             ),
-            summary=SUMMARY,
+            summary=summary(self._traffic),
         )
 
     def state(self, now: Moment) -> dict[str, Array]:
