@@ -91,6 +91,7 @@ def test_a_module_whose_weights_fit_any_size_plays_any(tmp_path):
         (lambda env: nn.AdaptiveAvgPool1d(1), "no weights"),
         (lambda env: None, "return a torch module"),
         (nn.Linear(4, 1), "a function that builds"),
+        (lambda: nn.Linear(4, 1), "a function that builds"),
     ],
 )
 def test_a_wrong_module_is_refused_before_anything_is_written(module, cause, tmp_path):
@@ -136,3 +137,126 @@ def test_a_learning_curve_is_reported(tmp_path):
     assert "<td>3.5</td>" in add(learning_curve=curve, steps=3.5e6).read_text("utf-8")
     rows = csv.DictReader((tmp_path / "curves.csv").read_text("utf-8-sig").splitlines())
     assert [{name: float(row[name]) for name in curve[0]} for row in rows] == curve
+
+
+class Fourier(nn.Module):
+    """Random features, kept in one of the ways that users keep them."""
+
+    def __init__(self, how, weights=None):
+        super().__init__()
+        weights = torch.randn(4, 8) if weights is None else weights
+        if how == "attribute":
+            self.w = weights
+        elif how == "unseeded":
+            self.w = torch.tensor(np.random.default_rng().normal(size=(4, 8))).float()
+        else:
+            self.register_buffer("w", weights, persistent=how == "stored")
+        self.last = nn.Linear(8, 1)
+
+    def forward(self, seen):
+        return self.last((seen @ self.w).sin())
+
+
+class Counting(nn.Linear):
+    """A layer that changes in training, outside its state_dict."""
+
+    calls = 0
+
+    def forward(self, seen):
+        self.calls += self.training
+        return super().forward(seen) + self.calls / 10
+
+
+class Complex(nn.Module):
+    def __init__(self, env):
+        super().__init__()
+        self.layer = nn.Linear(4, 1, dtype=torch.complex64)
+
+    def forward(self, seen):
+        return self.layer(seen + 0j).abs() - 1
+
+
+@pytest.mark.parametrize("how", ["attribute", "unseeded", "not persistent"])
+def test_a_random_tensor_outside_the_state_dict_is_refused_at_once(how, tmp_path):
+    with pytest.raises(InputError, match="state_dict"):
+        train(module=lambda env: Fourier(how), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_module_that_changes_outside_its_state_dict_is_refused():
+    with pytest.raises(InputError, match="state_dict"):
+        train(steps=1024, module=lambda env: Counting(4, 1))
+
+
+def test_the_policy_is_the_network_that_trained():
+    built = []
+
+    def module(env):
+        built.append(Fourier("stored"))
+        return built[-1]
+
+    policy = train(steps=1024, module=module, test=False, episodes=None).policy
+    (trained,) = (one for one in built if one.last.weight.grad is not None)
+    seen = torch.linspace(-1, 1, 20).reshape(5, 4)
+    wanted = (6 * (trained(seen) / 6).tanh()).tanh().detach()
+    np.testing.assert_allclose(policy(seen), wanted, atol=1e-6)
+
+
+def test_a_function_that_has_changed_since_training_is_refused(tmp_path):
+    def module(env):
+        return Fourier("attribute", weights)
+
+    def interrupt(point):
+        raise KeyboardInterrupt
+
+    weights = torch.ones(4, 8)  # as a random global is, in one process
+    with pytest.raises(KeyboardInterrupt):
+        train(steps=2048, module=module, out=tmp_path / "cut", callback=interrupt)
+    policy = train(steps=1024, module=module, test=False, episodes=None).policy
+    policy.save(tmp_path / "policy.npz")
+    weights = 2 * weights
+    for call in (
+        lambda: dis_agents.load(tmp_path, module=module),
+        lambda: dis_agents.load(tmp_path, module=module, horizon=7),
+        lambda: dis_env.evaluate(policy, ONE, 2, inr_db=10, power_ratio=1),
+        lambda: dis_agents.train(out=tmp_path / "cut", resume=True, module=module),
+    ):
+        with pytest.raises(InputError, match="other results than the one that trained"):
+            call()
+
+
+@pytest.mark.parametrize("wrap", [lambda one: one, lambda one: nn.Sequential(one, nn.Tanh())])
+def test_one_instance_is_refused_and_left_alone(wrap):
+    network = nn.Linear(4, 1).double()
+    with pytest.raises(InputError, match="same layers twice"):
+        train(module=lambda env: wrap(network))
+    assert network.training and network.weight.dtype == torch.float64
+
+
+@pytest.mark.parametrize("algo", BRIEF)
+def test_a_frozen_layer_stays_and_the_rest_learns(algo):
+    first = nn.Linear(4, 8).requires_grad_(False)
+    before = first.weight.numpy().copy()
+
+    def module(env):
+        last = nn.Linear(8, 1)
+        nn.init.zeros_(last.weight)
+        return nn.Sequential(first, last)
+
+    run = train(algo, 2048, module=module, test=False, episodes=None, checkpoints=1)
+    np.testing.assert_array_equal(run.policy.arrays["module.0.weight"], before)
+    assert run.policy.arrays["module.1.weight"].all()
+
+
+@pytest.mark.parametrize("algo", BRIEF)
+def test_complex_weights_learn_and_are_stored(algo, tmp_path):
+    def module(env):
+        network = Complex(env)
+        nn.init.constant_(network.layer.weight, 0.1 + 0.2j)
+        return network
+
+    policy = train(algo, 2048, module=module, test=False, episodes=None, checkpoints=1).policy
+    moved = policy.arrays["module.layer.weight"] - np.complex64(0.1 + 0.2j)
+    assert moved.real.all() and moved.imag.all()
+    policy.save(tmp_path / "policy.npz")
+    assert dis_agents.load(tmp_path, module=module)(np.ones(4)) == policy(np.ones(4))

@@ -113,7 +113,7 @@ def test_a_run_warns_exactly_if_it_is_too_short_to_learn(algo, more, idle):
     [
         ({"resume": True}, "give it as out"),
         ({"hyperparameters": [1]}, "must be a mapping"),
-        ({"init_from": 3}, "must be the path"),
+        ({"init_from": 3}, "must be a path"),
         ({"inr_bd": 3}, "Did you mean 'inr_db'"),
     ],
 )

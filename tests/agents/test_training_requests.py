@@ -13,7 +13,7 @@ import dis_agents
 from dis_agents.runs.resolving import new_config
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.sb3_policies import SquashedGaussian
-from dis_env import evaluate
+from dis_env import InputError, evaluate
 
 
 def learner(algo="ppo", **hyperparameters):
@@ -64,9 +64,15 @@ def test_a_policy_samples_as_its_model_does(algo, tmp_path):
     assert first == again != plain
 
 
-def test_a_policy_stored_without_its_noise_says_so():
+def test_a_policy_stored_without_its_noise_cannot_be_sampled():
     policy = dis_agents.load(Path(__file__).parent.parent / "released/42289b9/stored/ppo")
     observation = gym.make(policy.env_id, **policy.settings).reset(seed=0)[0]
+    with pytest.raises(InputError, match="stored without its exploration noise"):
+        policy.predict(observation, deterministic=False)
+
+
+def test_a_gradient_agent_has_no_noise_and_says_so():
+    policy, observation = dis_agents.pretrained("DIS/SingleStream-v0", "gradient"), np.ones(4)
     with pytest.warns(UserWarning, match="deterministic=False has no effect"):
         action, _ = policy.predict(observation, deterministic=False)
     np.testing.assert_array_equal(action, policy(observation))

@@ -25,7 +25,7 @@ from dis_agents.runs.config_file import value_of
 from dis_agents.runs.folder import RunFolder, read_json, write_json
 from dis_agents.runs.results import SEEN, compare, table
 from dis_env import InputError, Rollout, checks
-from dis_env._utils.output import atomic, check_replaceable, head_of
+from dis_env._utils.output import atomic, check_replaceable, head_of, together
 from dis_env.evaluation import Agent, Evaluator, baseline_label, baseline_names
 from dis_env.tasks import DEFAULT_ENV_ID, known_id
 
@@ -72,13 +72,15 @@ class Evaluate:
         )
         check_algo(self.agent, self.algo)
         word = self.agent != "pretrained" and self.agent.replace("-", "_").isidentifier()
-        if (word or type(value_of(self.agent)) in (int, float)) and not holds_run(self.agent):
-            result = self._score_baseline(values)
-        else:
-            result = self._score_agent(values)
-        print(table(result))
-        if self.out:
-            write_json(self.out, result)
+        is_number = type(value_of(self.agent)) in (int, float)
+        with together():  # the blocks and the result
+            if (word or is_number) and not holds_run(self.agent):
+                result = self._score_baseline(values)
+            else:
+                result = self._score_agent(values)
+            print(table(result))
+            if self.out:
+                write_json(self.out, result)
 
     def _score_baseline(self, values: dict[str, Any]) -> dict[str, Any]:
         env_id = known_id(self.env_id or values.get("env_id", DEFAULT_ENV_ID))

@@ -18,6 +18,8 @@ Arrays = dict[str, Array]
 """A network as a policy's file holds it."""
 MEAN_LIMIT = 6.0
 """The bound on an action before its tanh, which float32 can just undo. Files depend on it."""
+MAX_LOG_STD = 2.0
+"""The log deviation at which SB3's SAC clips its noise."""
 
 
 class Architecture(ABC):
@@ -40,6 +42,10 @@ class Architecture(ABC):
     def wire(self, task: Task, share_weights: bool, initial_rho: float, seed: int) -> Wiring:
         sharing = self.shared_layout(task) if share_weights else None
         return measure_wiring(task, sharing or Sharing.whole(task), initial_rho, seed)
+
+    def has_real_weights(self) -> bool:
+        """Whether no weight is complex, as torch's fused Adam requires."""
+        return True
 
     def resized(self, arrays: Arrays, task: Task) -> Arrays | None:
         """The same actor for this task's sizes, or None if it is tied to others."""
@@ -83,6 +89,14 @@ class Architecture(ABC):
         ]
         whole = np.concatenate(parts, dtype=np.float32)[: len(batch)]
         return whole.reshape(*observations.shape[:-1], whole.shape[-1])
+
+    def sample(self, arrays: Arrays, observations: Array) -> Array:
+        """Actions with the exploration noise, which comes from NumPy's global generator."""
+        means, log_std = self.forward(arrays, observations), arrays.get("log_std")
+        if log_std is None:
+            log_std = np.minimum(self.forward(arrays, observations, noise=True), MAX_LOG_STD)
+        means += np.exp(log_std) * np.random.standard_normal(means.shape)  # noqa: NPY002
+        return np.asarray(np.tanh(means))
 
     @abstractmethod
     def has_noise(self, arrays: Arrays) -> bool:

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,11 @@ import numpy as np
 
 from dis_agents._utils.formats import changed, check_format, check_given
 from dis_agents._utils.migrations import POLICY_DEFAULTS
-from dis_agents.networks import ARCHITECTURES, OWN
-from dis_agents.policy.saved import POLICY_FILE, Policy, own_network
+from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP
+from dis_agents.policy.saved import POLICY_FILE, Policy
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.output import as_path
 from dis_env.tasks import make_task
 
 _MAX_BYTES = 2**30
@@ -31,7 +33,7 @@ def load(
         module: The function that the run was given as `module`, if it was given one.
         settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
     """
-    path = Path(run).expanduser()
+    path = as_path("run", run)
     if path.is_dir():
         if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
             raise InputError(f"The run in {path} has not finished; train it on with --resume.")
@@ -65,14 +67,23 @@ def load(
             else f"{path} holds a network of ours, {policy.architecture}; drop module."
         )
     if module is not None:
-        env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
-        sized_for = changed(sized_for, settings)
-        check_given(sized_for)
-        own = own_network(module, make_task(env_id, sized_for))
-        policy = replace(policy, arrays=own.sized(policy.arrays), _own=own)
+        policy = _with_module(policy, module, settings)
     if settings:
         return policy.fitted_to(policy.env_id, **changed(policy.settings, settings))
     return policy
+
+
+def _with_module(policy: Policy, module: Callable[..., Any], settings: dict[str, Any]) -> Policy:
+    from dis_agents.networks.own import Own
+
+    env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
+    sized_for = changed(sized_for, settings)
+    check_given(sized_for)
+    task = trained_on = make_task(env_id, sized_for)
+    with suppress(InputError):  # its data may have gone
+        trained_on = make_task(policy.env_id, policy.settings)
+    own = Own(module, task, ARCHITECTURES[STREAM_MLP], trained_on)
+    return replace(policy, arrays=own.sized(policy.arrays), _own=own)
 
 
 def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:

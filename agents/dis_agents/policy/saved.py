@@ -5,7 +5,6 @@ import io
 import json
 import os
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,14 +22,12 @@ from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import write_bytes
+from dis_env._utils.output import as_path, write_bytes
 from dis_env.channels import file_sha256
 from dis_env.scenario import overlay
 from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
 
 POLICY_FILE = "policy.npz"
-_MAX_LOG_STD = 2.0
-"""The log deviation at which SB3's SAC clips its noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +58,7 @@ class Policy:
     _own: Any = field(default=None, repr=False)
 
     def __call__(self, observations: ArrayLike) -> Array:
-        return self._act(observations, sample=False)
+        return np.asarray(np.tanh(self._network.forward(self.arrays, self._checked(observations))))
 
     def predict(
         self,
@@ -80,15 +77,18 @@ class Policy:
             deterministic: False adds the exploration noise that the agent had when it was saved.
                 That comes from NumPy's global generator, which `evaluate` and SB3 both seed.
         """
-        noisy = "log_std" in self.arrays or self._network.has_noise(self.arrays)
-        if not (deterministic or noisy):
-            warnings.warn(
-                "deterministic=False has no effect: this policy was stored without its "
-                "exploration noise. To sample, load its run's model.zip with Stable-Baselines3, "
-                "or train it on with --init-from.",
-                stacklevel=2,
+        if checks.flag("deterministic", deterministic):
+            return self(observation), None
+        if "log_std" in self.arrays or self._network.has_noise(self.arrays):
+            return self._network.sample(self.arrays, self._checked(observation)), None
+        if self.algo != "gradient":
+            raise InputError(
+                "This policy was stored without its exploration noise, so it cannot be sampled; "
+                "give deterministic=True, or load its run's model.zip with Stable-Baselines3."
             )
-        return self._act(observation, sample=noisy and not deterministic), None
+        message = "deterministic=False has no effect: a gradient agent has no exploration noise."
+        warnings.warn(message, stacklevel=2)
+        return self(observation), None
 
     @property
     def _network(self) -> Architecture:
@@ -117,6 +117,8 @@ class Policy:
         Args:
             task: The task, such as `env.unwrapped.task`.
         """
+        if not isinstance(task, Task):
+            raise InputError(f"task must be such as env.unwrapped.task, not {checks.show(task)}.")
         channels, theirs = self.settings.get("channels"), task.scenario.channels
         if self.settings.get("split") != "all" or task.source.blocks is None:
             return False
@@ -125,7 +127,7 @@ class Policy:
         file = Path(str(channels))
         return file.is_file() and file_sha256(file) == task.source.file_sha256
 
-    def _act(self, observations: ArrayLike, sample: bool) -> Array:
+    def _checked(self, observations: ArrayLike) -> Array:
         batch = checks.numeric_array("The observation", observations, float).astype(np.float32)
         if batch.shape[-1:] != (self._observation_size,):
             if self.settings.get("observation") == "local":
@@ -140,21 +142,13 @@ class Policy:
                 f"{self.env_id} with {self._observation_size} numbers an observation; use the "
                 "settings in `policy.settings`, or size it with `policy.fitted_to(id, ...)`."
             )
-        architecture = self._network
-        if self._lookalike and not architecture.recognises(self.arrays, batch):
+        if self._lookalike and not self._network.recognises(self.arrays, batch):
             raise InputError(
                 f"These are not the observations of observation={self.settings['observation']!r}, "
                 f"on which this policy trained. At this size {self._lookalike!r} has the same "
                 "length; use the one that it trained on."
             )
-        forward = architecture.forward
-        actions = forward(self.arrays, batch)
-        if sample:
-            log_std = self.arrays.get("log_std")
-            if log_std is None:
-                log_std = np.minimum(forward(self.arrays, batch, noise=True), _MAX_LOG_STD)
-            actions += np.exp(log_std) * np.random.standard_normal(actions.shape)  # noqa: NPY002
-        return np.asarray(np.tanh(actions))
+        return batch
 
     def check_fit(self, env_id: str, **settings: Any) -> None:
         """Refuse a scenario that the policy cannot act in; warn of one outside its training.
@@ -188,7 +182,7 @@ class Policy:
             )
         own = None
         if self._own and not misfits:
-            own = own_network(self._own.make, task)
+            own = self._own.for_task(task)
             arrays = own.sized(self.arrays)
         if not (misfits or arrays) and observation_size(task) != self._observation_size:
             misfits = [f"other antenna counts than {task.source.antennas}"]
@@ -225,7 +219,7 @@ class Policy:
         Args:
             path: The file, such as "policy.npz".
         """
-        write_bytes(Path(path), policy_bytes(self))
+        write_bytes(as_path("path", path), policy_bytes(self))
 
     def export(
         self, path: str | os.PathLike[str], *, overwrite: bool = False, **settings: Any
@@ -238,6 +232,7 @@ class Policy:
             overwrite: Whether to replace a file that is no exported agent.
             settings: Changes to the settings that it is sized for, such as `cells=64`.
         """
+        file, overwrite = as_path("path", path), checks.flag("overwrite", overwrite)
         if self._own:
             raise InputError(
                 "This agent's network is your own module, which only torch can export; give it "
@@ -248,7 +243,6 @@ class Policy:
             sized_for = changed(sized_for, settings)
             check_given(sized_for)
             return self.fitted_to(env_id, **sized_for).export(path, overwrite=overwrite)
-        file = Path(path).expanduser()
         return export(file, self._network, self.arrays, self.algo, env_id, sized_for, overwrite)
 
 
@@ -277,9 +271,3 @@ def weights_sha256(policy: Policy) -> str:
 
 class OutsideTrainingWarning(UserWarning):
     """A policy can act in a scenario, but was not trained for it."""
-
-
-def own_network(module: Callable[..., Any], task: Task) -> Any:
-    from dis_agents.networks.own import Own
-
-    return Own(module, task, ARCHITECTURES[STREAM_MLP])

@@ -63,8 +63,7 @@ class RunConfig(Plan):
         if self.steps <= idle:
             warnings.warn(
                 f"With steps={self.steps:,}, {self.algo} learns nothing on {self.env_id}: it makes "
-                "one update at most, when the learning rate has fallen to 0. Give well over "
-                f"{idle:,} steps.",
+                f"no update at a learning rate above 0. Give well over {idle:,} steps.",
                 NothingLearnedWarning,
                 stacklevel=1,
             )

@@ -5,7 +5,7 @@ import hashlib
 import json
 import platform
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -23,7 +23,7 @@ from dis_agents.runs.config import RunConfig
 from dis_agents.runs.config_file import read_unchecked, value_of
 from dis_agents.runs.given_channels import are_arrays, channels_file
 from dis_env import InputError
-from dis_env._utils.output import atomic, write_text
+from dis_env._utils.output import together, write_bytes, write_text
 from dis_env.channels import file_sha256
 from dis_env.envs import Episodes
 from dis_env.scenario import READING
@@ -109,11 +109,10 @@ class RunFolder:
         else:
             old.append(self.channels)
         text = tomli_w.dumps({"format_version": FORMAT_VERSION, **values, "provenance": facts})
-        with ExitStack() as files:  # it renames them in reverse, and so the config last
-            for path, contents in {self.config: text.encode(), **new}.items():
-                file = files.enter_context(atomic(path))
-                file.write(contents)
-                file.flush()
+        with together():
+            for path, contents in new.items():
+                write_bytes(path, contents)
+            write_text(self.config, text)
             for path in old:
                 path.unlink(missing_ok=True)
 

@@ -15,13 +15,14 @@ import torch
 from tqdm import tqdm
 
 from dis_agents._utils.formats import FORMAT_VERSION, check_format
+from dis_agents.networks.own import check_same_results, probe_results
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.folder import RunFolder
 from dis_agents.trainers import new_trainer
 from dis_agents.trainers.trainer import Trainer
 from dis_env import InputError
 from dis_env._utils.generators import borrowed_generators
-from dis_env._utils.output import write_bytes, write_csv
+from dis_env._utils.output import together, write_bytes, write_csv
 from dis_env.evaluation import Agent, Evaluator, figure
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "fallback_rate")
@@ -111,9 +112,12 @@ def _validate(
 
 def _save(folder: RunFolder, trainer: Trainer, history: History) -> None:
     state = {"format_version": FORMAT_VERSION, "learner": trainer.state(), "history": vars(history)}
-    torch.save(state, contents := io.BytesIO())  # on a file, torch hides why a write failed
-    write_bytes(folder.checkpoint, contents.getbuffer())
-    write_csv(folder.curve, history.curve)
+    state["probe_results"] = probe_results(trainer.actor_arrays())
+    contents = io.BytesIO()  # on a file, torch hides why a write failed
+    torch.save(state, contents)
+    with together():
+        write_bytes(folder.checkpoint, contents.getbuffer())
+        write_csv(folder.curve, history.curve)
 
 
 def _restore(folder: RunFolder, trainer: Trainer) -> History:
@@ -121,6 +125,8 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
         state = torch.load(folder.checkpoint, map_location="cpu", weights_only=True)
         check_format(folder.checkpoint, state["format_version"])
         trainer.restore(state["learner"])
+        if state.get("probe_results"):
+            check_same_results(probe_results(trainer.actor_arrays()), state["probe_results"])
         return History(**state["history"])
     except InputError:
         raise

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dis_agents._utils.formats import FROM_PYTHON, check_given
 from dis_agents._utils.migrations import implied_hyperparameters, with_axes, with_defaults
 from dis_agents._utils.task_modules import resolve
@@ -76,11 +78,14 @@ def stored_config(folder: RunFolder, request: Request, module: Module = None) ->
 def with_keywords(hyperparameters: Request, plain: bool, **keywords: Any) -> dict[str, Any]:
     """The hyperparameters that were asked for, with those that keywords of `train` stand for."""
     asked = dict(hyperparameters)
-    if plain and asked.setdefault("architecture", PLAIN) != PLAIN:
+    if plain and str(asked.setdefault("architecture", PLAIN)) != PLAIN:
         raise InputError("The plain track has SB3's own network; drop architecture, or plain.")
     for name, value in keywords.items():
-        if value is not None and asked.setdefault(name, value) != value:
+        if value is None:
+            continue
+        if name in asked and not np.array_equal(asked[name], value):
             raise InputError(f"{name} is given twice, with two values; drop the hyperparameter.")
+        asked[name] = value
     return asked
 
 
@@ -163,8 +168,7 @@ def _check_module(config: RunConfig) -> None:
     if config.hyperparameters.architecture == PLAIN:
         raise InputError("The plain track has SB3's own network; drop module, or plain.")
     own: Any = config.architecture
-    if not any(weight.requires_grad for weight in own.checked_module().parameters()):
-        raise InputError("The module has no weights to learn; score it with dis_env.evaluate.")
+    own.check_trainable()
 
 
 def _check_training_tasks(config: RunConfig) -> None:

@@ -17,7 +17,7 @@ from dis_agents.runs.resolving import new_config, stored_config, with_keywords
 from dis_agents.runs.results import SEEN, compare, recipe
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
-from dis_env._utils.output import write_bytes, write_csv
+from dis_env._utils.output import as_path, together, write_bytes, write_csv
 from dis_env._utils.threads import using
 from dis_env.channels import pinned_files
 from dis_env.evaluation import Agent, Evaluator
@@ -95,12 +95,13 @@ def train(
         settings: The environment's settings, as for `gymnasium.make`.
     """
     resume, overwrite = checks.flag("resume", resume), checks.flag("overwrite", overwrite)
-    test, plain = checks.flag("test", test), checks.flag("plain", plain or False)
+    test, quiet = checks.flag("test", test), checks.flag("quiet", quiet)
+    plain = plain is not None and checks.flag("plain", plain)
     if (resume or overwrite) and out is None:
         raise InputError("resume and overwrite act on a run's folder; give it as out.")
-    for name, path in ("out", out), ("init_from", init_from):
-        if not isinstance(path, str | os.PathLike | None):
-            raise InputError(f"{name} must be the path of a run, not {checks.show(path)}.")
+    folder = None if out is None else RunFolder(as_path("out", out))
+    if init_from is not None:
+        as_path("init_from", init_from)
     if not isinstance(hyperparameters, Mapping | None):
         raise InputError(f"hyperparameters must be a mapping, not {checks.show(hyperparameters)}.")
     if not (callback is None or callable(callback)):
@@ -124,7 +125,6 @@ def train(
     }
     request = {name: value for name, value in request.items() if value is not None}
     device = check_device(device)
-    folder = None if out is None else RunFolder(Path(out))
     with using(threads), pinned_files():
         if folder and resume:
             config = stored_config(folder, request, module)
@@ -162,11 +162,12 @@ def train_from(
         from dis_agents.runs import plots
 
         policy = folder.portable(policy)
-        policy.save(folder.policy)
-        if model := trainer.model_zip():
-            write_bytes(folder.model, model)
-        write_csv(folder.curve, history.curve)
-        plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
+        with together():
+            policy.save(folder.policy)
+            if model := trainer.model_zip():
+                write_bytes(folder.model, model)
+            write_csv(folder.curve, history.curve)
+            plots.plot_learning_curve(folder.curve_plot, history.curve, validation)
     training = {
         "algo": config.algo,
         "seed": config.seed,
@@ -176,10 +177,12 @@ def train_from(
         **recipe(hyper, trainer.steps),
     }
     run = Run(policy, None, history.curve, folder.path if folder else None, {"training": training})
-    if testing:
-        run = _tested(run, config, testing, folder)
+    with together():
+        if testing:
+            run = _tested(run, config, testing, folder)
+        if folder:
+            write_json(folder.result, run.result)
     if folder:
-        write_json(folder.result, run.result)
         folder.checkpoint.unlink()
     return run
 
@@ -210,7 +213,7 @@ def _reopened(config: RunConfig, folder: RunFolder, test: Evaluator | None) -> R
         return run
     if "split" in run.result:
         return replace(run, score=replace(test.score(Agent(policy)), split=run.result["split"]))
-    with locked(folder.path):
+    with locked(folder.path), together():
         run = _tested(run, config, test, folder)
         write_json(folder.result, run.result)
     return run

@@ -59,6 +59,8 @@ def tuned(
 
     They are the defaults, then the id's, then the observation's, and last the user's `changes`.
     """
+    kind = ALGORITHMS[algo].hyperparameters
+    changes = kind.checked(changes, f"{algo} hyperparameter")
     text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
     tables, parent = tomllib.loads(text)[algo], parent_id(env_id)
     own = tables.get(parent, {}) | tables.get(f"{parent} {task.scenario.observation}", {})
@@ -68,6 +70,8 @@ def tuned(
                 f"The plain track is Stable-Baselines3's, and has no {algo}; use ppo or sac."
             )
         own = tables[PLAIN]
+        if _has_future(task):
+            own = own | tables[f"{PLAIN} with memory"]
     elif "architecture" in own and not _is_wanted(own["architecture"], changes, task):
         own = tables.get(f"{parent} {STREAM_MLP}", {})
     values = tables["default"] | own
@@ -82,8 +86,8 @@ def tuned(
         values |= {"variants": (), "overdraft_penalty": tables["default"]["overdraft_penalty"]}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
-    steps, kind = values.pop("steps"), ALGORITHMS[algo].hyperparameters
-    return steps, kind.from_mapping({**values, **changes}, f"{algo} hyperparameter")
+    steps = values.pop("steps")
+    return steps, kind.from_mapping({**values, **changes})
 
 
 def _has_future(task: Task) -> bool:

@@ -53,7 +53,9 @@ class GradientTrainer(Trainer):
             self._variants = [_Variant(Episodes(task, count), self._wired(task)) for task in tasks]
         if plan.initial_policy:
             plan.architecture.restore(self._actor[0], self.wiring, plan.initial_policy.arrays)
-        self._optimizer = torch.optim.Adam(self._actor.parameters(), betas=(0.9, 0.99), fused=True)
+        self._optimizer = torch.optim.Adam(
+            self._actor.parameters(), betas=(0.9, 0.99), fused=plan.architecture.has_real_weights()
+        )
 
     def _new_actor(self, wiring: Any) -> nn.Sequential:
         layers, start = self._hyper.actor_layers, wiring.start
@@ -171,7 +173,7 @@ class GradientTrainer(Trainer):
             penalty = penalty + hyper.memory_penalty * memory.square().mean()
         reward = torch.stack(rewards).mean()
         if not (self._sloped or self._steps) and reward.requires_grad:
-            weights = list(self._actor.parameters())
+            weights = [weight for weight in self._actor.parameters() if weight.requires_grad]
             slopes = torch.autograd.grad(reward, weights, retain_graph=True, allow_unused=True)
             self._sloped = any(slope is not None and bool(slope.any()) for slope in slopes)
         self._optimizer.zero_grad()

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 from dis_agents._utils.formats import plain_settings
@@ -32,7 +32,7 @@ def _layers(name: str, value: Any) -> tuple[int, ...]:
 
 
 def _variants(name: str, value: Any) -> tuple[dict[str, Any], ...]:
-    if value in ("", "none"):
+    if isinstance(value, str) and value in ("", "none"):
         return ()
     if not isinstance(value, list | tuple) or not all(isinstance(one, Mapping) for one in value):
         raise InputError(
@@ -55,7 +55,7 @@ class Hyperparameters(Settings, ABC):
     """The hyperparameters of every algorithm, and what a run must know before it has a trainer."""
 
     n_envs: int = _count("The number of sub-environments.", high=MAX_COPIES)
-    learning_rate: float = _number("At the start; it falls linearly to zero.", 1e-9, 1)
+    learning_rate: float = _number("At the start; by default it falls linearly to zero.", 1e-9, 1)
     architecture: str = setting(STREAM_MLP, "The network.", checks.choice, ARCHITECTURES)
     actor_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
     initial_rho: float = _number("What the untrained actor picks, at nominal power.", 0, 1)
@@ -90,6 +90,16 @@ class Hyperparameters(Settings, ABC):
     mixes_sizes: ClassVar[bool] = False
     """Whether the `variants` may have other spaces."""
 
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], what: str) -> dict[str, Any]:
+        """Some of the hyperparameters, each checked by itself."""
+        declared = {spec.name: spec.metadata for spec in fields(cls)}
+        checked = {}
+        for name, value in values.items():
+            about = declared[checks.choice(what, name, declared)]
+            checked[name] = about["check"](name, value, *about["allowed"])
+        return checked
+
     @property
     @abstractmethod
     def rollout_steps(self) -> int:
@@ -98,7 +108,7 @@ class Hyperparameters(Settings, ABC):
     @property
     def idle_steps(self) -> int:
         """The longest run that learns nothing: its only update, if any, has a rate of 0."""
-        return self.rollout_steps
+        return 0
 
     def bytes_per_copy(self, task: Task) -> int:
         """The memory that each sub-environment takes in training."""
@@ -169,6 +179,7 @@ class ModelFreeHyperparameters(Hyperparameters):
     reward_knee: float = _number(
         "In training, a reward r becomes asinh(r / this), so small ones count; 0 is off.", 0, 100
     )
+    constant_rate: bool = setting(False, "Keep the learning rate as it starts.", checks.flag)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -209,6 +220,10 @@ class PPOHyperparameters(ModelFreeHyperparameters):
     def rollout_steps(self) -> int:
         return self.n_envs * self.n_steps
 
+    @property
+    def idle_steps(self) -> int:
+        return 0 if self.constant_rate else self.rollout_steps
+
     def unused(self, task: Task) -> dict[str, str]:
         reasons = super().unused(task)
         if self.fixed_noise and self.ent_coef:
@@ -239,7 +254,8 @@ class SACHyperparameters(ModelFreeHyperparameters):
 
     @property
     def idle_steps(self) -> int:
-        return (self.learning_starts // self.n_envs + 1) * self.n_envs
+        waiting = self.learning_starts // self.n_envs * self.n_envs
+        return waiting if self.constant_rate else waiting + self.n_envs
 
 
 @dataclass(frozen=True)
@@ -266,10 +282,6 @@ class GradientHyperparameters(Hyperparameters):
     @property
     def rollout_steps(self) -> int:
         return self.n_envs * self.n_steps
-
-    @property
-    def idle_steps(self) -> int:
-        return 0
 
     def bytes_per_copy(self, task: Task) -> int:
         now = first_moment(task)

@@ -32,6 +32,7 @@ class SB3Trainer(Trainer, Generic[Model]):
         super().__init__(plan, device)
         hyper = plan.hyperparameters
         assert isinstance(hyper, ModelFreeHyperparameters)
+        self._constant_rate = hyper.constant_rate
         self.env = TrainingVecEnv(
             plan.env_id, plan.training_tasks(), hyper, self._noiseless_actions
         )
@@ -52,7 +53,7 @@ class SB3Trainer(Trainer, Generic[Model]):
         return ours, arguments | {
             "wiring": tuple(self.wiring),
             "architecture": plan.architecture if plan.module else plan.hyperparameters.architecture,
-            "optimizer_kwargs": {"fused": True},
+            "optimizer_kwargs": {"fused": plan.architecture.has_real_weights()},
         }
 
     @property
@@ -87,7 +88,8 @@ class SB3Trainer(Trainer, Generic[Model]):
         model.set_logger(logger)
         # SB3 measures progress against `end`; this is the whole run's line, up to there.
         rate = self.plan.hyperparameters.learning_rate
-        model.lr_schedule = LinearSchedule(rate, rate * (1 - end / self.total_steps), 1.0)
+        last_rate = rate if self._constant_rate else rate * (1 - end / self.total_steps)
+        model.lr_schedule = LinearSchedule(rate, last_rate, 1.0)
         if self.plan.initial_policy:
             self._actor.requires_grad_(end > self.critic_only_share * self.total_steps)
         hooks = _Hooks(on_steps, self._follow_schedules)

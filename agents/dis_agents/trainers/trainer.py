@@ -20,7 +20,7 @@ _FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
 
 
 def spread_seed(seed: int, *purpose: int) -> int:
-    """A seed for one purpose. Copy i takes s + i, so neighbouring runs need seeds far apart."""
+    """A seed s for one purpose, far from all others: in training, sub-environment i takes s + i."""
     return int(np.random.SeedSequence(seed, spawn_key=purpose).generate_state(1, np.uint64)[0])
 
 
@@ -101,16 +101,19 @@ class Trainer(ABC):
         return min(self.steps + self._segment_steps, self.total_steps)
 
     def policy(self) -> Policy:
-        plan = self.plan
+        plan, arrays = self.plan, self.actor_arrays()
+        own: Any = plan.architecture if plan.module else None
+        if own:  # built now, before anything that its function reads can change
+            arrays = own.sized(arrays)
         return Policy(
             plan.env_id,
             plan.algo,
             plain_settings(plan.settings),
-            self.actor_arrays(),
+            arrays,
             architecture=OWN if plan.module else plan.hyperparameters.architecture,
             module=module_of(plan.env_id),
             variants=plan.hyperparameters.variants,
-            _own=plan.architecture if plan.module else None,
+            _own=own,
         )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from dis_agents.policy.export.tracing import Step
 from dis_env import InputError
-from dis_env._utils.output import check_replaceable, write_bytes, write_text
+from dis_env._utils.output import check_replaceable, together, write_bytes, write_text
 from dis_env.tasks import TASKS, EqualPower
 
 _FUNCTIONS = {
@@ -51,8 +51,9 @@ def write_matlab(
     savemat(
         packed := io.BytesIO(), contents | _link(about["env_id"], settings), do_compression=True
     )
-    write_bytes(path, packed.getvalue())
-    write_text(beside, code.replace("AGENT", function))
+    with together():
+        write_bytes(path, packed.getvalue())
+        write_text(beside, code.replace("AGENT", function))
     return [path, beside]
 
 
