@@ -80,7 +80,8 @@ def parallel_env(
 
     Args:
         env_id: An environment that has a local observation.
-        reward: "team" gives every agent the environment's reward, and "own" its own cell's SE.
+        reward: "team" gives every agent the environment's reward, and "own" its own cell's SE, or
+            on TrafficHetNet minus its own backlog.
         render_mode: The mode of rendering: "rgb_array" or "human".
         settings: The environment's settings. `observation` is "local", and `max_cycles` means
             `horizon`.

@@ -3,10 +3,12 @@
 import difflib
 import math
 import numbers
+import os
 import re
 import reprlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -107,6 +109,13 @@ def seed(value: Any) -> int:
     if not (_is_number(value) and 0 <= value < math.inf and value == int(value)):
         raise InputError(f"seed must be a whole number, 0 or more, not {show(value)}.")
     return int(value)
+
+
+def path(name: str, value: Any) -> Path:
+    """Check that a value names a file or a folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not {show(value)}.")
+    return Path(value).expanduser()
 
 
 def _unit_hint(name: str) -> str:
