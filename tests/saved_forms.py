@@ -10,8 +10,10 @@ from dis_env.channels import open_channels
 PARTS = np.dtype([("real", "f8"), ("imag", "f8")])
 
 
-def opened(channels, variables=None, axes=None):
-    return open_channels(Scenario(channels=channels, variables=variables, axes=axes, split="all"))
+def opened(channels, variables=None, axes=None, as_is=True):
+    """The source as it is read, by default with no screening."""
+    reading = {"variables": variables, "axes": axes, "as_is": as_is, "normalize": True}
+    return open_channels(Scenario(channels=channels, split="all", **reading))
 
 
 def blocks_of(channels, variables=None, axes=None):

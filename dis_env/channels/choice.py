@@ -20,7 +20,7 @@ class Choice:
     selections: dict[str, Selection]
     """The selections by role, which is one of `LINKS` or else `POOL`."""
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
 
 def choose(tree: Any, asked: str | None) -> Choice:
@@ -140,8 +140,7 @@ def _by_role(tree: Any, found: Variables, asked: dict[str, str]) -> Choice:
         elif set(_matches(found, role)) - taken:
             name = _one(found, role)
             choice.selections[role] = select(name, found[name])
-            remarks = choice.notes if name == role else choice.warnings
-            remarks.append(
+            choice.notes.append(
                 f"variables gives no {role}, so {name} is taken as {role} for its name; add "
                 f"{role}={name} if that is meant{', or h1=none' if role == 'h1' else ''}."
             )
@@ -160,7 +159,7 @@ def _by_convention(found: Variables) -> Choice:
     others = {name: v for name, v in found.items() if name not in names.values()}
     if others:
         complex_too = any(not array.real for array in _arrays(others).values())
-        remarks = choice.warnings if complex_too and len(names) < 3 else choice.notes
+        remarks = choice.doubts if complex_too and POOL in names else choice.notes
         remarks.append(
             f"Took {', '.join(names.values())} as the channels, and passed over {_listed(others)}; "
             "variables (--variables) chooses among them."

@@ -54,6 +54,7 @@ def _unasked(tree: Any) -> Iterator[str]:
         for role, selection in choice.selections.items():
             use = "a pool for all links" if role == POOL else role
             yield f"  {selection.name} is read as {use}: {reading_of(selection, None).outcome}."
-        yield from (f"  {remark}" for remark in (*choice.notes, *choice.warnings))
+        yield from (f"  {remark}" for remark in choice.notes)
+        yield from (f"  It is refused as doubtful: {doubt}" for doubt in choice.doubts)
     except InputError as error:
         yield f"  It is not read: {error}"

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dis_env._utils.arrays import Array, from_db
+from dis_env.channels.user_data import refuse_doubts
 from dis_env.checks import Range, array_within, ends
 from dis_env.scenario import Geometry, Scenario
 
@@ -24,6 +25,7 @@ def operating_point(
     pico_power_dbm: float = Geometry.pico_power_dbm,
     macro_power_dbm: float = Geometry.macro_power_dbm,
     noise_dbm: float = Geometry.noise_dbm,
+    as_is: bool = False,
 ) -> tuple[Array, Array]:
     """`inr_db` and `power_ratio` for a user at these distances from the two stations.
 
@@ -33,6 +35,7 @@ def operating_point(
         pico_power_dbm: The pico station's transmit power.
         macro_power_dbm: The macro station's power.
         noise_dbm: The noise power at the user.
+        as_is: Whether to take distances to the macro that look like kilometres.
 
     Returns:
         γ̄ in dB and the linear ξ, as arrays.
@@ -40,6 +43,9 @@ def operating_point(
     Geometry(pico_power_dbm=pico_power_dbm, macro_power_dbm=macro_power_dbm, noise_dbm=noise_dbm)
     to_pico = array_within("pico_distance_m", pico_distance_m, 1, 1e5)
     to_macro = array_within("macro_distance_m", macro_distance_m, 1, 1e5)
+    if to_macro.size and to_macro.max() <= 10:
+        doubt = "macro_distance_m looks like kilometres, not metres; multiply it by 1,000."
+        refuse_doubts([doubt], as_is)
     pico_dbm = pico_power_dbm - pico_path_loss_db(to_pico)
     macro_dbm = macro_power_dbm - macro_path_loss_db(to_macro)
     return macro_dbm - noise_dbm, from_db(pico_dbm - macro_dbm)

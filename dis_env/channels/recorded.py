@@ -10,7 +10,7 @@ from dis_env.channels.normals import Generators, complex_normal
 from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.screening import check_strengths, likeness
-from dis_env.channels.source import DRAWN_BEAMS, WARNING, ChannelSource, Matrices
+from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
 from dis_env.channels.user_data import UserData, refuse_doubts
 from dis_env.scenario import Scenario
 
@@ -45,7 +45,6 @@ class Recorded(ChannelSource):
             *self._scaling_notes(powers, scenario),
             *self.data.notes(scenario.split),
             *refuse_doubts(self._coinciding_links(scenario.split), scenario.as_is),
-            *(WARNING + warning for warning in recording.warnings),
         )
 
     @property

@@ -52,7 +52,6 @@ class Recording:
     kept: Array | None
     """Each block's number as stored, if any were dropped."""
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
     digest: str
     """The hash of the arrays as they are played."""
 
@@ -70,7 +69,7 @@ def read_recording(channels: Any, request: Request) -> Recording:
     if isinstance(channels, str):
         return read_once(_from_file, channels, request)
     recording = _from_tree(_python_tree(channels), request, None)
-    key = recording.data.digest, request, recording.notes, recording.warnings
+    key = recording.data.digest, request, recording.notes
     return _in_use.setdefault(key, recording)
 
 
@@ -123,6 +122,7 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
     reading = next(iter(readings.values()))
     unindexed = {s.name: s.variable for s in choice.selections.values() if not s.subscript}
     doubts = [f"{name} {one.doubt}." for name, one in unindexed.items() if one.doubt]
+    doubts += choice.doubts
     doubts += screening.version_doubts(reading.selection, request.axes)
     doubts += screening.doubts(arrays, names)
     if request.normalize_blocks is None:
@@ -151,7 +151,6 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
         reading=_without_data(reading),
         kept=kept,
         notes=tuple(notes),
-        warnings=tuple(choice.warnings),
         digest=digest.hexdigest(),
     )
 

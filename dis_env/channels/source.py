@@ -12,7 +12,7 @@ from dis_env.channels.user_data import UserData
 from dis_env.scenario import Antennas
 
 WARNING = "warning: "
-"""The start of a note that doubts the data or its reading."""
+"""The start of a note that is given as a warning."""
 DRAWN_BEAMS = "There is no h1, so the macro's beams are drawn at random."
 
 

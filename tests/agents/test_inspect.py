@@ -18,7 +18,7 @@ def test_complex_arrays_come_first_and_each_reading_works(cli, tmp_path):
     readings = re.findall(r"(--axes \S+) +([\d,]+) blocks", shown.partition("places")[0])
     assert ("--axes quadriga", "100") in readings
     for flag, blocks in readings[:2]:
-        assert cli("solve", path, *shlex.split(flag)).startswith(f"{blocks} blocks")
+        assert cli("solve", path, *shlex.split(flag), "--as-is").startswith(f"{blocks} blocks")
     assert "It is not read: H is (2, 4, 6, 100) complex128, which does not show" in shown
     forms.mat(path, {"H": H[:, :, 0]})
     assert "H is read as a pool for all links: 100 blocks of 2 rx × 4 tx." in cli("inspect", path)

@@ -19,12 +19,12 @@ def c(*shape, seed=0):
 
 @pytest.fixture
 def read(tmp_path):
-    """Save arrays and read them back: the blocks by role, and the warnings as one text."""
+    """Save arrays and read them back: the blocks by role, and the notes as one text."""
 
-    def run(form, arrays, variables=None, axes=None):
+    def run(form, arrays, variables=None, axes=None, as_is=False):
         getattr(forms, form)(tmp_path / "data", arrays)
-        recording = forms.opened(tmp_path / "data", variables, axes).recording
-        return recording.arrays, " ".join(recording.warnings)
+        recording = forms.opened(tmp_path / "data", variables, axes, as_is).recording
+        return recording.arrays, " ".join(recording.notes)
 
     return run
 
@@ -62,9 +62,9 @@ LAYOUTS = [
 
 @pytest.mark.parametrize(("layout", "form", "shape", "by_hand"), LAYOUTS)
 def test_layouts_give_the_matrices_taken_out_by_hand(read, layout, form, shape, by_hand):
-    blocks, warned = read(form, {"H": c(*shape)}, axes=layout)
+    too_few = len(by_hand(c(*shape))) < 3
+    blocks, _ = read(form, {"H": c(*shape)}, axes=layout, as_is=too_few)
     assert_same_matrices(blocks["pool"], by_hand(c(*shape)))
-    assert not warned
 
 
 def test_deepmimo_in_matlab_has_a_cell_for_each_user(read):
@@ -110,7 +110,7 @@ def test_plain_stacks_need_no_axes_and_tell_those_taken(tmp_path, names, shape):
     for file, axes in (("numpy", "block,rx,tx"), ("matlab", "rx,tx,block")):
         source = forms.opened(tmp_path / file)
         np.testing.assert_equal(list(source.recording.arrays.values()), list(links.values()))
-        assert source.axes == axes and not source.recording.warnings
+        assert source.axes == axes
         assert forms.opened(tmp_path / file, axes=axes).fingerprint == source.fingerprint
 
 
@@ -137,20 +137,18 @@ def test_parts_on_an_inner_axis_and_flattened_matrices(read):
 )
 def test_links_by_index(read, form, variables):
     h = c(6, 2, 3, 2, 4, 1, 2)
-    blocks, warned = read(form, {"H": h}, variables, "sionna-ofdm")
+    blocks, _ = read(form, {"H": h}, variables, "sionna-ofdm")
     for role, tx in (("h0", 0), ("h10", 1)):
         assert_same_matrices(blocks[role], [h[b, 0, :, tx, :, 0, k] for b, k in over(6, 2)])
-    assert not warned
 
 
 def test_links_by_cell(read):
     cells = np.empty((2, 2), object)
     for i, j in over(2, 2):
         cells[i, j] = c(2, 3, 40, seed=2 * i + j)
-    blocks, warned = read("mat", {"H": cells}, "h0=H{1,1},h1=H{2,2},h10=H{1,2}")
+    blocks, _ = read("mat", {"H": cells}, "h0=H{1,1},h1=H{2,2},h10=H{1,2}")
     for role, cell in (("h0", (0, 0)), ("h1", (1, 1)), ("h10", (0, 1))):
         assert_same_matrices(blocks[role], [cells[cell][..., n] for n in range(40)])
-    assert not warned
     with pytest.raises(InputError, match=r"within the shape \(2, 2\).* from 1"):
         read("mat", {"H": cells}, "h0=H{0,0},h10=H{0,1}")
     with pytest.raises(InputError, match="could pick cells or entries"):
@@ -178,17 +176,22 @@ def test_bad_indices(read, variables, cause):
 def test_no_array_fills_two_roles_in_silence(read):
     arrays = {f"H{n}": c(40, 2, 2, seed=n) for n in (1, 2, 3)}
     for variables in ("h0=H1,h10=H2", "h0=H2[:20],h10=H1[:20]", "h0=H2,h10=H3,h1=none"):
-        blocks, warned = read("npz", arrays, variables)
-        assert (list(blocks), warned) == (["h0", "h10"], "")
+        blocks, told = read("npz", arrays, variables)
+        assert list(blocks) == ["h0", "h10"] and "is taken as" not in told
     assert "H1 is taken as h1" in read("npz", arrays, "h0=H2,h10=H3")[1]
-    assert "H1 is both h0 and h10" in read("npz", arrays, "h0=H1,h10=h1")[1]
+    with pytest.raises(InputError, match="h0 and h10 are the same in 40 of 40"):
+        read("npz", arrays, "h0=H1,h10=h1")
+    with pytest.raises(InputError, match="h0 is given twice"):
+        read("npz", arrays, "h0=H1,H0=H2,h10=H3")
 
 
 @pytest.mark.parametrize("h", [c(1000, 8), c(1000, 8).real, c(1000)])
 def test_no_array_is_passed_over_in_silence(tmp_path, h):
     forms.mat(file := tmp_path / "data", {"H": h, "V": c(4, 2, 1000)})
-    (note,) = (note for note in forms.opened(file).notes if "passed over 'H'" in note)
-    assert note.startswith("warning: ") == np.iscomplexobj(h)
+    assert "passed over 'H'" in " ".join(forms.opened(file, as_is=np.iscomplexobj(h)).notes)
+    if np.iscomplexobj(h):
+        with pytest.raises(InputError, match="passed over 'H'"):
+            forms.opened(file, as_is=False)
     assert "passed over" not in " ".join(forms.opened(file, "V").notes)
 
 

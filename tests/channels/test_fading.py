@@ -132,8 +132,8 @@ def numbered(blocks):
 @pytest.mark.parametrize("pool", [False, True])
 def test_links_replay_a_recording_in_order(pool):
     channels = numbered(20) if pool else {"h0": 1j * numbered(20), "h10": numbered(20)}
-    h = links("h10", 200, channels=channels)[:, :, 0, 0]
-    places = h * np.sqrt((numbered(20) ** 2).mean()) - 1
+    h = links("h10", 200, channels=channels, as_is=True)[:, :, 0, 0]
+    places = h * np.sqrt((numbered(14) ** 2).mean()) - 1
     starts = places[:, :1].real.round()
     np.testing.assert_allclose(places, (starts + np.arange(6)) % 14, atol=1e-5)
     assert set(starts.flat) == set(range(14))  # the training split
@@ -143,9 +143,10 @@ def test_links_take_runs_of_a_callable_and_a_missing_h1_is_rayleigh():
     def draw(rng, blocks):
         return 1j * numbered(blocks), None, numbered(blocks)
 
-    h = links("h10", 2, 1, channels=draw)[:, :, 0, 0]
+    h = links("h10", 2, 1, channels=draw, as_is=True)[:, :, 0, 0]
     np.testing.assert_array_equal(h, [[1, 2, 1, 1, 2, 3], [3, 4, 2, 4, 5, 6]])
     for channels in (draw, {"h0": 1j * numbered(20), "h10": numbered(20)}):
-        np.testing.assert_allclose(over_time(links("h1", channels=channels)), np.eye(6), atol=0.03)
+        h1 = links("h1", channels=channels, as_is=True)
+        np.testing.assert_allclose(over_time(h1), np.eye(6), atol=0.03)
     with pytest.raises(InputError, match="role"):
         links("h2")

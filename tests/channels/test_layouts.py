@@ -28,6 +28,12 @@ def read(layout, **settings):
         "Sites, 2024\n\n" + CLEAN.upper(),
         "\ufeff" + CLEAN.replace("\n", "\r\n,,,\r\n"),
         "# " + CLEAN.replace(",", " "),
+        "# " + CLEAN + "\n# 900,10,920,30",
+        CLEAN.replace("\n", "\n%900,10,920,30\n", 1),
+        "# station_x,station_y\n" + CLEAN,
+        "name,"
+        + CLEAN.replace("\n", "\nA,")
+        + "\nTotal:,1610.5,-430.25,1615.5,-440.25\nMEAN,1,2,3,4",
         "\n".join(
             [
                 "Name,Station X (m),Station Y (m),User X (m),User Y (m)",
@@ -48,6 +54,7 @@ def test_a_table_gives_the_clean_files_places(text, tmp_path):
         (CLEAN.replace(".", ","), "more columns"),
         (CLEAN.replace(",40,", ",,"), "line 2 .* no number"),
         ("lat,lon\n52.4,4.9", "no header.* in metres"),
+        (CLEAN + "\n1610.5,-430.25,1615.5,-440.25", "line 5 has the sums"),
         (CLEAN.replace("user_y", "other"), "only one of"),
     ],
 )
@@ -64,12 +71,37 @@ def test_degrees_and_kilometres_are_refused(convert):
             read(dict(zip(names, map(convert, (SITES, NEAR)), strict=False)))
 
 
-def test_distances_in_kilometres_and_stray_users_draw_a_warning():
-    with pytest.warns(dis_env.ChannelWarning, match="looks like kilometres"):
-        gym.make("DIS/HetNet-v0", hotspot_distance_m=(0.3, 1))
-    for users in (NEAR - SITES, NEAR[::-1]):
-        with pytest.warns(dis_env.ChannelWarning, match="from the station that serves it"):
-            read({"stations": SITES, "users": users})
+CLOSE = np.array([[500.0, 0], [590, 0]])
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"hotspot_distance_m": (0.3, 1)}, "looks like kilometres"),
+        ({"spacing_m": 1.5}, "looks like kilometres"),
+        ({"layout": {"stations": SITES / 1000}}, "Multiply kilometres"),
+        ({"layout": {"stations": SITES * 100}}, "46,872 m from the macro"),
+        ({"layout": {"stations": SITES - SITES[0]}}, "is 0 m from the macro"),
+        ({"layout": {"stations": SITES, "users": NEAR - SITES}}, "station that serves it"),
+        ({"layout": {"stations": SITES, "users": NEAR[::-1]}}, "station that serves it"),
+        ({"layout": {"stations": CLOSE, "users": CLOSE[::-1] + 10}}, "station that serves it"),
+    ],
+)
+def test_a_wrong_unit_origin_or_order_is_refused_unless_it_is_asked_for(settings, cause):
+    with pytest.raises(dis_env.InputError, match=f"{cause}.*as_is=True"):
+        gym.make("DIS/HetNet-v0", **settings)
+    env = gym.make("DIS/HetNet-v0", as_is=True, **settings)
+    assert cause in " ".join(env.unwrapped.channel_notes)
+
+
+def test_a_key_given_twice_is_refused(tmp_path):
+    for name, text in {
+        "l.json": '{"stations": [[500, 0]], "stations": [[600, 0]]}',
+        "l.toml": "stations = [[500, 0]]\nStations = [[600, 0]]",
+    }.items():
+        (tmp_path / name).write_text(text)
+        with pytest.raises(dis_env.InputError, match="twice"):
+            read(tmp_path / name)
 
 
 def test_a_macro_is_the_origin_and_two_layouts_are_refused(tmp_path):

@@ -1,4 +1,4 @@
-"""Channels that are not what they seem draw a warning or a refusal that names the cause."""
+"""Channels that are not what they seem are refused, with the cause."""
 
 import gymnasium as gym
 import h5py
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from dis_env import ChannelWarning, InputError
+from dis_env import InputError
 from support import gaussian
 
 RNG = np.random.default_rng(0)
@@ -20,10 +20,10 @@ def test_a_pools_links_come_from_different_packets():
     packets = gaussian(RNG, 20, 1, 2, 2) + 0.01 * gaussian(RNG, 20, 50, 2, 2)
     (envs := make(packets, axes="block,subcarrier,rx,tx", split="test")).reset(seed=0)
     assert np.abs(envs.link.h0 - envs.link.h10).max(axis=(1, 2)).min() > 0.1
-    with pytest.warns(ChannelWarning, match="nearly one matrix"):
+    with pytest.raises(InputError, match="nearly one matrix"):
         make(packets[:8], axes="block,subcarrier,rx,tx", split="test")
-    with pytest.warns(ChannelWarning, match="nearly one matrix"):
-        make({"h0": packets[0], "h10": 2 * packets[0, ::-1]})
+    with pytest.raises(InputError, match="nearly one matrix"):
+        make({"h0": packets[0], "h10": 1.5 * packets[0, ::-1]})
 
 
 def test_no_part_of_a_file_is_dropped(tmp_path):
@@ -39,7 +39,7 @@ def test_no_part_of_a_file_is_dropped(tmp_path):
         make(tmp_path / "linked.h5")
 
 
-def test_other_tools_conventions_draw_a_warning(tmp_path):
+def test_other_tools_conventions_are_refused(tmp_path):
     users = np.empty((1, 20), object)
     users[0] = [{"channel": gaussian(RNG, 16, 32)} for _ in range(20)]
     scipy.io.savemat(tmp_path / "v1.mat", {"user": users})
@@ -50,9 +50,8 @@ def test_other_tools_conventions_draw_a_warning(tmp_path):
         (tmp_path / "v1.mat", "deepmimo", "DeepMIMO v1"),
         (tmp_path / "quadriga.h5", "quadriga", "quadriga-lib"),
     ]:
-        with pytest.warns(ChannelWarning) as warnings:
+        with pytest.raises(InputError, match=cause):
             make(channels, axes=axes)
-        assert any(cause in str(warning.message) for warning in warnings)
 
 
 def test_a_missing_filter_names_its_remedy(tmp_path):

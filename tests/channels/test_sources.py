@@ -10,14 +10,12 @@ from saved_forms import blocks_of, opened, table_in
 from support import STEERING_IDS, assert_mean, gaussian, outside_path, powers
 
 ID = "DIS/SingleStream-v0"
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*(no phase|are the same in|of the time|spans|blocks for|one matrix)"
-)
+pytestmark = pytest.mark.filterwarnings("ignore:.*blocks for")
 NUMBERED = np.arange(1.0, 101)[:, None, None] * np.diag([1, 1j])
 
 
 def block_numbers(channels, steps=1, copies=400, **settings):
-    envs = gym.make_vec(ID, copies, channels=channels, normalize=False, **settings)
+    envs = gym.make_vec(ID, copies, channels=channels, normalize=False, as_is=True, **settings)
     envs.reset(seed=0)
     seen = []
     for _ in range(steps):
@@ -48,7 +46,8 @@ def test_splits_are_disjoint_and_contiguous(channels):
 
 
 def test_links_are_scaled_and_the_user_is_told(caplog):
-    env = gym.make(ID, channels=(np.full((40, 3, 2), 4.0), None, np.full((40, 3, 5), 0.5j)))
+    channels = np.full((40, 3, 2), 4.0), None, np.full((40, 3, 5), 0.5j)
+    env = gym.make(ID, channels=channels, normalize=True, as_is=True)
     env.reset(seed=0)
     link = env.unwrapped.link
     assert (link.h0 == 1).all() and (link.h10 == 1j).all() and link.h1.shape == (5, 5)
@@ -57,7 +56,7 @@ def test_links_are_scaled_and_the_user_is_told(caplog):
 
 
 def test_without_h1_the_beams_are_isotropic():
-    envs = gym.make_vec(ID, 2000, channels={"h0": NUMBERED, "h10": NUMBERED}, horizon=1)
+    envs = gym.make_vec(ID, 2000, channels={"h0": NUMBERED, "h10": NUMBERED}, horizon=1, as_is=True)
     envs.reset(seed=0)
     assert_mean(abs(envs.link.macro_precoders[:, 0, 0]) ** 4, 1 / 3, 0)
 
@@ -101,7 +100,7 @@ def test_a_simulator_that_ignores_its_generator_cannot_be_scored():
     [
         ({"channels": lambda rng, blocks: gaussian(rng, 3, 2, 2)}, r"must be \(7, rx, tx\)"),
         ({"channels": lambda rng, blocks: None}, "must return h0, h1 and h10"),
-        ({"channels": NUMBERED, "antennas": 4}, "pico_antennas=2, not 4"),
+        ({"channels": NUMBERED, "antennas": 4, "as_is": True}, "pico_antennas=2, not 4"),
         ({"channels": NUMBERED, "axes": "rx,tx"}, r"names 2 axes.*\(100, 2, 2\)"),
         ({"channels": NUMBERED, "axes": "blok,rx,tx"}, "Did you mean 'block'"),
         ({"channels": np.ones((2, 300, 2)), "axes": "block,rx,tx"}, "limit is 256"),
@@ -135,9 +134,11 @@ def test_files_that_matlab_wrote():
 )
 def test_measured_channels(name, variables, axes, blocks, power, gains):
     path = outside_path("DIS_ENV_MEASURED_CHANNELS") / name
-    recording = opened(path, variables, axes).recording
+    recording = opened(path, variables, axes, as_is=False).recording
     pool = recording.arrays["pool"]
     assert pool.shape == (blocks, 3, 2)
-    assert recording.mean_powers["pool"] == pytest.approx(power, abs=1e-3)
+    assert recording.mean_powers[blocks]["pool"] == pytest.approx(power, abs=1e-3)
     squares = np.linalg.svd(pool.astype(complex), compute_uv=False) ** 2
     np.testing.assert_allclose(squares.mean(axis=0) / power, gains, atol=1e-3)
+    for split in ("train", "validation", "test"):
+        gym.make(ID, channels=path, variables=variables, axes=axes, split=split)

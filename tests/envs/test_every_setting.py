@@ -36,9 +36,12 @@ VALUES = {
     **{"max_se": 0.2, "snr_gap_db": 3, "links": 3, "sites": 3, "load": 0.1},
     **{"gains": "gains.npy", "gains_unit": "db", "gains_rows": "transmitters", "gains_noise": 0.1},
     **{"mean_gains": "mean.npy", "network_channels": "tensor.npy", "arrivals": "packets.npy"},
+    **{"as_is": True, "scale_from": "all"},
 }
-READING = ("variables", "axes", "drop", "normalize", "normalize_blocks")
+READING = ("variables", "axes", "drop", "normalize", "normalize_blocks", "as_is", "scale_from")
 SETTINGS = [(i, spec.name) for i in dis_env.ENV_IDS for spec in fields(TASKS[i].task.scenario_type)]
+for scale_free in ("DIS/PowerControl-v0", "DIS/HexPowerControl-v0"):  # nothing there is scaled
+    SETTINGS.remove((scale_free, "scale_from"))
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +51,7 @@ def files(tmp_path, monkeypatch):
     h0, h10 = 3 * gaussian(rng, 2, 150, 4, 4)
     h0[::9] = 0
     np.savez("h.npz", h0=h0, h10=h10)
-    np.save("gains.npy", rng.random((40, 10, 10)))
+    np.save("gains.npy", rng.random((40, 10, 10)) * (np.arange(40) % 2)[:, None, None])
     np.save("mean.npy", 1 + 100 * rng.random((8, 9)))
     np.save("tensor.npy", gaussian(rng, 20, 8, 9, 2, 2))
     np.save("packets.npy", rng.poisson(1, (6, 8)))
@@ -76,8 +79,10 @@ def test_a_setting_changes_the_play_or_is_refused(env_id, name, tmp_path):
         value = "matched"
     if name in READING and "PowerControl" in env_id:
         del base["channels"]
-    if name.startswith("gains_"):
+    if name.startswith("gains_") or (name == "as_is" and "PowerControl" in env_id):
         base["gains"] = "gains.npy"
+    if name == "drop" and "PowerControl" not in env_id:
+        base["as_is"] = True
 
     def make(**settings):
         return gym.make(env_id, disable_env_checker=True, **base | settings)
@@ -147,14 +152,6 @@ def test_the_spec_follows_the_settings():
     assert [(n, type(v), v.shape) for n, v in at_reset.items()] == [
         (n, type(v), v.shape) for n, v in at_step.items()
     ]
-
-
-def test_an_option_near_a_name_of_ours_draws_a_warning():
-    envs = gym.make_vec(ID, 2)
-    for option, meant in {"mask": "reset_mask", "inr_dB": "inr_db", "horizn": "horizon"}.items():
-        with pytest.warns(UserWarning, match=f"Did you mean '{meant}'"):
-            envs.reset(options={option: np.array([True, False])})
-    envs.reset(options={"difficulty": 3})
 
 
 @pytest.mark.parametrize("off", [None, "none"])

@@ -225,8 +225,7 @@ def test_recorded_paths_differ_and_a_users_own_stay_together():
     now = started(30, channels=h, split="all").moment.channels
     firsts = np.hstack([paths[..., 0, 0].reshape(30, -1) for paths in now[:3]])
     assert all(len(set(row)) == 73 for row in firsts)
-    with pytest.warns(dis_env.ChannelWarning, match="nearly one matrix"):
-        link = started(30, channels=(h, 1j * h), split="all").link
+    link = started(30, channels=(h, 1j * h), split="all", as_is=True).link
     np.testing.assert_allclose(link.h10, 1j * link.h0)
     with pytest.warns(dis_env.ChannelWarning, match="12 blocks for 72 paths"):
         started(1, channels=h, split="test")

@@ -41,14 +41,13 @@ def test_symbols_arrive_with_the_predicted_sinrs(receiver, antennas):
         assert sinr == pytest.approx(predicted[k], rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
 def test_one_cell_with_perfect_knowledge_earns_the_mmse_receivers_se():
     envs = started(1, cells=1, csi_correlation=1, max_se="none")
     link, action = envs.link, np.array([-0.9])
     matrices = {n: np.tile(getattr(link, n).reshape(2, 2), (40, 1, 1)) for n in ("h0", "h1", "h10")}
     powers = {"inr_db": link.inr_db.item(), "power_ratio": link.power_ratio.item()}
     size = {"streams": 1, "interferences": 1, "normalize": False, "split": "all"}
-    env = gym.make("DIS/MMSEReceiver-v0", channels=matrices, **powers, **size)
+    env = gym.make("DIS/MMSEReceiver-v0", channels=matrices, as_is=True, **powers, **size)
     env.reset(seed=0)
     assert envs.step(np.append(action, 1)[None])[1][0] == pytest.approx(env.step(action)[1])
 

@@ -1,5 +1,6 @@
 """The queues, against a simulation of each packet, finite differences and another simulation."""
 
+import tracemalloc
 from collections import deque
 
 import gymnasium as gym
@@ -85,6 +86,7 @@ def test_the_gradient_passes_through_the_queue():
         ({"load": 0}, "above 0"),
         ({"load": [0.2, 0.3]}, "2 numbers for 8 cells"),
         ({"arrivals": np.ones((7, 8))}, "horizon=100"),
+        ({"arrivals": np.ones((100, 7))}, "8 cells"),
         ({"arrivals": np.full((100, 8), np.nan)}, "gaps"),
     ],
 )
@@ -97,3 +99,74 @@ def test_refusals_name_the_cause(settings, said):
 def test_a_score_says_when_the_queues_were_still_growing(load, growing):
     score = dis_env.evaluate("ascent", ID, 10, oracle=False, load=load)
     assert ("still growing" in " ".join(score.remarks)) == growing
+
+
+def blank(observations):
+    """No steering, at full power, for two cells."""
+    return np.tile([-1.0, -1, 1, 1], (len(observations), 1))
+
+
+STEADY = {"mean_gains": [[1e-3, 1e9, 0], [1e-3, 0, 1e9]], "max_se": 2, "load": 0.5}
+"""Two cells that always reach the cap, and so each serve 2 of a packet's 5 in every block."""
+
+
+@pytest.mark.parametrize("horizon", [10, 200])
+def test_the_delay_of_an_own_trace_is_a_bits_mean_wait(horizon):
+    trace = np.zeros((horizon, 2))
+    trace[0] = 1, 2  # they leave the backlogs 3, 1 and 8, 6, 4, 2, for 15 that arrived
+    settings = {"arrivals": trace, "horizon": horizon, **STEADY}
+    score = dis_env.evaluate(blank, ID, 3, oracle=False, **settings)
+    assert -score.reward == pytest.approx(24 / 15) == score.metrics["delay"]
+    assert score.metrics["delay_p95"] == pytest.approx(np.percentile([2, 2, 4] * 3, 95))
+    assert score.metrics["throughput"] == pytest.approx(15 / horizon)
+    assert f"horizon {horizon}" in score.reward_name
+
+    (env := dis_env.parallel_env(ID, reward="own", **settings)).reset(seed=0)
+    rewards = env.step(dict.fromkeys(env.agents, np.array([-1.0, 1])))[1]
+    traffic = 15 / (2 * horizon)
+    assert list(rewards.values()) == pytest.approx([-3 / traffic, -8 / traffic])
+
+
+def test_the_figures_of_queues_that_grow():
+    settings = {"arrivals": np.tile([1, 3], (4, 1)), "horizon": 4, **STEADY}
+    metrics = dis_env.evaluate(blank, ID, 1, oracle=False, **settings).metrics
+    # A block adds 3 and 13 to the backlogs, of a mean traffic of 10.
+    assert metrics["delay"] == pytest.approx(2.5 * 0.8)
+    assert metrics["final_backlog"] == pytest.approx(4 * 0.8)
+    assert metrics["backlog_growth"] == pytest.approx(0.8)
+    delays = np.concatenate([fifo([count] * 4, [2] * 4)[1] for count in (1, 3)])
+    assert metrics["delay_p95"] == pytest.approx(np.percentile(delays, 95))
+
+
+def test_the_percentile_lies_between_two_packets_delays():
+    settings = {"arrivals": [[1, 2]] + [[0, 0]] * 9, "horizon": 10, **STEADY}
+    score = dis_env.evaluate(blank, ID, 1, oracle=False, **settings)
+    assert score.metrics["delay_p95"] == pytest.approx(2 + 0.9 * (4 - 2))
+
+
+def test_a_queue_and_its_traffic_are_observed_as_documented():
+    env = gym.make(ID, arrivals=[[1, 2], [2, 0]], horizon=2, **STEADY | {"load": [0.5, 0.25]})
+    np.testing.assert_allclose(100 ** env.reset(seed=0)[0][-4:], [6, 11, 1, 0.5], rtol=1e-5)
+    seen, _, _, _, info = env.step(blank([0])[0])
+    np.testing.assert_allclose(100 ** seen[-4:], [1 + 3 + 10, 1 + 6, 1, 0.5], rtol=1e-5)
+    np.testing.assert_allclose(info["throughput"], [2, 2])
+
+
+def test_a_cells_traffic_is_its_share_of_the_best_that_it_could_carry_alone():
+    snr, macro, rho = 200.0, 50.0, np.linspace(0, 1, 100_001)
+    env = gym.make(ID, mean_gains=[[macro, snr]], load=0.3, max_se="none").unwrapped
+    env.reset(seed=0)
+    best = np.log2(1 + (snr - rho**2 * macro) / (1 + (1 - rho) ** 2 * macro)).max()
+    assert env.state["arrival_rate"] == pytest.approx([0.3 * best])
+
+
+def test_memory_does_not_grow_with_the_packets():
+    def peak(count):
+        settings = {"arrivals": np.full((20, 2), count), "horizon": 20, **STEADY}
+        tracemalloc.start()
+        dis_env.evaluate(blank, ID, 5, oracle=False, **settings)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    assert peak(1) + 2**20 > peak(10**5)
