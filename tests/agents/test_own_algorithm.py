@@ -219,10 +219,11 @@ def test_a_function_that_has_changed_since_training_is_refused(tmp_path):
         lambda: dis_agents.load(tmp_path, module=module),
         lambda: dis_agents.load(tmp_path, module=module, horizon=7),
         lambda: dis_env.evaluate(policy, ONE, 2, inr_db=10, power_ratio=1),
-        lambda: dis_agents.train(out=tmp_path / "cut", resume=True, module=module),
     ):
         with pytest.raises(InputError, match="other results than the one that trained"):
             call()
+    with pytest.raises(InputError, match="module, data or reward has changed"):
+        dis_agents.train(out=tmp_path / "cut", resume=True, module=module)
 
 
 @pytest.mark.parametrize("wrap", [lambda one: one, lambda one: nn.Sequential(one, nn.Tanh())])

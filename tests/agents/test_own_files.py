@@ -61,8 +61,7 @@ def test_a_run_on_a_file_records_its_hash_and_can_be_moved(cli, refusal, small, 
     assert (again["se"], again["split"]) == (first["se"], "test")
     assert ".json" in refusal("evaluate", moved, "--out", data)
     np.save(data, 2 * np.load(data))
-    main(["evaluate", str(moved), "--episodes", "5"])
-    assert "has changed since" in capsys.readouterr().err
+    assert "has changed since" in refusal("evaluate", moved, "--episodes", 5)
     main(["evaluate", str(moved), "--channels", "rayleigh", "--episodes", "5"])
     assert "channels is rayleigh, and was" in capsys.readouterr().err
 

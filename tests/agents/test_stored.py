@@ -32,5 +32,5 @@ def test_its_config_is_read_whole(stored, tmp_path, cli):
     cli("train", "--config", stored / "config.toml", "--steps", 600, "--out", tmp_path / "new")
     then, now = (tomllib.loads((f / "config.toml").read_text()) for f in (stored, tmp_path / "new"))
     assert then.pop("hyperparameters").items() <= now["hyperparameters"].items()
-    for name in then.keys() - {"format_version", "provenance", "steps"}:
+    for name in then.keys() - {"format_version", "provenance", "steps", "normalize"}:
         assert now[name] == then[name]

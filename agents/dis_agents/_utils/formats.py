@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from dis_env import InputError, checks
-from dis_env.scenario import overlay
 
 FORMAT_VERSION = 1
 FROM_PYTHON = "given from Python"
@@ -31,13 +30,6 @@ def plain_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         except TypeError:
             plain[name] = FROM_PYTHON
     return plain
-
-
-def changed(stored: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A run's settings with changes on top. The usual axes that it noted are its own file's."""
-    if "channels" in changes and stored.get("axes") in ("block,rx,tx", "rx,tx,block"):
-        stored = {name: value for name, value in stored.items() if name != "axes"}
-    return overlay(stored, changes)
 
 
 def check_given(settings: Mapping[str, Any]) -> None:

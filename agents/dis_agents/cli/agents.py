@@ -1,18 +1,19 @@
 """The agent that a command line names, and the settings that it is to act in."""
 
 import zipfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dis_agents._utils.formats import check_given
+from dis_agents._utils.reading import ask_for, changes_numbers
 from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import tell
 from dis_agents.policy.saved import Policy
-from dis_agents.runs.folder import RunFolder, open_policy
+from dis_agents.runs.folder import RunFolder, inherited_settings, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import DEFAULT_ALGO
 from dis_env import InputError
-from dis_env.scenario import overlay
+from dis_env.scenario import READ_BY
 from dis_env.tasks import DEFAULT_ENV_ID, all_settings, known_id
 
 
@@ -41,14 +42,26 @@ def settings_among(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in all_settings()}
 
 
-def settings_for(name: str, policy: Policy, env_id: str, values: dict[str, Any]) -> dict[str, Any]:
-    """The settings that a policy trained on, with the user's on top."""
-    changes = settings_among(values)
-    trained = (policy.settings if env_id == policy.env_id else {}) | {"split": "test"}
-    if "channels" in changes:
-        trained |= RunFolder.of(name).reading_for(changes["channels"])
-    check_given(settings := overlay(trained, changes))
-    return settings
+def settings_for(
+    name: str,
+    policy: Policy,
+    env_id: str,
+    values: dict[str, Any],
+    over: Mapping[str, Sequence[Any]] | None = None,
+) -> dict[str, Any]:
+    """The settings that a policy trained on, with the user's on top and less any swept `over`."""
+    over, changes = over or {}, {"split": "test"} | settings_among(values)
+    changes |= {swept: each[0] for swept, each in over.items()}
+    settings = inherited_settings(policy, env_id, changes)
+    for swept in over.keys() & READ_BY.keys():  # only the run's own file keeps its reading
+        points = [inherited_settings(policy, env_id, changes | {swept: one}) for one in over[swept]]
+        for reading in READ_BY[swept]:
+            given = [point[reading] for point in points if reading in point]
+            if 0 < len(given) < len(points):
+                if changes_numbers(reading, given[0]):
+                    raise ask_for(reading, given[0], swept)
+                settings.pop(reading, None)
+    return {key: value for key, value in settings.items() if key not in over or key in values}
 
 
 def holds_run(name: str) -> bool:

@@ -22,7 +22,7 @@ from dis_agents.cli.flags import (
     thread_count,
 )
 from dis_agents.runs.config_file import value_of
-from dis_agents.runs.folder import RunFolder, read_json, write_json
+from dis_agents.runs.folder import read_json, write_json
 from dis_agents.runs.results import SEEN, compare, table
 from dis_env import InputError, Rollout, checks
 from dis_env._utils.output import atomic, check_replaceable, head_of, together
@@ -103,12 +103,8 @@ class Evaluate:
         settings = settings_for(self.agent, policy, env_id, values)
         evaluator = self._evaluator(env_id, values, settings)
         policy = policy.fitted_to(env_id, **settings)
-        if self.agent != "pretrained" and "channels" not in values:
-            sha256 = RunFolder.of(self.agent).channels_sha256()
-            if sha256 not in (None, evaluator.task.source.file_sha256):
-                changed = settings["channels"]
-                tell([f"warning: {changed} has changed since this run trained on it."])
-        seen = {"split": SEEN} if policy.has_seen(evaluator.task) else {}
+        is_seen = settings["split"] != "train" and policy.has_seen(evaluator.task)
+        seen = {"split": SEEN} if is_seen else {}
         return self._result(evaluator, Agent(policy)) | seen
 
     def _result(self, evaluator: Evaluator, policy: Any) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from dis_agents.networks.architecture import MAX_LOG_STD, MEAN_LIMIT, Architecture, Arrays
@@ -153,7 +152,7 @@ class Own(Architecture):
             module = self._restored(self._task, arrays)
             if _PROBE in arrays and arrays[_PROBE].shape[-1] == observation_size(self._trained_on):
                 results = _results(self._restored(self._trained_on, arrays), arrays[_PROBE])
-                check_same_results(results, arrays[_RESULTS])
+                _check_same_results(results, arrays[_RESULTS])
             self._loaded = arrays, module
         return self._loaded[1]
 
@@ -191,12 +190,7 @@ class Own(Architecture):
         return {}
 
 
-def probe_results(arrays: Arrays) -> list[Any]:
-    """What a user's module gave for its probe. It is empty for our own networks."""
-    return list(arrays[_RESULTS].tolist()) if _RESULTS in arrays else []
-
-
-def check_same_results(rebuilt: ArrayLike, trained: ArrayLike) -> None:
+def _check_same_results(rebuilt: Array, trained: Array) -> None:
     if not np.allclose(rebuilt, trained, rtol=1e-3, atol=1e-4, equal_nan=True):
         raise InputError(
             "With the trained weights, a new module from your function gives other results than "

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from dis_agents._utils.formats import changed, check_format, check_given
-from dis_agents._utils.migrations import POLICY_DEFAULTS
+from dis_agents._utils.formats import check_format, check_given
+from dis_agents._utils.migrations import POLICY_DEFAULTS, implied_training_data, with_reading
+from dis_agents._utils.training_data import TrainingData
 from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP
 from dis_agents.policy.saved import POLICY_FILE, Policy
 from dis_env import InputError, checks
@@ -69,7 +70,7 @@ def load(
     if module is not None:
         policy = _with_module(policy, module, settings)
     if settings:
-        return policy.fitted_to(policy.env_id, **changed(policy.settings, settings))
+        return policy.fitted_to(policy.env_id, **policy._changed(policy.settings, settings))
     return policy
 
 
@@ -77,7 +78,7 @@ def _with_module(policy: Policy, module: Callable[..., Any], settings: dict[str,
     from dis_agents.networks.own import Own
 
     env_id, sized_for = policy.fitted or (policy.env_id, policy.settings)
-    sized_for = changed(sized_for, settings)
+    sized_for = policy._changed(sized_for, settings)
     check_given(sized_for)
     task = trained_on = make_task(env_id, sized_for)
     with suppress(InputError):  # its data may have gone
@@ -97,13 +98,16 @@ def _from_arrays(path: Path, arrays: dict[str, Array]) -> Policy:
             "upgrade dis-env."
         )
     module, _, env_id = about["env_id"].rpartition(":")
+    settings = dict(about["settings"])
+    fitted = (fitted[0], dict(fitted[1])) if fitted else None
+    if "data" in about:
+        data = tuple(
+            TrainingData(**one | {"hashes": tuple(one["hashes"])}) for one in about["data"]
+        )
+    else:
+        data, settings = implied_training_data(path, settings), with_reading(env_id, settings)
+        fitted = (fitted[0], with_reading(*fitted)) if fitted else None
+    variants = tuple(about["variants"])
     return Policy(
-        env_id,
-        about["algo"],
-        dict(about["settings"]),
-        arrays,
-        name,
-        module or None,
-        tuple(about["variants"]),
-        (fitted[0], dict(fitted[1])) if fitted else None,
+        env_id, about["algo"], settings, arrays, name, module or None, variants, fitted, _data=data
     )

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,16 +15,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dis_agents._utils.formats import FROM_PYTHON, changed, check_given, plain_settings
+from dis_agents._utils.formats import check_given, plain_settings
 from dis_agents._utils.migrations import with_defaults
+from dis_agents._utils.reading import changed
 from dis_agents._utils.task_modules import address
+from dis_agents._utils.training_data import TrainingData, place_of
 from dis_agents.networks import ARCHITECTURES, STREAM_MLP, Architecture
 from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.output import as_path, write_bytes
-from dis_env.channels import file_sha256
 from dis_env.scenario import overlay
 from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
 
@@ -56,6 +58,8 @@ class Policy:
     variants: tuple[dict[str, Any], ...] = ()
     fitted: tuple[str, dict[str, Any]] | None = None
     _own: Any = field(default=None, repr=False)
+    _data: tuple[TrainingData, ...] = field(default=(), repr=False)
+    """The user's data in its training: that of `settings` first, then variants and earlier runs."""
 
     def __call__(self, observations: ArrayLike) -> Array:
         return np.asarray(np.tanh(self._network.forward(self.arrays, self._checked(observations))))
@@ -112,20 +116,40 @@ class Policy:
         return None
 
     def has_seen(self, task: Task) -> bool:
-        """Whether the policy trained on recorded channels that this task keeps for scoring.
+        """Whether the policy trained on any of the user's data that is in this task's split.
 
         Args:
             task: The task, such as `env.unwrapped.task`.
         """
         if not isinstance(task, Task):
             raise InputError(f"task must be such as env.unwrapped.task, not {checks.show(task)}.")
-        channels, theirs = self.settings.get("channels"), task.scenario.channels
-        if self.settings.get("split") != "all" or task.source.blocks is None:
-            return False
-        if not isinstance(theirs, str) or channels == FROM_PYTHON:
-            return channels == FROM_PYTHON
-        file = Path(str(channels))
-        return file.is_file() and file_sha256(file) == task.source.file_sha256
+        return any(
+            trained.overlaps(data, place_of(task, name))
+            for trained in self._data
+            for name, data in task.data.items()
+        )
+
+    @property
+    def _data_hashes(self) -> set[str]:
+        """The hashes of the data in its own `settings`."""
+        first = {data.setting: data for data in reversed(self._data)}.values()
+        return {one for data in first for one in (data.digest, data.file_sha256) if one}
+
+    def _changed(self, base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """Its `settings`, or those that it is sized for, with changes on top."""
+        return changed(self.env_id, base, changes, self._data_hashes)
+
+    def _trained_settings(self, task: Task) -> dict[str, Any]:
+        """Its settings, in which data differs from the task's by its contents and not its place."""
+        trained = with_defaults(self.env_id, self.settings)
+        asked = plain_settings(task.scenario.to_mapping())
+        for name, data in task.data.items():
+            known = [one for one in self._data if one.setting == name]
+            if any(one.is_same(data) for one in known):
+                trained[name] = asked[name]
+            elif trained.get(name) == asked[name] and any(one.digest for one in known):
+                trained[name] = "other data"
+        return trained
 
     def _checked(self, observations: ArrayLike) -> Array:
         batch = checks.numeric_array("The observation", observations, float).astype(np.float32)
@@ -170,7 +194,7 @@ class Policy:
         """
         task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
         arrays = self._network.resized(self.arrays, task)
-        trained = with_defaults(self.env_id, self.settings)
+        trained = self._trained_settings(task)
         misfits = [] if arrays else differences.other_sizes(trained, task)
         if self._own:  # its function builds it for any size, and its weights may fit
             misfits = [one for one in misfits if one.startswith("observation=")]
@@ -199,8 +223,8 @@ class Policy:
             if change.partition("=")[0] in sized_for:
                 message = f"This policy was sized for {change}; give that setting here too."
                 warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
-        if task.scenario.split in ("validation", "test") and self.has_seen(task):
-            message = "This policy trained with split=all, and so on these very channels."
+        if task.scenario.split in ("validation", "test") and task.held_out and self.has_seen(task):
+            message = f"This policy trained on blocks that are in this {task.scenario.split} split."
             warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
         met = [trained, *(overlay(trained, variant) for variant in self.variants)]
         others = (differences.other_conditions(one, task, bool(arrays)) for one in met)
@@ -240,7 +264,7 @@ class Policy:
             )
         env_id, sized_for = self.fitted or (self.env_id, self.settings)
         if settings:
-            sized_for = changed(sized_for, settings)
+            sized_for = self._changed(sized_for, settings)
             check_given(sized_for)
             return self.fitted_to(env_id, **sized_for).export(path, overwrite=overwrite)
         return export(file, self._network, self.arrays, self.algo, env_id, sized_for, overwrite)
@@ -255,6 +279,7 @@ def policy_bytes(policy: Policy) -> bytes:
         "architecture": policy.architecture,
         "variants": policy.variants,
         "fitted": policy.fitted,
+        "data": [data._asdict() for data in policy._data],
     }
     version = policy._network.format_version
     contents: dict[str, Any] = {"format_version": version, "about": json.dumps(about)}

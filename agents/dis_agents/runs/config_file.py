@@ -6,12 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, changed, check_format
+from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
+from dis_agents._utils.migrations import with_reading
+from dis_agents._utils.reading import changed, data_in
 from dis_agents._utils.task_modules import resolve_stored
 from dis_agents.runs.config import RUN_KEYS
 from dis_env import InputError, checks
-from dis_env.scenario import is_rayleigh, overlay
-from dis_env.tasks import all_settings
+from dis_env.channels import file_sha256
+from dis_env.scenario import is_rayleigh
+from dis_env.tasks import DEFAULT_ENV_ID, all_settings
 
 PRETRAINED = "pretrained"
 """The value of `init_from` that means the shipped agent."""
@@ -22,6 +25,8 @@ _VERBATIM = ("channels", "variables", "init_from", "provenance")
 
 def read_config(path: Path) -> dict[str, Any]:
     """The file's values, with plain keys. A path in it is relative to the file.
+
+    A config with a provenance is a stored run's, and keeps the reading of its data.
 
     The module of an `env_id` such as my_task:ID is imported, since it may declare settings.
     """
@@ -39,7 +44,22 @@ def read_config(path: Path) -> dict[str, Any]:
             values[name] = str(path.absolute().parent / Path(value).expanduser())
         elif name in files and isinstance(value, str) and (path.parent / value).is_file():
             values[name] = str(path.parent / value)
+    if "provenance" in values and not _names_another_file(values):
+        return with_reading(values.get("env_id", DEFAULT_ENV_ID), values)
     return values
+
+
+def _names_another_file(values: Mapping[str, Any]) -> bool:
+    """Whether a run's config has been edited to name data that the run never read."""
+    sha256 = values["provenance"].get("channels_sha256")
+    files = [Path(values[name]) for name in data_in(values) if isinstance(values[name], str)]
+    found = [file_sha256(file) for file in files if file.is_file()]
+    return bool(found) and sha256 not in found
+
+
+def data_hashes(provenance: Mapping[str, Any]) -> set[str]:
+    """The hashes by which a run knows its data."""
+    return {one for key, one in provenance.items() if key.endswith(("_digest", "channels_sha256"))}
 
 
 def read_unchecked(path: Path) -> dict[str, Any]:
@@ -67,7 +87,8 @@ def read_unchecked(path: Path) -> dict[str, Any]:
 
 def override(base: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
     """A config's values with the flags on top."""
-    merged = changed(base, flags) if "provenance" in base else overlay(base, flags)
+    hashes = data_hashes(base["provenance"]) if "provenance" in base else None
+    merged = changed(base.get("env_id", DEFAULT_ENV_ID), base, flags, hashes)
     merged.pop("provenance", None)
     if "hyperparameters" in base and "hyperparameters" in flags:
         merged["hyperparameters"] = {**base["hyperparameters"], **flags["hyperparameters"]}

@@ -6,17 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from dis_agents._utils.formats import check_given
 from dis_agents._utils.task_modules import resolve
 from dis_agents.networks import ARCHITECTURES
 from dis_agents.policy.saved import OutsideTrainingWarning, Policy
 from dis_agents.runs.config import RUN_KEYS, RunConfig
 from dis_agents.runs.config_file import PRETRAINED
-from dis_agents.runs.folder import RunFolder, open_policy
+from dis_agents.runs.folder import RunFolder, inherited_settings, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import DEFAULT_ALGO, tuned
 from dis_env import InputError
-from dis_env.scenario import overlay
 from dis_env.tasks import DEFAULT_ENV_ID, Task, make_task
 
 
@@ -43,11 +41,7 @@ def starting_point(request: Mapping[str, Any]) -> tuple[dict[str, Any], Policy, 
 
     env_id = resolve(request.get("env_id", policy.env_id))
     changes = {name: value for name, value in request.items() if name not in RUN_KEYS}
-    trained = policy.settings if env_id == policy.env_id else {}
-    if "channels" in changes:
-        trained = trained | RunFolder.of(source).reading_for(changes["channels"])
-    settings = overlay(trained, changes)
-    check_given(settings)
+    settings = inherited_settings(policy, env_id, changes)
     with warnings.catch_warnings():  # leaving its training is the point
         warnings.simplefilter("ignore", OutsideTrainingWarning)
         policy = policy.fitted_to(env_id, **settings)

@@ -4,7 +4,7 @@ import csv
 import hashlib
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import metadata
@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format
+from dis_agents._utils.formats import FORMAT_VERSION, FROM_PYTHON, check_format, check_given
 from dis_agents._utils.locking import locked
+from dis_agents._utils.reading import holds
 from dis_agents._utils.task_modules import address, resolve, resolve_stored
 from dis_agents.policy.loading import load
 from dis_agents.policy.saved import POLICY_FILE, Policy, policy_bytes, weights_sha256
@@ -24,7 +25,6 @@ from dis_agents.runs.config_file import read_unchecked, value_of
 from dis_agents.runs.given_channels import are_arrays, channels_file
 from dis_env import InputError
 from dis_env._utils.output import together, write_bytes, write_text
-from dis_env.channels import file_sha256
 from dis_env.envs import Episodes
 from dis_env.scenario import READING
 from dis_env.tasks import TASKS, make_task
@@ -149,36 +149,41 @@ class RunFolder:
             )
         return policy
 
-    def channels_sha256(self) -> str | None:
-        """The hash of the channel file that the run started on, if it has one."""
-        return self.read_table("provenance").get("channels_sha256")
-
-    def started_on(self, file: object) -> bool:
-        """Whether this is the path of a file with the bytes of the run's own channels."""
-        if not isinstance(file, str | Path):
-            return False
-        path = Path(file).expanduser()
-        return path.is_file() and file_sha256(path) == self.channels_sha256()
-
     def reading_for(self, channels: object) -> dict[str, None]:
-        """Changes that forget how the run's own file was read, unless these are the same bytes."""
-        return {} if self.started_on(channels) else dict.fromkeys(READING)
+        return dict.fromkeys(READING)
 
-    def check_channels(self, config: RunConfig) -> None:
-        """Refuse a config whose channels are not those that the run started on."""
-        source, facts = config.task.source, self.read_table("provenance")
-        if are_arrays(config.settings["channels"]) and self.channels.exists():
+    def check_data(self, config: RunConfig) -> None:
+        """Refuse a config whose data is not that which the run started on."""
+        facts, now = self.read_table("provenance"), _data_facts(config)
+        if any(key.endswith("_digest") for key in facts):
+            keys = [key for key in (*facts, *now) if key.endswith("_digest")]
+            same = all(facts.get(key) == now.get(key) for key in keys)
+        elif are_arrays(config.settings["channels"]) and self.channels.exists():
             own = make_task(config.env_id, config.settings | {"channels": self.channels})
-            same = source.fingerprint == own.source.fingerprint
+            same = config.task.fingerprint == own.fingerprint
         else:
-            same = source.file_sha256 == facts.get("channels_sha256")
-        if same and "first_block_sha256" in facts:
-            same = _first_block_sha256(config) == facts["first_block_sha256"]
-        if not same:
+            same = facts.get("channels_sha256") == now.get("channels_sha256")
+        if not same or facts.get("first_block_sha256") != now.get("first_block_sha256"):
             raise InputError(
-                f"These channels are not those that the run in {self.path} started on; restore "
+                f"These data are not those that the run in {self.path} started on; restore "
                 "those, or start another run."
             )
+
+
+def inherited_settings(policy: Policy, env_id: str, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a policy trained on, with the user's on top."""
+    settings = policy._changed(policy.settings if env_id == policy.env_id else {}, changes)
+    check_given(settings)
+    hashes = policy._data_hashes
+    for name in {data.setting for data in policy._data if data.file_sha256} - changes.keys():
+        file = settings.get(name)
+        is_file = isinstance(file, str) and Path(file).is_file()
+        if is_file and not holds(env_id, settings, name, hashes):
+            raise InputError(
+                f"{file} has changed since this run trained on it, so its test split may hold "
+                f"training data; restore it, or give it again as {name}, to be read as a new file."
+            )
+    return settings
 
 
 def open_policy(run: Path, env_id: str | None = None) -> Policy:
@@ -215,12 +220,20 @@ def provenance(config: RunConfig, device: str = "cpu") -> dict[str, str]:
     simd = np.show_config("dicts").get("SIMD Extensions", {})  # they decide how sums round
     facts["simd"] = " ".join([*simd.get("baseline", ()), *simd.get("found", ())])
     facts |= {name.replace("-", "_"): metadata.version(name) for name in _LIBRARIES}
-    if sha256 := config.task.source.file_sha256:
-        facts["channels_sha256"] = sha256
-    if callable(config.settings["channels"]):
-        facts["first_block_sha256"] = _first_block_sha256(config)
     if config.initial_policy:
         facts["init_from_sha256"] = weights_sha256(config.initial_policy)
+    return facts | _data_facts(config)
+
+
+def _data_facts(config: RunConfig) -> dict[str, str]:
+    """The hashes of a run's data: of its values, and of the file of its channels or gains."""
+    facts = {}
+    for name, data in config.task.data.items():
+        facts[f"{name}_digest"] = data.digest
+        if data.file_sha256 and name != "arrivals":
+            facts["channels_sha256"] = data.file_sha256
+    if callable(config.settings["channels"]):
+        facts["first_block_sha256"] = _first_block_sha256(config)
     return facts
 
 

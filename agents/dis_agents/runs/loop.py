@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import math
 import pickle
 import sys
 import time
@@ -15,7 +16,6 @@ import torch
 from tqdm import tqdm
 
 from dis_agents._utils.formats import FORMAT_VERSION, check_format
-from dis_agents.networks.own import check_same_results, probe_results
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.folder import RunFolder
 from dis_agents.trainers import new_trainer
@@ -52,6 +52,8 @@ def learn(
         trainer, history = new_trainer(config, device), History()
         if folder and folder.checkpoint.exists():
             history = _restore(folder, trainer)
+    if history.curve and (config.module or config.task.data):
+        _check_same_score(trainer, validation, history)
     if config.initial_policy and not history.curve:  # so that it can only get better
         _validate(trainer, validation, history, 0.0)
     total, label = trainer.total_steps, config.algo.upper()
@@ -112,7 +114,6 @@ def _validate(
 
 def _save(folder: RunFolder, trainer: Trainer, history: History) -> None:
     state = {"format_version": FORMAT_VERSION, "learner": trainer.state(), "history": vars(history)}
-    state["probe_results"] = probe_results(trainer.actor_arrays())
     contents = io.BytesIO()  # on a file, torch hides why a write failed
     torch.save(state, contents)
     with together():
@@ -125,8 +126,6 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
         state = torch.load(folder.checkpoint, map_location="cpu", weights_only=True)
         check_format(folder.checkpoint, state["format_version"])
         trainer.restore(state["learner"])
-        if state.get("probe_results"):
-            check_same_results(probe_results(trainer.actor_arrays()), state["probe_results"])
         return History(**state["history"])
     except InputError:
         raise
@@ -135,6 +134,17 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
             f"{folder.checkpoint} is damaged, or does not match the run's config or network; "
             "delete it, and --resume starts this run again from its first step."
         ) from None
+
+
+def _check_same_score(trainer: Trainer, validation: Evaluator, history: History) -> None:
+    """Refuse to go on if the user's code or data gives the last checkpoint another score."""
+    then, now = history.curve[-1]["se"], validation.score(Agent(trainer.policy())).se
+    if not math.isclose(now, then, rel_tol=1e-3, abs_tol=1e-4):
+        raise InputError(
+            f"The last checkpoint scored {then:.5g} on validation and now scores {now:.5g}, so the "
+            "run's module, data or reward has changed; restore it, or delete checkpoint.pt, and "
+            "--resume starts this run again from its first step."
+        )
 
 
 def _event_writer(folder: RunFolder | None) -> AbstractContextManager[Any]:

@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from dis_agents._utils.formats import FROM_PYTHON, check_given
-from dis_agents._utils.migrations import implied_hyperparameters, with_axes, with_defaults
+from dis_agents._utils.migrations import (
+    implied_hyperparameters,
+    with_axes,
+    with_defaults,
+    with_reading,
+)
+from dis_agents._utils.reading import data_in, is_data
 from dis_agents._utils.task_modules import resolve
 from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP, SizeFree
 from dis_agents.policy.saved import Policy
@@ -54,12 +60,17 @@ def stored_config(folder: RunFolder, request: Request, module: Module = None) ->
     if "init_from" in changes:
         changes["init_from"] = fine_tuning.source_name(changes["init_from"])
     stored = read_config(folder.config)
-    for name, value in request.items():
-        # Hashes vouch for the data, so a file may have moved, and a function is given anew.
-        if name == "channels" or stored.get(name) == FROM_PYTHON or folder.started_on(value):
+    for name in data_in(request):
+        # Hashes vouch for the data, so a file may have moved, and arrays are given anew.
+        if isinstance(stored.get(name), str) and is_data(stored[name]):
             stored[name] = changes.pop(name)
+    for name in [name for name in changes if stored.get(name) == FROM_PYTHON]:
+        stored[name] = changes.pop(name)
+    stored = with_reading(
+        stored.get("env_id", DEFAULT_ENV_ID), stored
+    )  # whatever its path now holds
     config = _resolved(override(stored, changes), module, folder.read_initial_policy(), {})
-    folder.check_channels(config)
+    folder.check_data(config)
 
     settings = with_axes(config.env_id, _settings_in(stored), changes.get("axes"))
     then = stored | with_defaults(config.env_id, settings)
@@ -140,6 +151,12 @@ def _settings_to_store(task: Task) -> dict[str, Any]:
         settings["channels"] = str(Path(settings["channels"]).expanduser().resolve())
     if task.source.axes:
         settings["axes"] = task.source.axes
+    if hasattr(settings.get("arrivals"), "shape"):  # so that the config holds them
+        settings["arrivals"] = checks.as_array(settings["arrivals"]).tolist()
+    if data_in(settings):  # it also tells this run from those that `with_reading` migrates
+        settings.setdefault("scale_from", settings["split"])
+    elif settings.get("normalize"):  # there is nothing to scale
+        del settings["normalize"]
     return settings
 
 

@@ -190,8 +190,8 @@ def train_from(
 def _tested(run: Run, config: RunConfig, test: Evaluator, folder: RunFolder | None) -> Run:
     record, result = compare(test, Agent(run.policy))
     score = test.score(record)
-    if config.settings["split"] == "all" and test.task.source.blocks is not None:
-        message = "With split=all, the test channels are ones that the agent trained on."
+    if run.policy.has_seen(test.task):
+        message = "The agent trained on the data that it is scored on, so this is no test score."
         logging.getLogger("dis_agents").warning(message)
         score = replace(score, split=SEEN)
         result |= {"split": SEEN}
@@ -212,7 +212,10 @@ def _reopened(config: RunConfig, folder: RunFolder, test: Evaluator | None) -> R
     if test is None:
         return run
     if "split" in run.result:
-        return replace(run, score=replace(test.score(Agent(policy)), split=run.result["split"]))
+        score = test.score(Agent(policy))
+        if policy.has_seen(test.task):
+            score = replace(score, split=SEEN)
+        return replace(run, score=score, result=run.result | {"split": score.split})
     with locked(folder.path), together():
         run = _tested(run, config, test, folder)
         write_json(folder.result, run.result)

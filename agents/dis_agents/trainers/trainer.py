@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from dis_agents._utils.formats import changed, plain_settings
+from dis_agents._utils.formats import plain_settings
+from dis_agents._utils.reading import USUAL_AXES
 from dis_agents._utils.task_modules import module_of
+from dis_agents._utils.training_data import training_data
 from dis_agents.networks import ARCHITECTURES, OWN
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.policy.saved import Policy, weights_sha256
 from dis_agents.trainers.hyperparameters import Hyperparameters
+from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task
 
 _FOR_MODEL, _FOR_WIRING, _FOR_SEGMENT = range(3)
@@ -51,7 +54,10 @@ class Plan:
         """One for each of the `variants`, or else the run's own."""
         hyper, tasks = self.hyperparameters, []
         for variant in hyper.variants or ({},):
-            task = make_task(self.env_id, changed(self.settings, variant)) if variant else self.task
+            base = dict(self.settings)
+            if "channels" in variant and base.get("axes") in USUAL_AXES:  # noted for the run's file
+                del base["axes"]
+            task = make_task(self.env_id, overlay(base, variant)) if variant else self.task
             if hyper.episode_steps and not task.terminates:
                 horizon = min(task.scenario.horizon, hyper.episode_steps)
                 task = make_task(self.env_id, task.scenario.to_mapping() | {"horizon": horizon})
@@ -78,7 +84,9 @@ class Trainer(ABC):
         seed = spread_seed(plan.seed, _FOR_WIRING)
         self.wiring = plan.architecture.wire(task, hyper.share_weights, hyper.initial_rho, seed)
         self._purpose: tuple[int, ...] = (_FOR_SEGMENT,)
+        self._data = training_data([task, *plan.training_tasks()])
         if initial := plan.initial_policy:
+            self._data = tuple(dict.fromkeys(self._data + initial._data))
             # So that a new critic standardises as the actor does.
             stored = plan.architecture.wiring(initial.arrays)
             self.wiring = self.wiring._replace(mean=stored.mean, scale=stored.scale)
@@ -114,6 +122,7 @@ class Trainer(ABC):
             module=module_of(plan.env_id),
             variants=plan.hyperparameters.variants,
             _own=own,
+            _data=self._data,
         )
 
     @property
