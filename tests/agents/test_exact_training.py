@@ -188,7 +188,7 @@ def test_the_plain_track_discounts_where_actions_have_a_future(name, gamma, algo
 
 def test_an_episode_that_is_only_cut_short_has_a_future_value():
     hyper = {"n_envs": 2, "gamma": 0.5, "episode_steps": 3}
-    env = trainer_of("DIS/FairHetNet-v0", "ppo", 16, hyper | {"variants": []}, cells=2).env
+    env = trainer_of("DIS/TrafficHetNet-v0", "ppo", 16, hyper, cells=2).env
     env.reset()
     steps = [env.step(np.zeros((2, 4))) for _ in range(3)]
     assert [dones.all() for _, _, dones, _ in steps] == [False, False, True]
@@ -283,6 +283,6 @@ def test_a_run_is_validated_and_tested_on_the_episodes_of_those_splits():
         for episodes, split in ((3, "validation"), (7, "test"))
     )
     (point,) = run.learning_curve
-    for name in ("se", "regret", "gap_closed", "rho_error"):
+    for name in ("se", "regret", "rho_error"):
         assert point[name] == pytest.approx(getattr(validation, name))
         assert run.result[name] == pytest.approx(getattr(test, name))

@@ -172,7 +172,7 @@ class Own(Architecture):
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Array:
         with torch.no_grad():
             results = self._module(ops.arrays)(torch.tensor(batch))  # type: ignore[arg-type]
-        return np.asarray(MEAN_LIMIT * torch.tanh(results / MEAN_LIMIT))
+        return np.asarray(MEAN_LIMIT * torch.tanh(results.detach() / MEAN_LIMIT))
 
     def rows_at_once(self, arrays: Arrays) -> int:
         return max(2**17 // self.observation_size(arrays), 1)
