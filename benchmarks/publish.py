@@ -13,7 +13,7 @@ import dis_agents
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.report import write_report
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.benchmark.summary import Results, Summary, agent_label, interquartile_mean
+from dis_agents.benchmark.summary import Results, Summary, agent_label
 from dis_agents.runs.results import Table
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
@@ -95,6 +95,10 @@ def bold(text: str, chosen: bool) -> str:
     return f"**{text}**" if chosen else text
 
 
+def _named(baseline: str) -> str:
+    return "`wmmse` (100 iterations)" if baseline == "wmmse" else f"`{baseline}`"
+
+
 def markdown(table: Table) -> str:
     if len(table) == 1:
         return "Not measured."
@@ -111,7 +115,7 @@ def front(cases: list[Case]) -> Table:
         tool = {"exact": "ρ*", "best known": "search"}.get(case.paper["oracle_kind"])
         tools = [] if case.observation == "local" else [f"{tool or 'solver'} {case.gap('oracle')}"]
         if case.strongest != "paper":
-            tools.append(f"`{case.strongest}` {case.gap(case.strongest)}")
+            tools.append(f"{_named(case.strongest)} {case.gap(case.strongest)}")
         gaps = {algo: case.agent(algo).estimate("gap_closed").mean for algo in case.runs}
         cells = {algo: bold(f"{gap:.3f}", gap == max(gaps.values())) for algo, gap in gaps.items()}
         table.append([name, asks, "; ".join(tools), *(cells.get(a, "") for a in ALGORITHMS), use])
@@ -126,10 +130,11 @@ def headline(cases: list[Case]) -> Table:
             algo: f"{case.agent(algo).estimate('gap_closed').text()} [{len(runs)}]"
             for algo, runs in case.runs.items()
         }
-        row = [case.name, case.paper["oracle_kind"], case.gap("paper")]
+        oracle = f"{case.paper['oracle_kind']}, version {case.paper['oracle_version']}"
+        row = [case.name, oracle, case.gap("paper")]
         table.append([*row, *(cells.get(algo, "") for algo in ALGORITHMS)])
-    if complete := Summary(cases[0].store).matrices():
-        means = {name: f"{interquartile_mean(m).text()} [{len(m)}]" for name, m in complete.items()}
+    if complete := Summary(cases[0].store).interquartile_means():
+        means = {name: f"{mean.text()} [{count}]" for name, (mean, count) in complete.items()}
         table.append(["Interquartile mean", "", "", *(means.get(a, "") for a in ALGORITHMS)])
     return table
 
@@ -151,7 +156,7 @@ def leads(cases: list[Case]) -> Table:
         central = case.observation != "local" or "Hex" in case.env_id
         for name in dict.fromkeys([case.strongest, textbook] if central else [case.strongest]):
             cells = (_gain(case, algo, name) if algo in case.runs else "" for algo in ALGORITHMS)
-            table.append([case.name, f"`{name}`", f"{measure.of(scores[name]['se']):.2f}", *cells])
+            table.append([case.name, _named(name), f"{measure.of(scores[name]['se']):.2f}", *cells])
     return table
 
 

@@ -45,7 +45,7 @@ def main(updates: int = 1500) -> None:
     weights[-1] = 0.1 * weights[-1][0], weights[-1][1] - 0.5  # steering that it can afford
     squares = jax.tree.map(jnp.zeros_like, weights)
     for done in range(updates):
-        episodes = env.reset(seed=done * COPIES, copies=COPIES, backend="jax")
+        episodes = env.reset(seed=done, copies=COPIES, backend="jax")
         weights, squares = update(weights, squares, 3e-3 * (1 - done / updates), *episodes)
 
     score = dis_env.evaluate(lambda seen: act(weights, seen), ENV_ID, 200, **SETTINGS)

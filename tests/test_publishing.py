@@ -30,8 +30,8 @@ def uneven(tmp_path):
     (tmp_path / "baselines").mkdir()
     for env_id in (ONE, TWO):
         shutil.copy(source.baselines_file(env_id), store.baselines_file(env_id))
-    run = next(run for run in source.runs() if run["env_id"] == ONE)
     for env_id, agent, seeds in ((ONE, "ppo", 5), (TWO, "ppo", 2), (ONE, "gradient", 1)):
+        run = next(run for run in source.runs() if run["env_id"] == env_id)
         for seed in range(seeds):
             score = run["score"] | {"gap_closed": 0.5 + seed / 10}
             store.save_run(run | {"env_id": env_id, "agent": agent, "seed": seed, "score": score})
@@ -48,6 +48,16 @@ def test_missing_pairs_are_blank_and_few_seeds_are_marked(publish, uneven):
     header, first, second, across = tables.headlines(Summary(uneven))["Gap closed"]
     assert header[-2:] == ["PPO", "Gradient"] and first[-1] == "0.500 [1 seed]"
     assert second[-1] == across[-1] == "" and across[-2].endswith("[2 seeds]")
+
+
+def test_the_pages_hold_the_records_figures_against_one_version_of_each_oracle(publish):
+    cases = publish.read_cases()
+    for page, text in publish.pages(cases).items():
+        assert page.read_text("utf-8") == text
+    for case in cases:
+        oracle, fixed = case.paper["oracle_se"], case.paper["fixed_se"]
+        for score in (score for row in case.whole.rows() for score in row.scores):
+            assert score["gap_closed"] == pytest.approx((score["se"] - fixed) / (oracle - fixed))
 
 
 def test_only_a_policy_that_is_there_is_shipped(publish, uneven, tmp_path, monkeypatch):

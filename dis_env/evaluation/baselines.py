@@ -23,7 +23,7 @@ NO_ORACLE = "none"
 _LABELS = LABELS | {
     "paper": "paper's method",
     "fixed": "best fixed ρ",
-    "wmmse": "WMMSE",
+    "wmmse": "WMMSE (100 iterations)",
     "delayed-wmmse": "delayed WMMSE",
     "power-control": "power control",
     "wmmse-momentum": "WMMSE, momentum",

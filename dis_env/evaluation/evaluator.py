@@ -3,7 +3,6 @@
 import hashlib
 import math
 import numbers
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -15,10 +14,11 @@ from dis_env import checks
 from dis_env._utils.memory import memory_bytes
 from dis_env._utils.threads import check_threads, using
 from dis_env.checks import InputError
-from dis_env.core.parts import BEST_KNOWN, Bound, Rule
+from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.registry import DEFAULT_ENV_ID, known_id, make_task
 from dis_env.core.spaces import announce
 from dis_env.core.task import Task
+from dis_env.envs.seeds import is_list, seeds_of
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.training_setup import fitted
 from dis_env.evaluation.adapters.wrapped import play_wrapped
@@ -31,7 +31,8 @@ from dis_env.evaluation.baselines import (
     rules,
     steers,
 )
-from dis_env.evaluation.intervals import surely_below
+from dis_env.evaluation.intervals import Sample, surely_below
+from dis_env.evaluation.pieces import count_pieces
 from dis_env.evaluation.playing import (
     Blocks,
     NewRule,
@@ -42,9 +43,14 @@ from dis_env.evaluation.playing import (
     always,
 )
 from dis_env.evaluation.rollouts import Rollout, RolloutPlayer, as_rollout, check_rollout_fits
-from dis_env.evaluation.score import Score, paired_figures, rho_error, user_figures
+from dis_env.evaluation.score import SEEN, Score, paired_figures, rho_error, user_figures
 
 MAX_DECISIONS = 5 * 10**8
+Seed = int | Sequence[int]
+"""One seed for all the episodes, or one for each."""
+_FALLBACKS = ("mf", "zf")
+_HOW = ("wrapper", "vec_normalize", "deterministic", "local", "policy_kind")
+_NOT_HELD_OUT = "The data has too few blocks to hold any out, so training uses these same blocks."
 
 
 class Evaluator:
@@ -52,9 +58,9 @@ class Evaluator:
 
     Args:
         env_id: The environment.
-        episodes: The number of episodes: 1,000, or fewer on a costly id. Episode i is the first of
-            an environment seeded `seed + i`.
-        seed: The seed that fixes the channels.
+        episodes: The number of episodes: 1,000, fewer on a costly id, or one for each seed listed.
+        seed: The seed that fixes the channels. Two seeds share no episode. In a list, each seed
+            gives the first episode of a single environment with that seed.
         oracle: False skips the oracle, which may be slow. There is then no regret or gap closed.
         quiet: Whether to show no progress. Otherwise a terminal gets a bar after a few seconds.
         threads: The number of threads that draw the blocks and search. They change no result,
@@ -63,6 +69,7 @@ class Evaluator:
 
     Attributes:
         task: The task, with those settings.
+        remarks: What each score says of the user's data, such as why it has no intervals.
         key: A hash that two evaluators share if their episodes are the same.
     """
 
@@ -70,19 +77,19 @@ class Evaluator:
         self,
         env_id: str = DEFAULT_ENV_ID,
         episodes: int | None = None,
-        seed: int = 0,
+        seed: Seed = 0,
         *,
         oracle: bool = True,
         quiet: bool = False,
         threads: int = 1,
         **settings: Any,
     ) -> None:
-        self._settings = settings | {"split": settings.get("split") or "test"}
+        self._settings = with_split(settings, "test")
         self._threads: int | None = check_threads(threads)
         task = make_task(env_id, self._settings)
         if not checks.flag("oracle", oracle):
             task.parts = replace(task.parts, oracle=None)
-        self._open(env_id, task, episodes, seed, quiet)
+        self._open(env_id, task, episodes, seed, quiet, intervals=True)
         announce(task)
 
     @classmethod
@@ -91,9 +98,10 @@ class Evaluator:
         env_id: str,
         task: Task,
         episodes: int | None = None,
-        seed: int = 0,
+        seed: Seed = 0,
         *,
         quiet: bool = True,
+        intervals: bool = True,
     ) -> Self:
         """An evaluator for a program that has made the task, and has shown its notes itself.
 
@@ -103,25 +111,39 @@ class Evaluator:
             episodes: The number of episodes.
             seed: The seed that fixes the channels.
             quiet: Whether to show no progress.
+            intervals: False saves the time that intervals take on recorded data, and gives none.
         """
         evaluator = cls.__new__(cls)
         evaluator._settings, evaluator._threads = task.scenario.to_mapping(), None
-        evaluator._open(env_id, task, episodes, seed, quiet)
+        evaluator._open(env_id, task, episodes, seed, quiet, intervals)
         return evaluator
 
-    def _open(self, env_id: str, task: Task, episodes: int | None, seed: int, quiet: bool) -> None:
+    def _open(
+        self, env_id: str, task: Task, episodes: int | None, seed: Any, quiet: bool, intervals: bool
+    ) -> None:
         self.env_id, self.task = known_id(env_id), task
+        if episodes is None and is_list(seed):
+            episodes = len(seed)
         self.episodes = _checked_episodes(task, episodes)
-        self.seed = checks.seed(seed)
+        seeds = _distinct_seeds(seed, self.episodes)
+        self.seed = tuple(seeds) if is_list(seed) else checks.seed(seed)
         if not task.source.repeatable:
             raise InputError(
                 "draw(rng, blocks) gave different channels for the same rng, so policies cannot "
                 "be compared on the same blocks; take all randomness from rng, or seed the "
                 "simulator from it in each call."
             )
-        identity = repr((self.env_id, _settings_of_blocks(task), self.episodes, self.seed))
+        first_or_all = seeds[0] if isinstance(seeds, range) else seeds
+        identity = repr((self.env_id, _settings_of_blocks(task), self.episodes, first_or_all))
         self.key = hashlib.sha256(identity.encode()).hexdigest()
-        self._blocks = Blocks(task, self.episodes, self.seed, checks.flag("quiet", quiet))
+        self._blocks = Blocks(task, seeds, checks.flag("quiet", quiet))
+        self.remarks = [] if task.held_out else [_NOT_HELD_OUT]
+        self._pieces: list[Blocks] | None = None
+        samples = [data for data in task.data.values() if data.is_sample]
+        if samples:
+            count, reason = count_pieces(samples) if intervals else (0, "")
+            self._pieces = self._blocks.on_pieces(min(count, self.episodes))
+            self.remarks += [reason] if reason else []
         self._baselines: dict[str, Record] = {}
         self._best_fixed: tuple[float, Record] | None = None
 
@@ -166,7 +188,7 @@ class Evaluator:
             local=local,
             policy_kind=policy_kind,
         )
-        if fallback != "mf":
+        if checks.choice("fallback", fallback, _FALLBACKS) != "mf":
             policy = self.record(policy, fallback)
         (record,) = self.records([policy], scoring=True)
         return self._score_of(record)
@@ -179,9 +201,11 @@ class Evaluator:
             how: The arguments of `score` that say how the policy acts: all but `fallback`.
         """
         policy, oracle = self.adapt(policy, **how), self.task.parts.oracle
+        if isinstance(policy, Record):
+            raise InputError("A record keeps no blocks; give rollout the policy itself.")
         check_rollout_fits(self.task, self.episodes)
         with self._running([policy]):
-            players = [RolloutPlayer(self._blocks, self._rule_of(policy))]
+            players = [RolloutPlayer(self._blocks, self._rule_of(policy, self._blocks))]
             if oracle:
                 players.append(RolloutPlayer(self._blocks, always(oracle.decide), is_oracle=True))
             self._blocks.play(players)
@@ -197,6 +221,8 @@ class Evaluator:
             policy: A policy or a baseline's name, as for `score`.
             how: The arguments of `score` that say how the policy acts: all but `fallback`.
         """
+        for name in how:
+            checks.choice("argument", name, _HOW)
         if isinstance(policy, Agent | Record):
             return policy
         if not isinstance(policy, str | numbers.Real):
@@ -204,7 +230,7 @@ class Evaluator:
                 policy = policy.fitted_to(self.env_id, **self._settings)
             return fitted(policy, self.env_id, self.task, **how)
         sampled = how.pop("deterministic", True) is not True
-        if sampled or any(how.values()):
+        if sampled or any(map(_is_given, how.values())):
             raise InputError(
                 f"The baseline {policy!r} acts on the environment itself; drop wrapper, "
                 "vec_normalize, deterministic, local and policy_kind."
@@ -218,18 +244,12 @@ class Evaluator:
             policy: A policy or a baseline's name, as for `score`.
             fallback: What takes over where its steering is unaffordable, as for `score`.
         """
-        if checks.choice("fallback", fallback, ("mf", "zf")) == "mf":
+        if checks.choice("fallback", fallback, _FALLBACKS) == "mf":
             return self.records([policy])[0]
         policy, parts = self.adapt(policy), self.task.parts
         if not parts.link_is_all or parts.unsteered != "mf" or self.task.controls.powers:
             raise InputError(f"{self.env_id} falls back in its own way; drop fallback.")
-        with self._running([policy]):
-            bounds = references(self.task, "zf")
-            if isinstance(policy, str) and policy in bounds:
-                record = self._measure(bounds[policy])
-            else:
-                record = self._play(ZeroForcingPlayer(self._blocks, self._rule_of(policy)))
-        return replace(record, fallback="zf")
+        return replace(self._record_all([policy], "zf")[policy], fallback="zf")
 
     def records(self, policies: Sequence[Any], *, scoring: bool = False) -> list[Record]:
         """The `record` of each of several policies, which share one draw of the blocks.
@@ -239,29 +259,18 @@ class Evaluator:
             scoring: Whether that draw also serves the oracle and the search for the best fixed ρ,
                 which saves a later `score` its own draw.
         """
+        if not isinstance(policies, list | tuple):
+            raise InputError(f"policies must be a list, not {checks.show(policies)}.")
         policies = [self.adapt(policy) for policy in policies]
-        wanted = [*policies, "oracle"] if scoring and self.task.parts.oracle else policies
+        wanted = list(policies)
+        if scoring and self.task.parts.oracle:
+            wanted.append("oracle")
+        if scoring and self._pieces is not None:  # the search runs on no piece
+            wanted.append("fixed")
         found: dict[Any, Record] = {one: one for one in policies if isinstance(one, Record)}
         found |= self._baselines
         new = [one for one in dict.fromkeys(wanted) if one not in found]
-        bounds = references(self.task)
-        with self._running(new):
-            players = {
-                one: ScoredPlayer(self._blocks, self._rule_of(one))
-                for one in new
-                if one != "fixed" and one not in bounds
-            }
-            if scoring or "fixed" in new:
-                self._search_fixed_rho(beside=list(players.values()))
-            else:
-                self._blocks.play(list(players.values()))
-            for one in new:
-                if one in players:
-                    found[one] = players[one].record()
-                elif one == "fixed":  # its ρ is known only after the search
-                    found[one] = self._play(ScoredPlayer(self._blocks, self._rule_of(one)))
-                else:
-                    found[one] = self._measure(bounds[str(one)])
+        found |= self._record_all(new, search=scoring)
         self._baselines = {name: record for name, record in found.items() if isinstance(name, str)}
         return [found[policy] for policy in policies]
 
@@ -271,23 +280,71 @@ class Evaluator:
         Args:
             rule: A function from a `Moment` to a `Decision`.
         """
-        with using(self._threads):
-            return self._play(ScoredPlayer(self._blocks, always(rule)))
+        if not callable(rule):
+            raise InputError(f"rule must be a function of a Moment, not {checks.show(rule)}.")
+        return self._record_all([rule])[rule]
+
+    def samples(self) -> tuple[Sample, Sample]:
+        """The rewards of the oracle, which are NaN if there is none, and of the best fixed ρ."""
+        self.records([], scoring=True)
+        fixed = self._baselines.get("fixed") or self._search_fixed_rho()[1]
+        if self.task.parts.oracle is None:
+            return Sample(np.full(self.episodes, np.nan)), fixed.sample()
+        return self._baselines["oracle"].sample(), fixed.sample()
+
+    def _record_all(
+        self, policies: Sequence[Any], fallback: str = "mf", search: bool = False
+    ) -> dict[Any, Record]:
+        """Run adapted policies on the episodes, and then on each piece of any recorded data."""
+        with self._running(policies):
+            found = self._run(self._blocks, policies, fallback, search)
+            pieces = [self._run(piece, policies, fallback) for piece in self._pieces or ()]
+        for one, record in found.items():
+            own = None if self._pieces is None else tuple(piece[one] for piece in pieces)
+            found[one] = replace(record, pieces=own, seen=self._has_seen(one))
+        return found
+
+    def _has_seen(self, policy: Any) -> bool:
+        """Whether a policy from dis_agents trained on blocks that this split should hold out."""
+        own = policy.policy if isinstance(policy, Agent) else None
+        held = self.task.scenario.split != "train"
+        return held and own is not None and hasattr(own, "fitted_to") and own.has_seen(self.task)
+
+    def _run(
+        self, blocks: Blocks, policies: Sequence[Any], fallback: str, search: bool = False
+    ) -> dict[Any, Record]:
+        """Run policies on one draw of some blocks, which the search for a fixed ρ may share."""
+        bounds = references(self.task, fallback)
+        kind = ZeroForcingPlayer if fallback == "zf" else ScoredPlayer
+        players = {
+            one: kind(blocks, self._rule_of(one, blocks)) for one in policies if one not in bounds
+        }
+        if search:
+            self._search_fixed_rho(beside=list(players.values()))
+        else:
+            blocks.play(list(players.values()))
+        found = {one: player.record() for one, player in players.items()}
+        for name in (one for one in policies if one in bounds):
+            found[name] = Record(np.concatenate(list(map(bounds[name], blocks.batches()))))
+        return found
 
     @contextmanager
     def _running(self, policies: Sequence[Any]) -> Iterator[None]:
+        seed = self.seed[0] if isinstance(self.seed, tuple) else self.seed
         with using(self._threads), ExitStack() as stack:
             for policy in policies:
                 if isinstance(policy, Agent):
-                    stack.enter_context(policy.playing(self.seed))
+                    stack.enter_context(policy.playing(seed))
             yield
 
-    def _rule_of(self, policy: Any) -> NewRule:
+    def _rule_of(self, policy: Any, blocks: Blocks) -> NewRule:
         """How an adapted policy decides. One with wrappers is first run through them."""
         if isinstance(policy, Agent):
             if policy.wrap:
-                return play_wrapped(self.env_id, self._blocks, policy)
+                return play_wrapped(self.env_id, blocks, policy)
             return lambda rows: policy.rule(self.task)
+        if callable(policy):
+            return always(policy)
         if isinstance(policy, float):
             return always(fixed_rho_rule(policy))
         if policy == "fixed":
@@ -295,13 +352,6 @@ class Evaluator:
         if policy in references(self.task):
             raise InputError(f"{policy!r} has no action in the environment; use evaluate.")
         return always(rules(self.task)[policy])
-
-    def _play(self, player: Player) -> Record:
-        self._blocks.play([player])
-        return player.record()
-
-    def _measure(self, bound: Bound) -> Record:
-        return Record(np.concatenate([bound(moments) for moments in self._blocks.batches()]))
 
     def _search_fixed_rho(self, beside: Sequence[Player] = ()) -> tuple[float, Record]:
         """The best fixed ρ and its record, searched for once. Other players may share the draw."""
@@ -322,36 +372,62 @@ class Evaluator:
 
     def _score_of(self, record: Record) -> Score:
         task, declared, summary = self.task, self.task.parts.oracle, self.task.parts.summary
-        oracle = self._baselines["oracle"] if declared else Record(np.full(self.episodes, np.nan))
-        fixed_rho, fixed = self._search_fixed_rho()
-        if declared and declared.kind != BEST_KNOWN and surely_below(oracle.se, fixed.se):
-            warnings.warn(
-                f"A fixed ρ beats the {declared.kind} oracle of {self.env_id}, so the regret and "
-                "the gap closed mean nothing; declare an oracle for its own reward, or none.",
-                stacklevel=3,
+        oracle, fixed = self.samples()
+        exact = declared and declared.kind != BEST_KNOWN
+        if exact and surely_below(oracle, fixed):
+            raise InputError(
+                f"A fixed ρ beats the {oracle_kind(task)} oracle of {self.env_id}, so the regret "
+                "and the gap closed would be wrong; declare an oracle for its own reward, or give "
+                "oracle=False."
             )
+        split = task.scenario.split if task.held_out else "all"
+        remarks = list(summary.remarks(record.metrics)) if summary and record.metrics else []
         return Score(
-            **paired_figures(record.se, oracle.se, fixed.se),
+            **paired_figures(record.sample(), oracle, fixed),
             **user_figures(record.user_se, record.mean_power),
-            fixed_rho=fixed_rho,
-            rho_error=rho_error(record, oracle),
+            fixed_rho=self._search_fixed_rho()[0],
+            rho_error=rho_error(record, self._baselines["oracle"]) if declared else math.nan,
             fallback_rate=record.fallback_rate,
             oracle_kind=oracle_kind(task),
             oracle_version=declared.version if declared else 0,
             env_id=self.env_id,
-            split=task.scenario.split,
+            split=SEEN if record.seen else split,
             episodes=self.episodes,
             seed=self.seed,
             episode_se=record.se.copy(),
-            _episodes_key=(self.key, fixed.se),
+            _episodes_key=(self.key, fixed.episodes),
+            _pieces=record.sample().pieces,
             reward_name=task.measure.name,
             reward_unit=task.measure.unit,
             lower_is_better=task.measure.lower_is_better,
             settings=task.scenario.to_mapping(),
             metrics=dict(record.metrics),
-            remarks=tuple(summary.remarks(record.metrics)) if summary and record.metrics else (),
+            remarks=(*remarks, *self.remarks),
             fallback=record.fallback,
         )
+
+
+def _is_given(value: Any) -> bool:
+    """Whether an argument asks for anything. None, False and an empty list do not."""
+    return bool(value) if isinstance(value, bool | list | tuple) else value is not None
+
+
+def with_split(settings: dict[str, Any], default: str) -> dict[str, Any]:
+    """The settings, with this split unless they give one."""
+    return settings | {"split": default} if settings.get("split") is None else settings
+
+
+def _distinct_seeds(seed: Any, episodes: int) -> Sequence[int]:
+    """Each episode's seed. Consecutive ones are a range, however they were given."""
+    seeds = seeds_of(seed, episodes)
+    if isinstance(seeds, range):
+        return seeds
+    if len(set(seeds)) < episodes:
+        raise InputError(
+            "seed lists a seed twice, so one episode would count as two; list each seed once."
+        )
+    consecutive = range(seeds[0], seeds[0] + episodes)
+    return consecutive if list(consecutive) == seeds else seeds
 
 
 def _checked_episodes(task: Task, asked: int | None) -> int:
@@ -374,7 +450,7 @@ def _checked_episodes(task: Task, asked: int | None) -> int:
 def _settings_of_blocks(task: Task) -> dict[str, Any]:
     """The settings that decide the blocks. A fingerprint stands for the user's files and arrays."""
     declared = task.scenario.__dataclass_fields__
-    settings: dict[str, Any] = {"channels": task.source.fingerprint}
+    settings: dict[str, Any] = {"channels": task.fingerprint}
     for name, value in task.scenario.to_mapping().items():
         is_data = declared[name].metadata["file"] and not isinstance(value, list | dict)
         if name not in ("channels", "observation") and not is_data:

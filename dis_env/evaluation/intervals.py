@@ -1,6 +1,8 @@
-"""95% intervals, over episodes or over training seeds, which are independent of each other."""
+"""95% intervals, which count the episodes, any recorded data, and any training seeds."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,78 @@ def student_estimate(samples: ArrayLike | list[float | None]) -> Estimate:
     return Estimate(mean, mean - half, mean + half)
 
 
+def over_seeds(means: Sequence[float | None], over_episodes: Estimate) -> Estimate:
+    """The mean over training seeds, with an interval that counts both them and the episodes.
+
+    All the seeds meet the same episodes, so the two errors are independent, and add as squares.
+    """
+    mean, _, high = student_estimate(list(means))
+    below = math.hypot(high - mean, over_episodes.mean - over_episodes.low)
+    above = math.hypot(high - mean, over_episodes.high - over_episodes.mean)
+    return Estimate(mean, mean - below, mean + above)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """A figure as measured on an evaluator's episodes. Two are paired by subtracting them."""
+
+    episodes: Array
+    """Its value in each episode."""
+    pieces: Array | None = None
+    """Its mean on each piece of the recorded data, on which a share of the episodes was run again.
+    It is empty if the data has too few pieces, and None if there is no recorded data."""
+
+    @staticmethod
+    def average(samples: Sequence["Sample"]) -> "Sample":
+        episodes = np.mean([one.episodes for one in samples], axis=0)
+        pieces = [one.pieces for one in samples if one.pieces is not None]
+        if not pieces:
+            return Sample(episodes)
+        if len(pieces) < len(samples) or len(set(map(len, pieces))) > 1:
+            return Sample(episodes, np.empty(0))
+        return Sample(episodes, np.mean(pieces, axis=0))
+
+    def __sub__(self, other: "Sample") -> "Sample":
+        episodes = self.episodes - other.episodes
+        if self.pieces is None and other.pieces is None:
+            return Sample(episodes)
+        if self.pieces is None or other.pieces is None or len(self.pieces) != len(other.pieces):
+            return Sample(episodes, np.empty(0))
+        return Sample(episodes, self.pieces - other.pieces)
+
+    @property
+    def mean(self) -> float:
+        return float(self.episodes.mean())
+
+    def estimate(self) -> Estimate:
+        """The mean, with its interval."""
+        found = Estimate(self.mean, *mean_interval(self.episodes))
+        return found if self.pieces is None else _widened(found, self.pieces)
+
+    def share_of(self, whole: "Sample") -> Estimate:
+        """This mean over that of another sample, with its paired interval."""
+        found = Estimate(self.mean / whole.mean, *ratio_interval(self.episodes, whole.episodes))
+        if self.pieces is None and whole.pieces is None:
+            return found
+        # The ratio is not near enough to normal unless its denominator is clear of 0.
+        if self.pieces is None or whole.pieces is None or not whole.estimate().low > 0:
+            return Estimate(found.mean)
+        return _widened(found, (self.pieces - found.mean * whole.pieces) / whole.mean)
+
+
+def _widened(over_episodes: Estimate, pieces: Array) -> Estimate:
+    """An estimate whose interval holds Student's over the pieces too.
+
+    Each piece has blocks and episodes of its own, so their spread counts the randomness of both.
+    """
+    mean, low, high = over_episodes
+    if not pieces.size or math.isnan(low):
+        return Estimate(mean)
+    among = student_estimate(pieces)
+    half = among.high - among.mean
+    return Estimate(mean, min(low, mean - half), max(high, mean + half))
+
+
 def mean_interval(values: Array) -> Interval:
     """The interval of the mean of one value for each episode."""
     return ratio_interval(values, np.ones(len(values)))
@@ -88,10 +162,13 @@ def ratio_interval(numerators: Array, denominators: Array) -> Interval:
     return min(ends), max(ends)
 
 
-def surely_below(one: Array, other: Array) -> bool:
-    """Whether one policy's episodes earn less than another's, by far more than chance explains."""
+def surely_below(one: Sample, other: Sample) -> bool:
+    """Whether one policy earns less than another, by far more than chance explains."""
     gain = other - one
-    return len(gain) >= 8 and bool(gain.mean() > 5 * gain.std() / math.sqrt(len(gain)) + 1e-6)
+    values = gain.episodes if gain.pieces is None else gain.pieces
+    if len(values) < 8:
+        return False
+    return bool(values.mean() > 5 * values.std() / math.sqrt(len(values)) + 1e-6)
 
 
 def _ratio(table: Array) -> Array:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import numpy as np
 from tqdm import tqdm
@@ -14,6 +15,7 @@ from dis_env.core.records import Decision, Outcome
 from dis_env.core.task import Task
 from dis_env.envs.episodes import Episodes
 from dis_env.envs.prefetch import bytes_per_copy
+from dis_env.evaluation.intervals import Sample
 from dis_env.solvers.schemes import apply_scheme
 
 NewRule = Callable[[slice], Rule]
@@ -29,16 +31,22 @@ def always(rule: Rule) -> NewRule:
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """The blocks of some episodes. Episode i is the first of an environment seeded `seed + i`."""
+    """The blocks of some episodes, each the first of an environment with one of these seeds."""
 
     task: Task
-    episodes: int
-    seed: int
+    seeds: Sequence[int]
     quiet: bool
 
     @property
-    def seeds(self) -> range:
-        return range(self.seed, self.seed + self.episodes)
+    def episodes(self) -> int:
+        return len(self.seeds)
+
+    def on_pieces(self, count: int) -> list["Blocks"]:
+        """The same episodes, dealt out among so many pieces of the task's recorded data."""
+        return [
+            Blocks(self.task.on_piece(index, count), self.seeds[index::count], self.quiet)
+            for index in range(count)
+        ]
 
     def play(self, players: Sequence["Player"]) -> None:
         """Draw the blocks once, and let each player act on every one."""
@@ -73,8 +81,8 @@ class Blocks:
     def repeat(self) -> bool:
         """Whether the task draws the same first block twice from one seed."""
         first, again = Episodes(self.task, 1), Episodes(self.task, 1)
-        first.reset([self.seed])
-        again.reset([self.seed])
+        first.reset(self.seeds[:1])
+        again.reset(self.seeds[:1])
         pairs = zip(first.now.block, again.now.block, strict=True)
         return all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 
@@ -110,6 +118,16 @@ class Record:
     mean_power: float = math.nan
     metrics: Mapping[str, float] = field(default_factory=dict)
     fallback: str = "mf"
+    pieces: tuple["Record", ...] | None = None
+    """On recorded data, the results on each of its pieces, or none if it has too few."""
+    seen: bool = False
+    """Whether the policy is known to have trained on these recorded blocks."""
+
+    def sample(self, of: Callable[["Record"], Array] = attrgetter("se")) -> Sample:
+        """The reward, or another figure of each episode, with all that its interval needs."""
+        if self.pieces is None:
+            return Sample(of(self))
+        return Sample(of(self), np.array([of(piece).mean() for piece in self.pieces]))
 
 
 class Player:

@@ -1,13 +1,13 @@
-"""A rollout: every block that a policy is scored on, as data."""
+"""A rollout: every block that a policy is run on, as data."""
 
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dis_env._utils.arrays import Array
+from dis_env import checks
+from dis_env._utils.arrays import Array, power_of
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env._utils.output import write_csv
 from dis_env.checks import InputError
@@ -53,7 +53,9 @@ class Rollout:
         """A table with a row for each block and stream, or cell, as `pandas.DataFrame` takes it.
 
         `snr`, `interference`, `rho` and `se` are the stream's. `rho` is as chosen, and a mean over
-        the interferences. What belongs to a whole block, such as `reward`, is repeated in its rows.
+        the interferences. `interference` is the macro's before steering, or where there is no macro
+        what the other links cause at their chosen powers. What belongs to a whole block, such as
+        `reward`, is repeated in its rows.
         """
         shape = self.info["sinr"].shape
         episode, block, unit = np.indices(shape)
@@ -75,9 +77,9 @@ class Rollout:
         Args:
             path: The file.
         """
-        columns = self.columns()
+        file, columns = checks.path("path", path), self.columns()
         rows = zip(*columns.values(), strict=True)
-        write_csv(Path(path), (dict(zip(columns, row, strict=True)) for row in rows), list(columns))
+        write_csv(file, (dict(zip(columns, row, strict=True)) for row in rows), list(columns))
 
 
 class RolloutPlayer(Player):
@@ -117,8 +119,21 @@ def _block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str
             arrays[name] = np.reshape(values, (*each, -1)).sum(axis=-1)
     if decision.rho.size:
         arrays["rho"] = decision.rho.mean(axis=-1)
-    arrays["se"] = users.se(outcome) if users else np.log2(1 + outcome.sinr)
+    if users and hasattr(now.block, "paths") and not np.any(arrays.get("interference")):
+        arrays["interference"] = _from_other_links(now.block, users.power(outcome))
+    if np.shape(outcome.extras.get("se", ())) == each:  # `users.se` may count only what was sent
+        arrays["se"] = outcome.extras["se"]
+    else:
+        arrays["se"] = users.se(outcome) if users else np.log2(1 + outcome.sinr)
     return arrays | {_INFO + name: np.asarray(values) for name, values in outcome.info.items()}
+
+
+def _from_other_links(block: Any, powers: Array) -> Array:
+    """The power that each user truly hears from the stations of the others, (copies, K)."""
+    copies, links = powers.shape
+    paths = getattr(block, "true_paths", block.paths)
+    gains = power_of(paths).reshape(copies, links, links, -1).sum(axis=-1) * (1 - np.eye(links))
+    return np.asarray(np.einsum("ckj,cj->ck", gains, powers))
 
 
 def as_rollout(policy: RolloutPlayer, oracle: RolloutPlayer | None = None) -> Rollout:

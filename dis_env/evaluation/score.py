@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.evaluation.intervals import UNDEFINED, Interval, mean_interval, ratio_interval
+from dis_env.evaluation.intervals import Estimate, Interval, Sample
 from dis_env.evaluation.playing import Record
 
 SMALLEST_GAP = 1e-3
 """The least distance in reward from the best fixed ρ to the oracle for which a gap is defined."""
+SEEN = "seen in training"
+"""The `split` of a score on data that the policy trained on."""
 _USER_FIGURES = ("sum_se", "user_se_p5", "jain_index", "mean_power")
 """The figures that only a task with several users has."""
 
@@ -22,8 +25,9 @@ class Score:
     """The figures of a policy beside the oracle and the best fixed ρ, all on the same blocks.
 
     SEs are means over blocks, in bit/s/Hz. Intervals are 95%, from a paired bootstrap over
-    episodes, and need five of them. What is undefined is NaN, as is all that needs the oracle on a
-    task with none.
+    episodes, and need five of them. On recorded data they also count the sampling of its blocks,
+    or are NaN with a remark. What is undefined is NaN, as is all that needs the oracle on a task
+    with none.
     """
 
     se: float
@@ -53,14 +57,16 @@ class Score:
     env_id: str
     """The environment."""
     split: str
-    """The split of the channels, such as "test"."""
+    """The split of the channels, such as "test". It is "all" if none could be held out, and
+    "seen in training" if an agent from `dis_agents` trained on them."""
     episodes: int
     """The number of episodes that were played."""
-    seed: int
-    """The seed of the first episode."""
+    seed: int | tuple[int, ...]
+    """The seed that fixed the episodes, or that of each one."""
     episode_se: Array = field(repr=False, compare=False)
     """Each episode's mean SE."""
     _episodes_key: tuple[str, Array] = field(repr=False, compare=False)
+    _pieces: Array | None = field(default=None, repr=False, compare=False)
     user_se: Array | None = field(default=None, repr=False, compare=False)
     """Each user's mean SE, (episodes, users). None unless the task has several users."""
     sum_se: float = math.nan
@@ -85,7 +91,7 @@ class Score:
     fallback: str = "mf"
     """What took over where the policy's steering was unaffordable: "mf" or "zf"."""
     remarks: tuple[str, ...] = ()
-    """What the task says that a reader must know, such as that its queues were still growing."""
+    """What a reader must know, such as that queues were still growing, or why intervals are NaN."""
     metrics: dict[str, float] = field(default_factory=dict, compare=False)
     """The mean of each of the task's own entries of `info`, over blocks and users."""
     settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
@@ -100,6 +106,8 @@ class Score:
         Returns:
             The gain in bit/s/Hz, and the ends of its 95% interval.
         """
+        if not isinstance(other, Score):
+            raise InputError(f"other must be a Score from evaluate, not {checks.show(other)}.")
         (key, fixed), (other_key, other_fixed) = self._episodes_key, other._episodes_key
         # A task's code or constants may have changed under the same id and settings.
         if key != other_key or not np.allclose(fixed, other_fixed):
@@ -107,8 +115,9 @@ class Score:
                 "The two scores are from different episodes; evaluate both policies with the "
                 "same id, settings, episodes and seed."
             )
-        gain = self.episode_se - other.episode_se
-        return float(gain.mean()), mean_interval(gain)
+        own, others = (Sample(score.episode_se, score._pieces) for score in (self, other))
+        gain, low, high = (own - others).estimate()
+        return gain, (low, high)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain JSON values, with None for NaN."""
@@ -141,24 +150,24 @@ def user_figures(user_se: Array | None, mean_power: float) -> dict[str, Any]:
     }
 
 
-def paired_figures(policy: Array, oracle: Array, fixed: Array) -> dict[str, Any]:
-    """The fields of a `Score` that follow from each episode's mean SE under the three."""
-    se, oracle_se, fixed_se = float(policy.mean()), float(oracle.mean()), float(fixed.mean())
-    gap_closed, gap_closed_ci = math.nan, UNDEFINED
-    if oracle_se - fixed_se >= SMALLEST_GAP:
-        gap_closed = (se - fixed_se) / (oracle_se - fixed_se)
-        gap_closed_ci = ratio_interval(policy - fixed, oracle - fixed)
+def paired_estimates(policy: Sample, oracle: Sample, fixed: Sample) -> dict[str, Estimate]:
+    """A policy's reward, regret and gap closed, from the rewards of the three."""
+    gap, gap_closed = oracle - fixed, Estimate(math.nan)
+    if gap.mean >= SMALLEST_GAP:
+        gap_closed = (policy - fixed).share_of(gap)
     return {
-        "se": se,
-        "reward": se,
-        "reward_ci": mean_interval(policy),
-        "oracle_se": oracle_se,
-        "fixed_se": fixed_se,
-        "regret": oracle_se - se,
-        "regret_ci": mean_interval(oracle - policy),
+        "reward": policy.estimate(),
+        "regret": (oracle - policy).estimate(),
         "gap_closed": gap_closed,
-        "gap_closed_ci": gap_closed_ci,
     }
+
+
+def paired_figures(policy: Sample, oracle: Sample, fixed: Sample) -> dict[str, Any]:
+    """The fields of a `Score` that follow from the rewards of the three."""
+    figures: dict[str, Any] = {"se": policy.mean, "oracle_se": oracle.mean, "fixed_se": fixed.mean}
+    for name, (mean, low, high) in paired_estimates(policy, oracle, fixed).items():
+        figures |= {name: mean, f"{name}_ci": (low, high)}
+    return figures
 
 
 def rho_error(record: Record, oracle: Record) -> float:

@@ -3,7 +3,8 @@
 from typing import Any
 
 from dis_env.core.registry import DEFAULT_ENV_ID
-from dis_env.evaluation.evaluator import Evaluator
+from dis_env.envs.seeds import is_list
+from dis_env.evaluation.evaluator import Evaluator, Seed, with_split
 from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
 
@@ -12,7 +13,7 @@ def evaluate(
     policy: Any,
     env_id: str = DEFAULT_ENV_ID,
     episodes: int | None = None,
-    seed: int = 0,
+    seed: Seed = 0,
     *,
     wrapper: Any = None,
     vec_normalize: Any = None,
@@ -32,7 +33,7 @@ def evaluate(
             baseline's name such as "paper", or a number for a fixed ρ.
         env_id: The environment.
         episodes: The number of episodes, as for `Evaluator`.
-        seed: The seed that fixes the channels.
+        seed: The seed that fixes the channels, or a list with one for each episode.
         wrapper: The Gymnasium wrappers that the policy trained under, as for `Evaluator.score`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions, repeatably for a given `seed`.
@@ -62,8 +63,8 @@ def evaluate(
 def rollout(
     policy: Any,
     env_id: str = DEFAULT_ENV_ID,
-    episodes: int = 200,
-    seed: int = 0,
+    episodes: int | None = None,
+    seed: Seed = 0,
     *,
     wrapper: Any = None,
     vec_normalize: Any = None,
@@ -74,13 +75,13 @@ def rollout(
     threads: int = 1,
     **settings: Any,
 ) -> Rollout:
-    """Run a policy on the blocks that `evaluate` scores, and keep every one.
+    """Run a policy and keep every block. The split is "train", so that they can be learned from.
 
     Args:
         policy: A policy or a baseline's name, as for `evaluate`.
         env_id: The environment.
-        episodes: The number of episodes.
-        seed: The seed that fixes the channels.
+        episodes: The number of episodes: 200, or one for each seed listed.
+        seed: The seed that fixes the channels, or a list with one for each episode.
         wrapper: The Gymnasium wrappers that the policy trained under. The arrays are those of the
             environment beneath them.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
@@ -89,8 +90,11 @@ def rollout(
         oracle: False skips the oracle, which may be slow.
         quiet: Whether to show no progress.
         threads: The number of threads that draw the blocks and search. They change no result.
-        settings: The environment's settings. `split` is "test" unless given.
+        settings: The environment's settings. With `split="test"` the blocks are `evaluate`'s.
     """
+    if episodes is None and not is_list(seed):
+        episodes = 200
+    settings = with_split(settings, "train")
     evaluator = Evaluator(
         env_id, episodes, seed, oracle=oracle, quiet=quiet, threads=threads, **settings
     )

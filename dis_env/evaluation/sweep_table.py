@@ -5,7 +5,6 @@ import numbers
 import os
 import unicodedata
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,31 @@ _AXES = {"inr_db": r"$\bar{\gamma}$ (dB)", "power_ratio": "ξ"}
 _LATEX = {character: f"\\{character}" for character in "#$%&_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "−": "$-$", "×": r"$\times$"}
+_LATEX |= {"ł": r"\l{}", "Ł": r"\L{}", "ø": r"\o{}", "Ø": r"\O{}", "ß": r"\ss{}", "ı": r"\i{}"}
+_LATEX |= {"æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "µ": r"$\mu$"}
+_LATEX |= {"đ": r"\dj{}", "Đ": r"\DJ{}", "ð": r"\dh{}", "Ð": r"\DH{}", "þ": r"\th{}", "Þ": r"\TH{}"}
+_ACCENTS = {
+    unicodedata.lookup(f"combining {name}"): f"\\{command}{{%s}}"
+    for name, command in {
+        "grave accent": "`",
+        "acute accent": "'",
+        "circumflex accent": "^",
+        "tilde": "~",
+        "macron": "=",
+        "breve": "u",
+        "dot above": ".",
+        "diaeresis": '"',
+        "ring above": "r",
+        "double acute accent": "H",
+        "caron": "v",
+        "dot below": "d",
+        "comma below": "textcommabelow",
+        "cedilla": "c",
+        "ogonek": "k",
+        "macron below": "b",
+    }.items()
+}
+"""LaTeX's command for each accent. The ogonek, đ, ð and þ need the font encoding T1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +54,8 @@ class Sweep:
     rows: list[dict[str, Any]]
     """A row for each point and policy, with `policy` and the swept settings; `reward`,
     `gap_closed`, `regret` and the mean `rho`, each with the ends `_low` and `_high` of its 95%
-    interval; the number of `seeds`; and the `reason` why the policy could not play, if any."""
+    interval; the number of `seeds`; the `reason` why the policy could not play, if any; and any
+    `remark` of its score, such as why it has no interval."""
     over: tuple[str, ...]
     """The names of the swept settings."""
     measure: Measure
@@ -42,7 +67,7 @@ class Sweep:
         Args:
             path: The file.
         """
-        write_csv(Path(path), self.rows)
+        write_csv(checks.path("path", path), self.rows)
 
     def to_text(self, y: str = "reward") -> str:
         """A title, and a line for each point and policy.
@@ -54,7 +79,7 @@ class Sweep:
         for row in self.rows:
             point = " ".join(f"{name}={row[name]}" for name in self.over)
             lines.append(f"{point}  {row['policy']}: {row['reason'] or self._of(row, y).text()}")
-        return "\n".join(lines)
+        return "\n".join([*lines, *filter(None, self._values("remark"))])
 
     def to_latex(self, y: str = "reward", digits: int = 3) -> str:
         """A table for the package booktabs, with a row for each point and a column for each policy.
@@ -63,6 +88,7 @@ class Sweep:
             y: The figure: "reward" (or "se"), "gap_closed", "regret" or "rho".
             digits: The number of decimals.
         """
+        digits = checks.integer("digits", digits, 0, 15)
         names, reasons = self._values("policy"), [one for one in self._values("reason") if one]
         columns = len(self.over) + len(names)
         lines = [
@@ -81,7 +107,8 @@ class Sweep:
                 ends = "" if low == figure(None) else rf" {{\scriptsize $[{low}, {high}]$}}"
                 cells.append(f"--{mark}" if mean == figure(None) else f"${mean}${ends}")
             lines.append(" & ".join(cells) + r" \\")
-        notes = (rf"\footnotesize $^{{{n}}}$ {_latex(text)}" for n, text in enumerate(reasons, 1))
+        notes = [rf"\footnotesize $^{{{n}}}$ {_latex(text)}" for n, text in enumerate(reasons, 1)]
+        notes += [rf"\footnotesize {_latex(text)}" for text in self._values("remark") if text]
         lines += [r"\bottomrule", *(_spanning(columns, r"p{0.8\linewidth}", n) for n in notes)]
         return "\n".join([*lines, r"\end{tabular}", ""])
 
@@ -96,7 +123,8 @@ class Sweep:
         """
         from dis_env._utils.plotting import as_text, grid, save, shared_legend
 
-        if Path(path).suffix.lower() not in (".pdf", ".png", ".svg"):
+        file = checks.path("path", path)
+        if file.suffix.lower() not in (".pdf", ".png", ".svg"):
             raise InputError(f"Cannot draw to {path}; name a file that ends in .pdf, .png or .svg.")
         if all(math.isnan(self._of(row, y).mean) for row in self.rows):
             raise InputError(f"No point of this sweep has a {y}; draw another figure, or see rows.")
@@ -107,7 +135,7 @@ class Sweep:
             axes.sharey(all_axes[0])
             self._draw(axes, [row for row in self.rows if not other or row[other] == value], y)
             axes.set_title(as_text(f"{other} = {value}") if other else "", fontsize=10)
-        save(shared_legend(drawing), Path(path))
+        save(shared_legend(drawing), file)
 
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
         from dis_env._utils.plotting import as_text, style
@@ -155,14 +183,23 @@ def _spanning(columns: int, alignment: str, text: str) -> str:
 
 def _latex(value: object) -> str:
     """Text that pdfLaTeX prints as it is, with Greek letters in mathematics."""
-    return "".join(map(_latex_character, " ".join(str(value).split())))
+    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
+    return "".join(map(_latex_character, text))
 
 
 def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    if character.isascii() or character in "–—‘’“”…":
+        return character
     *script, letter = unicodedata.name(character, "?").lower().replace("lamda", "lambda").split()
-    small = script == ["greek", "small", "letter"] and letter != "omicron"
-    if small or character in "ΓΔΘΛΞΠΣΦΨΩ":
-        return f"$\\{letter if small else letter.capitalize()}$"
-    if character.isascii() or character in "–—‘’“”…" or (character.isalpha() and character < "ĸ"):
-        return _LATEX.get(character, character)
-    return _LATEX.get(character, rf"\texttt{{U+{ord(character):04X}}}")
+    if script == ["greek", "small", "letter"] and letter != "omicron":
+        return f"$\\{letter}$"
+    if character in "ΓΔΘΛΞΠΣΦΨΩ":
+        return f"$\\{letter.capitalize()}$"
+    text, *marks = unicodedata.normalize("NFD", character)
+    if text.isascii() and marks and all(mark in _ACCENTS for mark in marks):
+        for mark in marks:
+            text = _ACCENTS[mark] % text
+        return text
+    return rf"\texttt{{U+{ord(character):04X}}}"

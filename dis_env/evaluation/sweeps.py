@@ -11,10 +11,14 @@ import numpy as np
 from tqdm import tqdm
 
 from dis_env import checks
+from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
-from dis_env.evaluation.evaluator import Evaluator
-from dis_env.evaluation.intervals import Estimate, mean_interval, student_estimate
+from dis_env.envs.seeds import is_list
+from dis_env.evaluation.evaluator import Evaluator, Seed
+from dis_env.evaluation.intervals import Estimate, Sample, over_seeds
+from dis_env.evaluation.playing import Record
+from dis_env.evaluation.score import paired_estimates
 from dis_env.evaluation.sweep_table import FIGURES, Sweep
 from dis_env.scenario import Scenario, overlay
 
@@ -24,8 +28,8 @@ def sweep(
     env_id: str = DEFAULT_ENV_ID,
     *,
     over: Mapping[str, Any],
-    episodes: int = 200,
-    seed: int = 0,
+    episodes: int | None = None,
+    seed: Seed = 0,
     oracle: bool = True,
     quiet: bool = False,
     threads: int = 1,
@@ -41,16 +45,21 @@ def sweep(
             after settings, is called at each point for the policy to play there.
         env_id: The environment.
         over: The values of each swept setting, such as `{"inr_db": [0, 10, 20]}`.
-        episodes: The number of episodes at each point.
-        seed: The seed that fixes the channels.
+        episodes: The number of episodes at each point: 200, or one for each seed listed.
+        seed: The seed that fixes the channels, or a list with one for each episode.
         oracle: False skips the oracle, and so the regret and the gap closed.
         quiet: Whether to show no progress.
         threads: The number of threads that draw the blocks and search. They change no result.
         settings: The environment's other settings. `split` is "test" unless given.
     """
-    if not (isinstance(policies, Mapping) and policies) or any(p == [] for p in policies.values()):
+    given = list(policies.values()) if isinstance(policies, Mapping) else []
+    if not given or any(isinstance(one, list | tuple) and not one for one in given):
         raise InputError('policies must name each policy, as in {"ours": policy, "ρ*": "oracle"}.')
-    points = _points(over, settings)
+    if len(set(map(str, policies))) < len(policies):
+        raise InputError("Two policies have the same name as text; name each one differently.")
+    if episodes is None and not is_list(seed):
+        episodes = 200
+    quiet, points = checks.flag("quiet", quiet), _points(over, settings)
     # Every point is checked before any is run. Each evaluator is dropped once it has been used.
     changed = [overlay(settings, point) for point in points]
     evaluators = [
@@ -58,14 +67,16 @@ def sweep(
         for one in changed
     ]
     measure, rows = evaluators[0].task.measure, []
+    if any(other.task.measure != measure for other in evaluators):  # as it may name the horizon
+        measure = type(evaluators[0].task).measure
     count = len(points) * len(policies)
     with tqdm(
         desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3
     ) as progress:
-        for point, given in zip(points, changed, strict=True):
+        for point, here in zip(points, changed, strict=True):
             evaluator = evaluators.pop(0)
             for name, policy in policies.items():
-                rows.append({"policy": str(name)} | point | _figures(evaluator, given, policy))
+                rows.append({"policy": str(name)} | point | _figures(evaluator, here, policy))
                 progress.update()
     if gaps := [row for row in rows if row["reason"]]:
         first = f"{gaps[0]['policy']}: {gaps[0]['reason']}"
@@ -78,6 +89,8 @@ def _points(over: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
         raise InputError('over must name one or two settings, as in {"inr_db": [0, 10, 20]}.')
     axes = []
     for name, given in over.items():
+        if not isinstance(name, str):
+            raise InputError(f"The keys of over must name settings, not {checks.show(name)}.")
         if settings.get(name) is not None:
             raise InputError(f"{name} is both swept and fixed; give it in over alone.")
         listed = np.iterable(given) and not isinstance(given, str | Mapping)
@@ -89,20 +102,24 @@ def _points(over: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _figures(evaluator: Evaluator, settings: dict[str, Any], policy: Any) -> dict[str, Any]:
-    """A row's figures. Intervals are over episodes for one policy, and over seeds for several."""
+    """A row's figures. Intervals count the episodes, and the seeds too if there are several."""
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
+    estimates, reason, remarks = dict.fromkeys(FIGURES, Estimate(math.nan)), "", []
     try:
-        scored = [_scored(evaluator, _at(evaluator.task.scenario, settings, one)) for one in seeds]
-        reason = ""
+        here = [_at(evaluator.task.scenario, settings, one) for one in seeds]
+        records = [evaluator.records([one], scoring=True)[0] for one in here]
+        remarks = [remark for one in records for remark in evaluator.score(one).remarks]
+        if any(one.seen for one in records):
+            remarks.append("A policy trained on the data that it is scored on.")
+        estimates = _estimates(evaluator, records)
     except Exception as error:  # a user's policy may raise anything at a size that it cannot play
-        scored = [dict.fromkeys(FIGURES, Estimate(math.nan))]
         reason = str(error) if isinstance(error, InputError) else repr(error)
     row: dict[str, Any] = {}
     for name in FIGURES:
-        means = [one[name].mean for one in scored]
-        mean, low, high = student_estimate(means) if len(scored) > 1 else scored[0][name]
+        mean, low, high = estimates[name]
         row |= {name: mean, f"{name}_low": low, f"{name}_high": high}
-    return row | {"seeds": len(seeds), "reason": reason}
+    remark = " ".join(dict.fromkeys(remarks))
+    return row | {"seeds": len(seeds), "reason": reason, "remark": remark}
 
 
 def _at(scenario: Scenario, settings: dict[str, Any], policy: Any) -> Any:
@@ -119,15 +136,23 @@ def _at(scenario: Scenario, settings: dict[str, Any], policy: Any) -> Any:
     return policy(**rest | {name: getattr(scenario, name) for name in wanted})
 
 
-def _scored(evaluator: Evaluator, policy: Any) -> dict[str, Estimate]:
-    (record,) = evaluator.records([policy], scoring=True)
-    score, rho = evaluator.score(record), Estimate(math.nan)
-    if record.rho is not None and record.rho.size:
-        means = record.rho.mean(axis=(1, 2), dtype=float)
-        rho = Estimate(float(means.mean()), *mean_interval(means))
-    return {
-        "reward": Estimate(score.reward, *score.reward_ci),
-        "gap_closed": Estimate(score.gap_closed, *score.gap_closed_ci),
-        "regret": Estimate(score.regret, *score.regret_ci),
-        "rho": rho,
-    }
+def _estimates(evaluator: Evaluator, seeds: list[Record]) -> dict[str, Estimate]:
+    """Each figure of one record, or its mean over the records of several seeds."""
+    found = _over_episodes(evaluator, seeds)
+    if len(seeds) == 1:
+        return found
+    each = [_over_episodes(evaluator, [record]) for record in seeds]
+    return {name: over_seeds([one[name].mean for one in each], found[name]) for name in FIGURES}
+
+
+def _over_episodes(evaluator: Evaluator, records: list[Record]) -> dict[str, Estimate]:
+    """The figures of the records' average, episode by episode."""
+    rewards = Sample.average([record.sample() for record in records])
+    rho = Sample.average([record.sample(_mean_rho) for record in records])
+    return paired_estimates(rewards, *evaluator.samples()) | {"rho": rho.estimate()}
+
+
+def _mean_rho(record: Record) -> Array:
+    if record.rho is None or not record.rho.size:
+        return np.full(len(record.se), np.nan)
+    return np.asarray(record.rho.mean(axis=(1, 2), dtype=float))

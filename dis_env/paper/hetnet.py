@@ -9,6 +9,7 @@ from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import SE_LABEL, save
 from dis_env.core.registry import make_task
 from dis_env.envs.episodes import Episodes
+from dis_env.envs.seeds import seeds_of
 from dis_env.evaluation import Evaluator, label, oracle_kind, rules
 from dis_env.paper.chart import Chart, Curve
 from dis_env.rendering.map import map_figure
@@ -36,7 +37,7 @@ def _write_map(stem: Path, seed: int) -> None:
     task = _evaluator(_SUM, 1, seed).task
     assert task.parts.users and task.parts.picture.map
     episodes = Episodes(task, 1)
-    episodes.reset([seed])
+    episodes.reset(seeds_of(seed, 1))
     decision = rules(task)["wmmse"](episodes.now)
     figure = map_figure(episodes.now, decision)
     for suffix in (".png", ".pdf"):

@@ -10,7 +10,6 @@ import pytest
 
 import dis_agents
 import dis_env
-from dis_agents.benchmark.summary import interquartile_mean
 from dis_agents.benchmark.workers import on_processes
 from dis_agents.cli import main
 from dis_env import InputError, evaluate
@@ -86,8 +85,6 @@ def test_a_users_policy_joins_the_report_and_its_name_stays_text(folder):
 
 def test_the_statistics_by_hand():
     assert student_estimate([1, 2, 3]) == pytest.approx((2, 2 - 2.484138, 2 + 2.484138))
-    mean, low, high = interquartile_mean(np.array([[-50, 1, 3, 5], [0, 2, 4, 90]]))
-    assert mean == 2.5 and (low, high) == (2, 3)
 
 
 def test_a_new_folder_takes_settings_and_then_keeps_them(tmp_path):

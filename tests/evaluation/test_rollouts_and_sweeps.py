@@ -29,11 +29,12 @@ def test_a_rollout_replays_in_the_environment_and_has_evaluates_means(env_id):
     def policy(seen):
         return np.sin(seen[:, :1] + np.arange(env.action_space.shape[0]))
 
-    played, score = (call(policy, env_id, 2, 5, horizon=3) for call in (rollout, evaluate))
+    played = rollout(policy, env_id, 2, 5, horizon=3, split="test")
+    score = evaluate(policy, env_id, 2, 5, horizon=3)
     assert (played.rewards.mean(), played.oracle_rewards.mean()) == pytest.approx(
         (score.se, score.oracle_se)
     )
-    seen, _ = env.reset(seed=6)
+    seen, _ = env.reset(seed=5 * 2**32 + 1)
     for time in range(3):
         np.testing.assert_allclose(played.observations[1, time], seen, atol=1e-6)
         seen, reward, *ends, info = env.step(played.actions[1, time])

@@ -108,7 +108,13 @@ def test_a_benchmark_keeps_its_runs_and_their_figures(copy):
     assert {file: file.read_bytes() for file in runs} == runs
     now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
     for row in read_csv(STORED / "benchmark" / "summary.csv"):
-        assert row.items() <= now[row["policy"]].items()
+        # Intervals now count the episodes too, and WMMSE's label has its iterations.
+        policy = row.pop("policy")
+        means = {name: cell for name, cell in row.items() if not name.endswith(("_low", "_high"))}
+        assert (
+            means.items()
+            <= now[policy + (" (100 iterations)" if policy == "WMMSE" else "")].items()
+        )
 
 
 @pytest.mark.parametrize("name", SPECS)

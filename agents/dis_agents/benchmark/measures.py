@@ -10,7 +10,15 @@ import numpy as np
 from dis_agents.runs.results import rho_pairs, with_gains
 from dis_env.checks import ends
 from dis_env.envs import Episodes
-from dis_env.evaluation import Agent, Evaluator, Record, headline_names, map_arrays, single_env
+from dis_env.evaluation import (
+    SEEN,
+    Agent,
+    Evaluator,
+    Record,
+    headline_names,
+    map_arrays,
+    single_env,
+)
 from dis_env.scenario import INR_DB_LIMITS, POWER_RATIO_LIMITS
 from dis_env.tasks import Moment, Task, make_task, map_record
 
@@ -25,22 +33,28 @@ class Evaluators:
     def __init__(self) -> None:
         self._kept: dict[str, Evaluator] = {}
 
-    def of_task(self, env_id: str, task: Task, episodes: int, *, quiet: bool = True) -> Evaluator:
+    def of_task(
+        self, env_id: str, task: Task, episodes: int, *, quiet: bool = True, intervals: bool = True
+    ) -> Evaluator:
         """`Evaluator.of_task`, or an earlier one with the same episodes and observation."""
-        new = Evaluator.of_task(env_id, task, episodes, quiet=quiet)
+        new = Evaluator.of_task(env_id, task, episodes, quiet=quiet, intervals=intervals)
         if any(other.env_id != new.env_id for other in self._kept.values()):
             self._kept.clear()
-        return self._kept.setdefault(new.key + task.scenario.observation, new)
+        return self._kept.setdefault(f"{new.key} {task.scenario.observation} {intervals}", new)
 
 
-def measure_policy(agent: Agent, test: Evaluator, evaluators: Evaluators) -> dict[str, Any]:
+def measure_policy(
+    agent: Agent, test: Evaluator, evaluators: Evaluators, settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A run's figures. The settings are those of its training."""
     (record,) = test.records([agent], scoring=True)
     pairs = np.array(rho_pairs(test, record, _RHO_PAIRS), float)
-    with agent.playing(test.seed):
+    with agent.playing(0):
         microseconds = _decision_times(partial(_agent_decision, test, agent))
     return {
-        "score": with_gains(test, record),
+        "score": with_gains(test, record) | _split(test, settings),
         "rewards": _rewards(record),
+        "piece_rewards": _piece_rewards(record),
         "outside": _outside(test, agent, evaluators),
         "microseconds": microseconds,
         "rho_pairs": pairs.round(3).tolist(),
@@ -54,14 +68,15 @@ def measure_baselines(
     names = dict.fromkeys([*headline_names(test.task), "paper", "fixed"])
     test.records(list(names), scoring=True)
     oracle = test.task.parts.oracle
+    records = {name: test.record(name) for name in (*test.task.parts.rivals, *names)}
     return {
         "env_id": test.env_id,
         "episodes": episodes,
         "settings": dict(settings),
-        "scores": {name: with_gains(test, name) for name in names},
-        "rewards": {
-            name: _rewards(test.record(name)) for name in (*test.task.parts.rivals, *names)
-        },
+        "scores": {name: with_gains(test, name) | _split(test, settings) for name in names},
+        "rewards": {name: _rewards(record) for name, record in records.items()},
+        "piece_rewards": {name: _piece_rewards(record) for name, record in records.items()},
+        "remarks": test.remarks,
         "outside": _outside(test, "paper", evaluators),
         "microseconds": _decision_times(partial(timed_decision, test, oracle.decide))
         if oracle
@@ -73,6 +88,17 @@ def measure_baselines(
 def _rewards(record: Record) -> list[float]:
     """Each episode's mean reward, with which a later policy can be paired."""
     return list(record.se.round(5).tolist())
+
+
+def _piece_rewards(record: Record) -> list[float] | None:
+    """The mean reward on each piece of any recorded data."""
+    pieces = record.sample().pieces
+    return None if pieces is None else list(pieces.round(5).tolist())
+
+
+def _split(test: Evaluator, settings: Mapping[str, Any]) -> dict[str, str]:
+    """The label of a score on data that training, with these settings, was given too."""
+    return {"split": SEEN} if settings.get("split") == "all" and test.task.data else {}
 
 
 def _outside(test: Evaluator, policy: Any, evaluators: Evaluators) -> dict[str, dict[str, Any]]:
@@ -89,7 +115,8 @@ def _outside(test: Evaluator, policy: Any, evaluators: Evaluators) -> dict[str, 
     ):
         settings = scenario.to_mapping() | {name: np.clip(bounds, *limits)}
         task, episodes = make_task(test.env_id, settings), min(_OUTSIDE_EPISODES, test.episodes)
-        score = evaluators.of_task(test.env_id, task, episodes).score(policy).to_dict()
+        evaluator = evaluators.of_task(test.env_id, task, episodes, intervals=False)
+        score = evaluator.score(policy).to_dict()
         scores[side] = {key: score[key] for key in ("se", "regret", "gap_closed")}
     return scores
 

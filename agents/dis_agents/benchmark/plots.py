@@ -67,7 +67,9 @@ def draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> N
             if not task.has_oracle:
                 y = task.measure.of(y)
             look = _look(agents, agent, marker="" if len(x) > 1 else "o")
-            axes.plot(x, y.mean(axis=0), label=_text(agent), **look)
+            others = {run["measured_against"] for run in runs} - {task.paper["oracle_version"]}
+            label = _text(agent) + "".join(f", against oracle version {n}" for n in sorted(others))
+            axes.plot(x, y.mean(axis=0), label=label, **look)
             axes.fill_between(x, y.min(axis=0), y.max(axis=0), color=look["color"], alpha=0.2, lw=0)
     unit = "Million training steps" if against == "steps" else "Seconds of training"
     axes.set(xlabel=unit, ylabel=f"Validation {task.measure.label}", xlim=(0, None))
@@ -85,7 +87,9 @@ def users_cdf(task: Results) -> Figure:
 
 def task_plots(task: Results, agents: list[str]) -> Figure:
     """Learning curves, and each agent's ρ against the oracle's, over all its seeds."""
-    steering = {name: runs for name, runs in task.runs.items() if runs[0]["rho_pairs"][0]}
+    steering = {
+        name: runs for name, runs in task.runs.items() if any(run["rho_pairs"][0] for run in runs)
+    }
     columns = 4 if len(steering) < 3 else 5
     figure, axes = panels(columns, 1 + (len(steering) + 1) // columns, size=(3, 2.9))
     draw_curves(axes[0], task, agents, "steps")

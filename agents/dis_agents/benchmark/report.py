@@ -13,10 +13,18 @@ from matplotlib.figure import Figure
 
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.benchmark import plots, tables
+from dis_agents.benchmark.pairing import over_episodes
 from dis_agents.benchmark.store import Entry, Store
-from dis_agents.benchmark.summary import Results, Summary, figure_in
+from dis_agents.benchmark.summary import Results, Summary
 from dis_agents.runs.results import CDF_LEVELS, Table, user_titles
-from dis_env._utils.output import atomic, check_replaceable, head_of, write_csv, write_text
+from dis_env._utils.output import (
+    atomic,
+    check_replaceable,
+    head_of,
+    together,
+    write_csv,
+    write_text,
+)
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
 _HEAD = """<!doctype html>
@@ -37,8 +45,9 @@ small { color: #555; }
 <h1>dis-env benchmark</h1>
 <p>The <b>gap closed</b> is 0 for the best fixed ρ and 1 for the oracle, on the same test blocks.
 Where the oracle is the best known, a policy can exceed 1. A task with no oracle shows the gain
-over the best fixed ρ instead. Brackets hold 95% intervals over
-training seeds. SE is in bit/s/Hz, and regret and gains are in the unit of the reward.
+over the best fixed ρ instead. Brackets hold 95% intervals, which count the training seeds,
+the episodes, and the sampling of any recorded blocks. A figure has none unless all of these can be
+counted. SE is in bit/s/Hz, and regret and gains are in the unit of the reward.
 A dash is a figure that is undefined, and a blank was not run.
 Only an agent that ran on every task has an interquartile mean.</p>
 <p>Decisions are timed from a block's channels, on one thread. Scores outside the training range
@@ -62,6 +71,7 @@ def _is_our_table(file: Path) -> bool:
     return (head := head_of(file)) == b"\n" or head.startswith(b"env_id,policy,")
 
 
+@together()
 def write_report(store: Store) -> Path:
     summary, page = Summary(store), store.path / "report.html"
     with warnings.catch_warnings():
@@ -109,9 +119,15 @@ def _section(task: Results, agents: list[str]) -> Iterator[str]:
     settings = task.baselines["settings"]
     listed = ", ".join(f"{name}={value}" for name, value in settings.items() if name != "split")
     seen = settings.get("split") == "all" and task.baselines.get("sha256")
-    played = "episodes on channels that the agents trained on" if seen else "test episodes"
+    played = "test episodes"
+    if seen or task.paper["split"] != "test":
+        played = "episodes on data that was not held out from training"
+    if task.has_oracle:
+        played += f", against version {task.paper['oracle_version']} of the oracle"
     yield f"<h2>{escape(task.env_id)}</h2>"
     yield f"<small>{task.baselines['episodes']:,} {played}; {escape(listed)}</small>"
+    for remark in task.baselines.get("remarks", ()):
+        yield f"<p>{escape(remark)}</p>"
     yield _table(tables.scores(task))
     if "rival" in task.paper:
         yield _table(tables.against_strongest(task))
@@ -172,7 +188,7 @@ def _key(run: Entry) -> dict[str, Any]:
 def _run_row(run: Entry) -> dict[str, Any]:
     """An id's baselines share one record, whose times are the oracle's and the rest the paper's."""
     names = (*_FIGURES, "fallback_rate", *user_titles(run["score"]))
-    row = _key(run) | {name: figure_in(run["score"], name) for name in names}
+    row = _key(run) | {name: over_episodes(run["score"], name).mean for name in names}
     if run["seed"] is not None or run["agent"] == "oracle":
         row |= {f"microseconds_{name}": time for name, time in run["microseconds"].items()}
     if run["seed"] is not None or run["agent"] == "paper":
@@ -185,4 +201,5 @@ def _run_row(run: Entry) -> dict[str, Any]:
 def _curve_rows(run: Entry) -> Iterator[dict[str, Any]]:
     curve = run.get("training", {}).get("curve", {})
     for point in zip(*curve.values(), strict=True):
-        yield _key(run) | dict(zip(curve, point, strict=True))
+        version = {"oracle_version": run["measured_against"]}
+        yield _key(run) | dict(zip(curve, point, strict=True)) | version

@@ -15,6 +15,7 @@ from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.curves import stored_curve
 from dis_agents.benchmark.measures import Evaluators, measure_baselines, measure_policy
+from dis_agents.benchmark.pairing import check_same_episodes
 from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.networks import PLAIN
@@ -25,8 +26,9 @@ from dis_agents.runs.resolving import new_config
 from dis_agents.runs.training import train_from
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
+from dis_env._utils.output import together
 from dis_env.channels import pinned_files
-from dis_env.evaluation import Agent
+from dis_env.evaluation import Agent, Evaluator
 from dis_env.scenario import overlay
 from dis_env.tasks import Task, make_task
 
@@ -46,6 +48,7 @@ def run_benchmark(
     """
     called = None if called is None else _checked_name(called)
     _set_aside_mismatches([_identity(config, called) for config in configs], store)
+    _check_still_the_same(configs, store)
     jobs: dict[str, Callable[[], Any]] = {}
     for config in configs:
         values, identity = config.to_mapping(), _identity(config, called)
@@ -67,14 +70,24 @@ def run_benchmark(
     return failures
 
 
+def _check_still_the_same(configs: Sequence[RunConfig], store: Store) -> None:
+    """Refuse, before any training, a folder whose baselines are from other episodes."""
+    stored = store.baselines()
+    for config in {one.env_id: one for one in configs if one.env_id in stored}.values():
+        test = Evaluator.of_task(config.env_id, config.test_task, config.episodes, intervals=False)
+        fixed_rho = stored[config.env_id]["scores"]["paper"]["fixed_rho"]
+        check_same_episodes(float(test.record(fixed_rho).se.mean()), stored[config.env_id])
+
+
 def _keep(outcome: Entry | tuple[Entry, Policy], store: Store) -> None:
     if isinstance(outcome, dict):
         write_json(store.baselines_file(outcome["env_id"]), outcome)
         return
     record, policy = outcome
     file = store.run_file(record["env_id"], record["agent"], record["seed"])
-    policy.save(file.with_suffix(".npz"))
-    store.save_run(record)
+    with together():
+        policy.save(file.with_suffix(".npz"))
+        store.save_run(record)
 
 
 def _identity(config: RunConfig, called: str | None = None) -> Entry:
@@ -84,7 +97,12 @@ def _identity(config: RunConfig, called: str | None = None) -> Entry:
     about = {"env_id": config.env_id, "agent": config.algo}
     if called or config.hyperparameters.architecture == PLAIN:
         about |= {"agent": called or f"plain {config.algo.upper()}", "algo": config.algo}
-    return dict(as_stored(about | test | {"sha256": config.task.source.file_sha256} | recipe))
+    return dict(as_stored(about | test | {"sha256": _files_sha256(config.task)} | recipe))
+
+
+def _files_sha256(task: Task) -> str | None:
+    """The hashes of the files of a task's data, or None if it has no such file."""
+    return " ".join(one.file_sha256 for one in task.data.values() if one.file_sha256) or None
 
 
 def _set_aside_mismatches(wanted: list[Entry], store: Store) -> None:
@@ -122,9 +140,9 @@ def _baselines(address: str, identity: Entry) -> Entry:
 
 
 def _check_unchanged(task: Task, identity: Entry) -> None:
-    if task.source.file_sha256 != identity["sha256"]:
+    if _files_sha256(task) != identity["sha256"]:
         raise InputError(
-            f"The file of {identity['env_id']}'s channels has changed since this benchmark read "
+            f"The file of {identity['env_id']}'s data has changed since this benchmark read "
             "it, so the scores would not compare; restore it, or use a new folder."
         )
 
@@ -147,7 +165,7 @@ def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, 
     }
     record = identity | {"seed": config.seed, "training": training}
     test = evaluators.of_task(config.env_id, config.test_task, config.episodes)
-    return record | measure_policy(Agent(run.policy), test, evaluators), run.policy
+    return record | measure_policy(Agent(run.policy), test, evaluators, config.settings), run.policy
 
 
 def add_to_benchmark(
@@ -164,6 +182,7 @@ def add_to_benchmark(
     episodes: int | None = None,
     steps: float | None = None,
     learning_curve: Any = None,
+    overwrite: bool = False,
     **settings: Any,
 ) -> Path:
     """Score a policy on a benchmark's episodes, and return the report that now shows it.
@@ -175,7 +194,7 @@ def add_to_benchmark(
         name: The policy's name in the report.
         policy: A function of a batch of observations, an SB3 model or a torch module.
         env_id: The environment.
-        seed: Which of your training runs this is. It replaces one of the same name, id and seed.
+        seed: Which of your training runs this is.
         wrapper: The Gymnasium wrappers that it trained under, as for `dis_env.evaluate`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
@@ -184,16 +203,26 @@ def add_to_benchmark(
         steps: The environment steps that it trained for; by default the curve's last.
         learning_curve: Its validation figures in training, as a list of dicts or a dict of lists:
             `steps`, `gap_closed` (without an oracle, `se`), and if you have them `seconds`.
+        overwrite: Whether this replaces a run of the same name, id and seed, which then moves to
+            the folder superseded. Otherwise such a run is refused.
         settings: The environment's settings. Where the folder has the id, the folder's own hold.
     """
     from dis_agents.benchmark.report import check_report_files, write_report
 
-    store, env_id, seed = Store(Path(folder).expanduser()), resolve(env_id), checks.seed(seed)
-    _checked_name(name)
+    store, env_id, seed = Store(checks.path("folder", folder)), resolve(env_id), checks.seed(seed)
+    overwrite, file = (
+        checks.flag("overwrite", overwrite),
+        store.run_file(env_id, _checked_name(name), seed),
+    )
     check_report_files(store)
     record = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
     asked = settings if episodes is None else settings | {"episodes": episodes}
     with locked(store.path, wait=True), pinned_files():
+        if file.exists() and not overwrite:
+            raise InputError(
+                f"{store.path} already holds the seed {seed} of {name!r} on {env_id}; give another "
+                "seed or name, or replace that run with overwrite=True."
+            )
         stored = store.baselines().get(env_id)
         identity, evaluators = _test_identity(store, env_id, asked, stored), Evaluators()
         episodes, settings = identity["episodes"], identity["settings"]
@@ -210,11 +239,16 @@ def add_to_benchmark(
         if not isinstance(agent, Agent):
             raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
         record |= {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
-        record |= measure_policy(agent, test, evaluators)
-        if stored is None:
-            baselines = measure_baselines(env_id, episodes, settings, evaluators)
-            write_json(store.baselines_file(env_id), baselines | {"sha256": identity["sha256"]})
-        store.save_run(record)
+        record |= measure_policy(agent, test, evaluators, settings)
+        baselines = stored or measure_baselines(env_id, episodes, settings, evaluators)
+        check_same_episodes(record["score"]["fixed_se"], baselines)
+        if file.exists():
+            store.set_aside(file)
+        with together():
+            if stored is None:
+                baselines |= {"sha256": identity["sha256"]}
+                write_json(store.baselines_file(env_id), baselines)
+            store.save_run(record)
         return write_report(store)
 
 
@@ -251,7 +285,7 @@ def _test_identity(store: Store, env_id: str, asked: Entry, stored: Entry | None
     request = overlay(own, asked)
     task = make_task(env_id, {name: value for name, value in request.items() if name != "episodes"})
     if FROM_PYTHON in plain_settings(task.scenario.to_mapping()).values():
-        raise InputError("A benchmark stores its settings; give the channels as a file.")
+        raise InputError("A benchmark stores its settings; give the data as a file.")
     identity = _identity(new_config(request | {"env_id": env_id}))
     if stored and not same_test(stored, identity):
         raise InputError(

@@ -7,26 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from dis_agents.benchmark.pairing import over_episodes, paired, rewards_in
 from dis_agents.benchmark.store import Entry, Store
 from dis_agents.runs.results import label_in, measure_in
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
-from dis_env.evaluation import NO_ORACLE, Estimate, interval, student_estimate
+from dis_env.evaluation import NO_ORACLE, Estimate, Sample, interval, over_seeds
 from dis_env.tasks import Measure, file_stem
+
+_RESAMPLES = 2000
 
 
 def agent_label(agent: str) -> str:
     if agent not in ALGORITHMS:
         return agent
     return "Gradient" if agent == "gradient" else agent.upper()
-
-
-def figure_in(score: Entry, name: str) -> float | None:
-    """One figure of a stored score, or None if it is undefined."""
-    value: float | None = (
-        score["se"] - score["fixed_se"] if name == "gain_over_fixed" else score.get(name)
-    )
-    return value
 
 
 class Row(NamedTuple):
@@ -37,7 +32,14 @@ class Row(NamedTuple):
     scores: list[Entry]
 
     def estimate(self, name: str) -> Estimate:
-        return student_estimate([figure_in(score, name) for score in self.scores])
+        """The mean over seeds, with an interval if it can count both them and the episodes."""
+        means = [over_episodes(score, name).mean for score in self.scores]
+        return over_seeds(means, self.over_episodes(name))
+
+    def over_episodes(self, name: str) -> Estimate:
+        """The seeds' average interval over episodes. That of their average is no wider."""
+        each = [over_episodes(score, name) for score in self.scores]
+        return Estimate(*np.mean(each, axis=0).tolist())
 
 
 @dataclass(frozen=True)
@@ -95,17 +97,18 @@ class Results:
         return sorted(every, key=lambda row: -row.estimate("se").mean)
 
     def gain(self, agent: str, baseline: str) -> Estimate:
-        """The gain over seeds. Where each episode's reward is kept, their spread counts too."""
-        record, runs = self.baselines, self.runs[agent]
-        gain = student_estimate(
-            [run["score"]["se"] - record["scores"][baseline]["se"] for run in runs]
-        )
-        if "rewards" not in record or not all("rewards" in run for run in runs):
-            return gain
-        paired = np.mean([run["rewards"] for run in runs], axis=0) - record["rewards"][baseline]
-        over_episodes = student_estimate(paired)
-        half = math.hypot(gain.high - gain.mean, over_episodes.high - over_episodes.mean)
-        return Estimate(gain.mean, gain.mean - half, gain.mean + half)
+        """An agent's gain over a baseline. The interval counts the seeds and the episodes."""
+        runs, level = self.runs[agent], self.baselines["scores"][baseline]["se"]
+        own = [one for one in map(rewards_in, runs) if one]
+        theirs = rewards_in(self.baselines, baseline)
+        if theirs and len(own) == len(runs):
+            episodes = (Sample.average(own) - theirs).estimate()
+        else:
+            # The gain is the difference of two regrets, so its error is at most the sum of theirs.
+            one = self.baseline(baseline).over_episodes("regret")
+            other = self.agent(agent).over_episodes("regret")
+            episodes = Estimate(one.mean - other.mean, one.low - other.high, one.high - other.low)
+        return over_seeds([run["score"]["se"] - level for run in runs], episodes)
 
     def user_quantiles(self) -> dict[str, Array]:
         """By label, the users' SE at each of `CDF_LEVELS`, as a mean over seeds."""
@@ -125,7 +128,8 @@ class Summary:
         runs = [run for run in store.runs() if run["env_id"] in found]
         runs.sort(key=lambda run: order.get(run["agent"], len(order)))
         for run in runs:
-            found[run["env_id"]].runs.setdefault(run["agent"], []).append(run)
+            task = found[run["env_id"]]
+            task.runs.setdefault(run["agent"], []).append(paired(run, task.baselines))
         self.tasks = list(found.values())
         self.with_oracle = [task for task in self.tasks if task.has_oracle]
         self.agents: list[str] = list(dict.fromkeys(run["agent"] for run in runs))
@@ -143,13 +147,28 @@ class Summary:
                 matrices[agent] = np.array(gaps, float).T
         return matrices
 
+    def interquartile_means(self) -> dict[str, tuple[Estimate, int]]:
+        """The interquartile mean of each of `matrices`, and its number of seeds."""
+        found = {}
+        for agent, matrix in self.matrices().items():
+            each = [task.agent(agent).over_episodes("gap_closed") for task in self.with_oracle]
+            half_widths = np.array([(one.high - one.low) / 2 for one in each])
+            found[agent] = interquartile_mean(matrix, half_widths), len(matrix)
+        return found
 
-def interquartile_mean(scores: Array) -> Estimate:
-    """The interquartile mean of (runs, tasks), with a bootstrap over each task's runs."""
+
+def interquartile_mean(scores: Array, half_widths: Array | float = math.nan) -> Estimate:
+    """The interquartile mean of (runs, tasks), with a bootstrap over each task's runs.
+
+    In each resample a task's runs also move together, by a normal error with the half-width of
+    that task's interval over episodes.
+    """
     runs, tasks = scores.shape
     mean = float(stats.trim_mean(scores.ravel(), 0.25))
-    if runs < 2 or math.isnan(mean):
+    if runs < 2 or math.isnan(mean) or np.isnan(half_widths).any():
         return Estimate(mean)
-    picks = np.random.default_rng(0).integers(runs, size=(2000, runs, tasks))
-    resampled = scores[picks, np.arange(tasks)].reshape(len(picks), -1)
+    rng = np.random.default_rng(0)
+    picks = rng.integers(runs, size=(_RESAMPLES, runs, tasks))
+    errors = rng.normal(size=(_RESAMPLES, 1, tasks)) * half_widths / stats.norm.ppf(0.975)
+    resampled = (scores[picks, np.arange(tasks)] + errors).reshape(_RESAMPLES, -1)
     return Estimate(mean, *interval(stats.trim_mean(resampled, 0.25, axis=1)))

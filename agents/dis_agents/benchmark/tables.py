@@ -5,7 +5,7 @@ import numpy as np
 from dis_agents.benchmark.store import hyperparameters_of
 from dis_agents.benchmark.summary import Results, Summary, agent_label, interquartile_mean
 from dis_agents.runs.results import DIGITS, Table, recipe, user_titles
-from dis_env.evaluation import figure, label, student_estimate
+from dis_env.evaluation import figure, label
 from dis_env.tasks import SPECTRAL_EFFICIENCY
 
 _WITH_ORACLE = {"regret": "Regret", "gap_closed": "Gap closed", "rho_error": "Error in ρ"}
@@ -35,8 +35,8 @@ def headlines(summary: Summary) -> dict[str, Table]:
     if len(summary.with_oracle) > 1:
         papers = np.array([[task.paper["gap_closed"] for task in summary.with_oracle]], float)
         means = {
-            agent: interquartile_mean(matrix).text() + mark(len(matrix))
-            for agent, matrix in summary.matrices().items()
+            agent: mean.text() + mark(seeds)
+            for agent, (mean, seeds) in summary.interquartile_means().items()
         }
         cells = [means.get(agent, "") for agent in summary.agents]
         gaps.append(["Interquartile mean", "", interquartile_mean(papers).text(), *cells])
@@ -75,9 +75,7 @@ def outside(task: Results) -> Table:
     for agent, runs in [("paper's method", [task.baselines]), *task.runs.items()]:
         cells = []
         for side in sides:
-            means = {
-                n: student_estimate([run["outside"][side][n] for run in runs]).mean for n in digits
-            }
+            means = {n: _mean([run["outside"][side][n] for run in runs]) for n in digits}
             cells.append(" / ".join(figure(means[name], digits[name]) for name in digits))
         table.append([agent_label(agent), *cells])
     return table
@@ -91,11 +89,13 @@ def against_strongest(task: Results) -> Table:
     table = [["Policy", title, *titles.values()]]
     for row in task.rows():
         if titles or row.seeds:
-            metrics = [
-                student_estimate([score["metrics"][n] for score in row.scores]) for n in titles
-            ]
-            table.append([row.label, gains.get(row.label, ""), *(one.text() for one in metrics)])
+            metrics = [_mean([score["metrics"][n] for score in row.scores]) for n in titles]
+            table.append([row.label, gains.get(row.label, ""), *map(figure, metrics)])
     return table
+
+
+def _mean(values: list[float | None]) -> float:
+    return float(np.array(values, float).mean())
 
 
 def recipes(task: Results) -> Table:

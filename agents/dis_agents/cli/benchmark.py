@@ -87,7 +87,11 @@ class Benchmark:
                 ) from None
             if store.baselines():
                 for title, table in tables.headlines(Summary(store)).items():
-                    print(f"{title}, with 95% intervals over seeds:", *aligned(table), sep="\n")
+                    print(
+                        f"{title}, with 95% intervals over seeds and episodes:",
+                        *aligned(table),
+                        sep="\n",
+                    )
                 print(f"The report is {write_report(store)}")
         if failures:
             tell([f"Failed: {', '.join(failures)}. The same command tries these again."])

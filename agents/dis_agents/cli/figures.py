@@ -15,7 +15,7 @@ from dis_agents.cli.flags import Overwrite, Quiet, Threads, Words, flat, tell, t
 from dis_agents.policy.saved import Policy
 from dis_env import InputError, Link, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import check_replaceable, head_of
+from dis_env._utils.output import check_replaceable, head_of, together
 from dis_env._utils.threads import using
 from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task
 
@@ -64,6 +64,7 @@ class Figures:
         self.out.mkdir(parents=True, exist_ok=True)
         with (
             using(threads),
+            together(),
             tqdm(total=len(names), unit=" figures", disable=self.quiet or None) as progress,
         ):
             for name in names:

@@ -25,17 +25,12 @@ from dis_agents.policy.saved import Policy
 from dis_agents.runs.config_file import value_of
 from dis_agents.runs.folder import RunFolder
 from dis_env import InputError, checks
-from dis_env._utils.output import check_replaceable, head_of, write_text
+from dis_env._utils.output import together, write_text
 from dis_env.evaluation import FIGURES, baseline_names
 from dis_env.scenario import overlay
 from dis_env.tasks import DEFAULT_ENV_ID, make_task
 
-_SIGNS = {
-    "csv": (b"policy,", b",reward,reward_low,"),
-    "tex": (b"\\begin{tabular}", b"with 95\\% intervals"),
-    **dict.fromkeys(("pdf", "png", "svg"), (b"", b"Matplotlib")),
-}
-"""How each file that this command writes starts, and what it holds."""
+_KINDS = ("csv", "tex", "pdf", "png", "svg")
 
 
 @dataclass(frozen=True)
@@ -72,9 +67,14 @@ class Sweep:
             raise InputError(
                 "Give policies and a setting, as in: sweep paper mf --over inr_db=0,10."
             )
-        files = {kind: self.out / f"sweep.{kind}" for kind in _SIGNS}
+        if y in ("gap_closed", "regret") and not self.oracle:
+            raise InputError(f"--y {y} needs the oracle; drop --no-oracle, or show the reward.")
+        files = {kind: self.out / f"sweep.{kind}" for kind in _KINDS}
         for file in files.values():
-            check_replaceable(file, _is_ours, self.overwrite)
+            if file.expanduser().exists() and not self.overwrite:
+                raise InputError(
+                    f"{file} exists; choose another --out, or replace it with --overwrite."
+                )
         pairs = key_values("over", self.over).items()
         over = {name: value if isinstance(value, list) else [value] for name, value in pairs}
         values = given_for_scoring(
@@ -92,11 +92,12 @@ class Sweep:
             **sampling,
             **settings,
         )
-        table.to_csv(files.pop("csv"))
-        write_text(files.pop("tex"), table.to_latex(y))
         print(table.to_text(y))
-        for file in files.values():
-            table.plot(file, y)
+        with together():
+            table.to_csv(files.pop("csv"))
+            write_text(files.pop("tex"), table.to_latex(y))
+            for file in files.values():
+                table.plot(file, y)
         print(f"The table and the figure are in {self.out}")
 
     def _policies(
@@ -134,9 +135,3 @@ class Sweep:
             return checks.choice(f"run or {env_id} baseline", word, baseline_names(task))
 
         return {name: list(map(policy, seeds)) for name, seeds in words.items()}, env_id, settings
-
-
-def _is_ours(file: Path) -> bool:
-    start, inside = _SIGNS[file.suffix[1:]]
-    table = file.suffix == ".csv" or _is_ours(file.with_suffix(".csv"))
-    return table and head_of(file).startswith(start) and inside in file.read_bytes()

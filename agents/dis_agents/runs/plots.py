@@ -91,7 +91,8 @@ def plot_regret(path: Path, test: Evaluator, policy: Any) -> None:
     """Where an agent on a link loses: the regret over S and A, and its ρ by stream and by ξ."""
     if test.task.parts.oracle is None or test.task.parts.users or not steers(test.task):
         return
-    few = Evaluator.of_task(test.env_id, test.task, min(test.episodes, _MAPPED_EPISODES), test.seed)
+    episodes = min(test.episodes, _MAPPED_EPISODES)
+    few = Evaluator.of_task(test.env_id, test.task, episodes, intervals=False)
     rows = few.rollout(Agent(policy)).columns()
     if not {"snr", "interference", "power_ratio", "stream"} <= rows.keys():
         return
@@ -157,7 +158,7 @@ def plot_se_against_inr(path: Path, test: Evaluator, policy: Any) -> None:
     means = []
     for inr_db in points:
         task = make_task(test.env_id, settings | {"inr_db": inr_db})
-        records = Evaluator.of_task(test.env_id, task, episodes).records(
+        records = Evaluator.of_task(test.env_id, task, episodes, intervals=False).records(
             ["fixed", Agent(policy), *names]
         )
         means.append([record.se.mean() for record in records])

@@ -20,14 +20,13 @@ from dis_env.evaluation import (
     label,
     steers,
 )
+from dis_env.evaluation import SEEN as SEEN
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 Table = list[list[str]]
 """A header, and then rows."""
 DIGITS = {"regret": 4, "percent_of_solver": 1}
 """The decimals of the figures that do not have three."""
-SEEN = "seen in training"
-"""The `split` of a result whose channels the agent trained on."""
 CDF_LEVELS = np.arange(101) / 100
 """The fractions of the users at which a result holds their SE, as `user_se_quantiles`."""
 
@@ -141,7 +140,8 @@ def table(result: dict[str, Any]) -> str:
 
 def _title(result: dict[str, Any]) -> str:
     measure, split = measure_in(result), result["split"]
-    where = "on channels that the agent trained on" if split == SEEN else f"of the {split} split"
+    places = {SEEN: "on channels that the agent trained on", "all": "with nothing held out"}
+    where = places.get(split, f"of the {split} split")
     title = f"{result['env_id']}: {result['episodes']:,} episodes {where}"
     if measure.unit:
         other = "gain" if result["oracle_kind"] == NO_ORACLE else "regret"

@@ -90,5 +90,5 @@ class Agent:
             "module": is_module(self.policy),
             "function": callable(self.policy),
         }
-        kinds = [checks.choice("policy_kind", self.kind, fitting)] if self.kind else fitting
+        kinds = fitting if self.kind is None else [checks.choice("policy_kind", self.kind, fitting)]
         return next((kind for kind in kinds if fitting[kind]), "")

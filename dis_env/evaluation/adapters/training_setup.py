@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -49,10 +48,9 @@ def fitted(
     if wrapper is None or layers:  # an empty list says that none is needed
         sb3.check_wrappers(policy, layers)
     if any(one.obs_rms.count < 1 for one in _normalizers(layers)):
-        warnings.warn(
-            "NormalizeObservation starts with empty statistics here, not those of training; in "
-            "wrapper=, give it the trained obs_rms and set update_running_mean to False.",
-            stacklevel=4,
+        raise InputError(
+            "NormalizeObservation would start with empty statistics here, not those of training; "
+            "in wrapper=, give it the trained obs_rms and set update_running_mean to False."
         )
 
     rows, faced = None, (observed, acted)

@@ -1,7 +1,7 @@
 """Playing an agent through its wrappers, while noting what reaches the environment."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -33,7 +33,10 @@ class _Tape(gym.Wrapper[Any, Any, Any, Any]):
 
 
 def single_env(env_id: str, task: Task) -> gym.Env[Any, Any]:
-    return gym.make(env_id, disable_env_checker=True, **task.scenario.to_mapping())
+    """An environment of this very task, which may be a piece of what its settings name."""
+    env: Any = gym.make(env_id, disable_env_checker=True, **task.scenario.to_mapping())
+    env.unwrapped._episodes.change_task(task)
+    return cast(gym.Env[Any, Any], env)
 
 
 def play_wrapped(env_id: str, blocks: Blocks, agent: Agent) -> NewRule:
