@@ -22,7 +22,7 @@ def test_a_score_is_what_a_plain_loop_measures():
 
     env, links, rewards, chosen, fell_back = gym.make(ID, split="test", horizon=6), [], [], [], []
     for episode in range(5):
-        observation, _ = env.reset(seed=11 + episode)
+        observation, _ = env.reset(seed=11 * 2**32 + episode)
         for _ in range(6):
             links.append(env.unwrapped.link)
             chosen.append(abs(policy(observation) - env.unwrapped.oracle_action()) / 2)

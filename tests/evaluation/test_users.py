@@ -44,7 +44,7 @@ def test_the_users_figures_are_those_of_episodes_played_by_hand():
 def test_the_users_figures_hold_over_more_episodes_than_one_batch_has():
     whole, first, rest = (
         dis_env.evaluate(policy, NETWORK, episodes, seed, oracle=False, **SMALL)
-        for episodes, seed in ((1100, 0), (550, 0), (550, 550))
+        for episodes, seed in ((1100, 0), (550, 0), (550, range(550, 1100)))
     )
     np.testing.assert_allclose(whole.user_se, np.vstack([first.user_se, rest.user_se]))
     assert whole.mean_power == pytest.approx((first.mean_power + rest.mean_power) / 2)

@@ -48,3 +48,13 @@ def small_module(env):
 
     sizes = env.observation_space.shape[0], env.action_space.shape[0]
     return nn.Sequential(nn.Linear(sizes[0], 4), nn.Tanh(), nn.Linear(4, sizes[1]))
+
+
+def assert_same_means(folder, stored):
+    """A benchmark's summary holds the stored one's means. Its intervals also count the episodes."""
+    now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
+    for row in read_csv(stored / "summary.csv"):
+        policy = row.pop("policy")
+        means = {name: cell for name, cell in row.items() if not name.endswith(("_low", "_high"))}
+        label = "WMMSE (100 iterations)" if policy == "WMMSE" else policy
+        assert means.items() <= now[label].items()

@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import dis_agents
 import dis_env
-from released.replay import FROZEN, dis_env_command, play, read_csv, read_json
+from released.replay import FROZEN, assert_same_means, dis_env_command, play, read_csv, read_json
 
 STORED = FROZEN / "42289b9" / "stored"
 SPECS = json.loads((STORED / "specs.json").read_text())
@@ -77,9 +77,7 @@ def test_a_benchmark_of_a_network_keeps_its_runs(tmp_path):
     written = run.read_bytes()
     dis_agents.add_to_benchmark(folder, "mine", lambda seen: seen[:, :6], "DIS/HetNet-v0")
     assert run.read_bytes() == written and not (folder / "superseded").exists()
-    now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
-    for row in read_csv(SIZE_FREE / "benchmark" / "summary.csv"):
-        assert row.items() <= now[row["policy"]].items()
+    assert_same_means(folder, SIZE_FREE / "benchmark")
 
 
 @pytest.mark.parametrize("name", NETWORK_SPECS)
@@ -103,9 +101,7 @@ def test_a_benchmark_keeps_its_runs_and_reports_the_same(tmp_path):
     dis_env_command("benchmark", "--out", folder, *flags.split(), *pairs)
     assert run.read_bytes() == written and not (folder / "superseded").exists()
 
-    now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
-    for row in read_csv(STORED / "benchmark" / "summary.csv"):
-        assert row.items() <= now[row["policy"]].items()
+    assert_same_means(folder, STORED / "benchmark")
     policy = dis_agents.load(run.with_suffix(".npz"))
     score = dis_env.evaluate(policy, record["env_id"], 8, horizon=5)
     assert score.se == pytest.approx(record["score"]["se"], abs=1e-5)

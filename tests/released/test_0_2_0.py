@@ -10,7 +10,15 @@ from gymnasium.envs.registration import EnvSpec
 
 import dis_agents
 import dis_env
-from released.replay import FROZEN, dis_env_command, play, read_csv, read_json, small_module
+from released.replay import (
+    FROZEN,
+    assert_same_means,
+    dis_env_command,
+    play,
+    read_csv,
+    read_json,
+    small_module,
+)
 
 STORED = FROZEN / "332536c" / "stored"
 SPECS = read_json(STORED / "specs.json")
@@ -106,15 +114,7 @@ def test_a_benchmark_keeps_its_runs_and_their_figures(copy):
     runs = {file: file.read_bytes() for file in (folder / "runs").iterdir()}
     dis_agents.add_to_benchmark(folder, "new", lambda seen: -seen[:, :3], "DIS/PowerControl-v0")
     assert {file: file.read_bytes() for file in runs} == runs
-    now = {row["policy"]: row for row in read_csv(folder / "summary.csv")}
-    for row in read_csv(STORED / "benchmark" / "summary.csv"):
-        # Intervals now count the episodes too, and WMMSE's label has its iterations.
-        policy = row.pop("policy")
-        means = {name: cell for name, cell in row.items() if not name.endswith(("_low", "_high"))}
-        assert (
-            means.items()
-            <= now[policy + (" (100 iterations)" if policy == "WMMSE" else "")].items()
-        )
+    assert_same_means(folder, STORED / "benchmark")
 
 
 @pytest.mark.parametrize("name", SPECS)

@@ -35,7 +35,8 @@ def check_same_episodes(fixed_se: float, baselines: Entry) -> None:
         raise InputError(
             f"The folder's baselines of {baselines['env_id']} are from other episodes than a run: "
             f"the best fixed ρ earned {stored:.5g} there, and {fixed_se:.5g} here. The task or the "
-            "reading of its data has changed; use a new folder."
+            "reading of its data has changed; give any as_is and scale_from that the folder's "
+            "report lists, or use a new folder."
         )
 
 

@@ -70,4 +70,10 @@ def same_test(record: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     if any(record.get(key) != wanted[key] for key in ("episodes", "sha256")):
         return False
     settings = with_axes(record["env_id"], record["settings"], wanted["settings"].get("axes"))
-    return bool(settings == wanted["settings"])
+    return _named(settings) == _named(wanted["settings"])
+
+
+def _named(settings: Mapping[str, Any]) -> Entry:
+    """The settings, less those that may change no number. `check_same_episodes` finds out."""
+    named = {name: value for name, value in settings.items() if name not in ("as_is", "scale_from")}
+    return {"normalize": True} | named

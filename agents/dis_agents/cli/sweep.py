@@ -23,7 +23,6 @@ from dis_agents.cli.flags import (
 )
 from dis_agents.policy.saved import Policy
 from dis_agents.runs.config_file import value_of
-from dis_agents.runs.folder import RunFolder
 from dis_env import InputError, checks
 from dis_env._utils.output import together, write_text
 from dis_env.evaluation import FIGURES, baseline_names
@@ -117,11 +116,7 @@ class Sweep:
         settings = settings_among(values)
         if runs:
             first, env_id = named_policy(runs[0], self.env_id, None, values)
-            settings = overlay(settings_for(runs[0], first, env_id, values), dict.fromkeys(over, 0))
-            dropped = set(over)
-            for channels in over.get("channels", ()):  # another file may have other axes
-                dropped |= RunFolder.of(runs[0]).reading_for(channels).keys()
-            settings = {n: v for n, v in settings.items() if n not in dropped or n in values}
+            settings = settings_for(runs[0], first, env_id, values, over)
         task = make_task(env_id, overlay(settings, {name: each[0] for name, each in over.items()}))
         tell(task.notes)
 
