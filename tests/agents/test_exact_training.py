@@ -69,7 +69,8 @@ def climb(monkeypatch):
         step(optimizer)
 
     def run(env_id, weights, count, hyper, **settings):
-        hyper = STILL | NO_PENALTY | {"n_envs": 2, "n_steps": 4, "batch_size": 8} | hyper
+        sizes = {"n_envs": 2, "n_steps": 4, "batch_size": 8, "episode_steps": 0}
+        hyper = STILL | NO_PENALTY | sizes | hyper
         options = {"test": False, "quiet": True, "checkpoints": 2, "horizon": 4} | settings
         options["module"] = lambda env: Constant(weights)
         dis_agents.train(env_id, "gradient", count, hyperparameters=hyper, **options)
