@@ -53,7 +53,7 @@ def live_blocks(
     `blocks` are in the unit in which zero means silence, and `stored` is what they were read from.
     """
     identity = identity_of([stored.array.reshape(len(blocks), -1)], stored.file_sha256)
-    live, notes = blocks.reshape(len(blocks), -1).any(axis=1), []
+    live, notes = np.asarray(blocks.reshape(len(blocks), -1).any(axis=1)), []
     if not (scenario.as_is or live.all()):
         if not live.any():
             raise InputError(f"{name} is all zero; check the array, or give as_is=True (--as-is).")

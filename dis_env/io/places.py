@@ -22,10 +22,11 @@ _SUMMARY = re.compile(r"\W*(grand |sub-?)?(total|sum|mean|average|avg|median)s?\
 
 def read_places(path: Path) -> Any:
     """What a file holds, by name. An array with another name than `PLACES` is left unread."""
-    if parse := {".json": _json, ".toml": tomllib.loads}.get(path.suffix.lower()):
+    suffix = path.suffix.lower()
+    if suffix in (".json", ".toml"):
         contents = text.read_text(path)
         try:
-            return parse(contents)
+            return _json(contents) if suffix == ".json" else tomllib.loads(contents)
         except ValueError as error:
             raise InputError(f"it cannot be parsed ({error}).") from None
     if format_of(path) == "text":

@@ -21,6 +21,7 @@ _COMMENT = re.compile(r"\s*(#(?!N/A\b|[A-Z/0]+[!?])|%|```)")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None})
 _UNIT = re.compile(r"\s*\*?\s*(?:im|[ij])(?=\s*\)?$)", re.IGNORECASE)
 _IMAGINARY = re.compile(r"(?:[-+]\s*|\d[.,]|\de\s*)\d+\s*\*?(?:im|[ij])\b", re.IGNORECASE)
+_BRACKETED_REAL = re.compile(r"\s*\([\d.,]+\)\s*")
 _MAYBE_THOUSANDS = re.compile(r"(?<![\d,])[1-9]\d{0,2},\d{3}(?![\deE])")
 
 
@@ -142,6 +143,8 @@ def _row_of_numbers(line: int, fields: list[str]) -> list[complex | None]:
 
 
 def _number(field: str) -> complex | None:
+    if _BRACKETED_REAL.fullmatch(field):  # a spreadsheet may mean a negative number by it
+        return None
     try:
         return complex(field[:-1] + "j" if field.endswith("i") and field != "i" else field)
     except ValueError:

@@ -55,6 +55,7 @@ def test_a_table_gives_the_clean_files_places(text, tmp_path):
         (CLEAN.replace(",40,", ",,"), "line 2 .* no number"),
         ("lat,lon\n52.4,4.9", "no header.* in metres"),
         (CLEAN + "\n1610.5,-430.25,1615.5,-440.25", "line 5 has the sums"),
+        (CLEAN.replace("-260", "(260)"), "line 4 .* no number"),
         (CLEAN.replace("user_y", "other"), "only one of"),
     ],
 )
