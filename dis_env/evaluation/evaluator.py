@@ -43,7 +43,14 @@ from dis_env.evaluation.playing import (
     always,
 )
 from dis_env.evaluation.rollouts import Rollout, RolloutPlayer, as_rollout, check_rollout_fits
-from dis_env.evaluation.score import SEEN, Score, paired_figures, rho_error, user_figures
+from dis_env.evaluation.score import (
+    SEEN,
+    SMALLEST_GAP,
+    Score,
+    paired_figures,
+    rho_error,
+    user_figures,
+)
 
 MAX_DECISIONS = 5 * 10**8
 Seed = int | Sequence[int]
@@ -373,8 +380,10 @@ class Evaluator:
     def _score_of(self, record: Record) -> Score:
         task, declared, summary = self.task, self.task.parts.oracle, self.task.parts.summary
         oracle, fixed = self.samples()
-        exact = declared and declared.kind != BEST_KNOWN
-        if exact and surely_below(oracle, fixed):
+        beaten = (
+            declared and declared.kind != BEST_KNOWN and fixed.mean - oracle.mean > SMALLEST_GAP
+        )
+        if beaten and surely_below(oracle.independent, fixed.independent):
             raise InputError(
                 f"A fixed ρ beats the {oracle_kind(task)} oracle of {self.env_id}, so the regret "
                 "and the gap closed would be wrong; declare an oracle for its own reward, or give "

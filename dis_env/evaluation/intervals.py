@@ -103,6 +103,11 @@ class Sample:
     def mean(self) -> float:
         return float(self.episodes.mean())
 
+    @property
+    def independent(self) -> Array:
+        """Its values that are independent of each other: the pieces', or else the episodes'."""
+        return self.episodes if self.pieces is None else self.pieces
+
     def estimate(self) -> Estimate:
         """The mean, with its interval."""
         found = Estimate(self.mean, *mean_interval(self.episodes))
@@ -162,13 +167,10 @@ def ratio_interval(numerators: Array, denominators: Array) -> Interval:
     return min(ends), max(ends)
 
 
-def surely_below(one: Sample, other: Sample) -> bool:
-    """Whether one policy earns less than another, by far more than chance explains."""
+def surely_below(one: Array, other: Array) -> bool:
+    """Whether one policy's episodes earn less than another's, by far more than chance explains."""
     gain = other - one
-    values = gain.episodes if gain.pieces is None else gain.pieces
-    if len(values) < 8:
-        return False
-    return bool(values.mean() > 5 * values.std() / math.sqrt(len(values)) + 1e-6)
+    return len(gain) >= 8 and bool(gain.mean() > 5 * gain.std() / math.sqrt(len(gain)) + 1e-6)
 
 
 def _ratio(table: Array) -> Array:

@@ -197,7 +197,8 @@ def _latex_character(character: str) -> str:
         return f"$\\{letter}$"
     if character in "ΓΔΘΛΞΠΣΦΨΩ":
         return f"$\\{letter.capitalize()}$"
-    text, *marks = unicodedata.normalize("NFD", character)
+    parts = unicodedata.normalize("NFD", character)
+    text, marks = parts[0], parts[1:]
     if text.isascii() and marks and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             text = _ACCENTS[mark] % text

@@ -210,12 +210,10 @@ def add_to_benchmark(
     from dis_agents.benchmark.report import check_report_files, write_report
 
     store, env_id, seed = Store(checks.path("folder", folder)), resolve(env_id), checks.seed(seed)
-    overwrite, file = (
-        checks.flag("overwrite", overwrite),
-        store.run_file(env_id, _checked_name(name), seed),
-    )
+    overwrite = checks.flag("overwrite", overwrite)
+    file = store.run_file(env_id, _checked_name(name), seed)
     check_report_files(store)
-    record = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
+    record: Entry = {"agent": name, "seed": seed} | _training(env_id, steps, learning_curve)
     asked = settings if episodes is None else settings | {"episodes": episodes}
     with locked(store.path, wait=True), pinned_files():
         if file.exists() and not overwrite:
