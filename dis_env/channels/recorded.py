@@ -26,6 +26,7 @@ class Recorded(ChannelSource):
         shapes = {role: array.shape for role, array in recording.arrays.items()}
         self.antennas = antennas_of(shapes, scenario.asked_antennas()["macro_user"])
         self.paired = POOL not in shapes
+        self.errors_follow_blocks = scenario.scale_from != "all"
         scaling = self.data.scaling_blocks(scenario.split, scenario.scale_from)
         powers, normalize = recording.mean_powers[scaling.stop], scenario.normalize is not False
         if scenario.normalize is None:

@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from dis_env import checks
-from dis_env._utils.arrays import Array
+from dis_env._utils.arrays import Array, power_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.user_data import UserData
 from dis_env.scenario import Antennas
@@ -42,6 +44,8 @@ class ChannelSource(ABC):
     pico_gain: float = 1.0
     macro_gain: float = 1.0
     """The mean powers of h0 and h10 as drawn. What a task draws beside them takes their scale."""
+    errors_follow_blocks: bool = False
+    """Whether an estimate's error takes each block's own scale, since blocks may differ in it."""
     notes: tuple[str, ...] = ()
     """The notes for a user on how the channels were read."""
 
@@ -78,6 +82,17 @@ class ChannelSource(ABC):
     @property
     def file_sha256(self) -> str | None:
         return self.data.file_sha256 if self.data else None
+
+    def error_power(self, role: str, known: Array) -> Array:
+        """The power that sets the scale of an estimate's error: one number, or one for each matrix.
+
+        Args:
+            role: The matrix that is estimated: "h0" or "h10".
+            known: The estimates, (..., rx, tx).
+        """
+        if self.errors_follow_blocks:
+            return np.asarray(power_of(known).mean(axis=(-2, -1)))
+        return np.asarray(self.pico_gain if role == "h0" else self.macro_gain)
 
     def on_piece(self, index: int, count: int) -> Self:
         """A source that replays one contiguous piece of this one's split.

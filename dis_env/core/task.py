@@ -25,6 +25,7 @@ from dis_env.phy.link import Link
 from dis_env.scenario import Scenario
 
 _ENTRIES_AHEAD = 1536
+_ESTIMATES = ("csi_correlation", "own_csi_correlation")
 
 
 class Task(ABC):
@@ -246,6 +247,9 @@ class Task(ABC):
     @property
     def fingerprint(self) -> Hashable:
         """A key that two tasks share only if they take the same numbers from their data."""
+        correlations = (getattr(self.scenario, name, 1) for name in _ESTIMATES)
+        if self.source.errors_follow_blocks and any(r != 1 for r in correlations):
+            return self.source.fingerprint, "errors follow blocks"
         return self.source.fingerprint
 
     def on_piece(self, index: int, count: int) -> Self:

@@ -173,3 +173,23 @@ def test_the_channels_error_follows_each_blocks_own_scale(name):
         own, error = ((abs(h) ** 2).mean(axis=(-2, -1)) for h in (known, true - 0.6 * known))
         for half in (own < np.median(own), own > np.median(own)):
             assert (error / own)[half].mean() == pytest.approx(1 - 0.6**2, rel=0.04)
+
+
+def test_the_change_of_an_outdated_link_follows_each_blocks_own_scale():
+    pool = np.exp(1j * np.angle(KINDS["channels"][1])) * np.tile([1, 100], 100)[:, None, None]
+    settings = {"channels": pool, "normalize_blocks": False, "csi_correlation": 0.6, "inr_db": 0}
+    task = make_task("DIS/DelayedCSI-v0", settings)
+    block = drawn(task)
+    own, error = (
+        (abs(h) ** 2).mean(axis=(2, 3)) for h in (block.h10, block.true_h10 - 0.6 * block.h10)
+    )
+    assert (error / own).mean() == pytest.approx(0.64, rel=0.04)
+    np.testing.assert_allclose(
+        100 ** task.observe(block, task.prepare(block))[..., -1], 0.64 * own, rtol=1e-4
+    )
+    assert (
+        task.fingerprint
+        != make_task(
+            "DIS/SingleStream-v0", {"channels": pool, "normalize_blocks": False}
+        ).fingerprint
+    )

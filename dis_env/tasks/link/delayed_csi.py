@@ -72,13 +72,13 @@ class DelayedCSI(Task):
     def draw(self, sampler: Sampler) -> DelayedChannels:
         known, own = super().draw(sampler), episode_quantiles(sampler).own
         r = within(self.scenario.csi_correlation, own)[:, None, None, None]
-        change = sampler.complex_normal(*known.h10.shape[1:]) * self.source.macro_gain**0.5
+        change = self._change("h10", known.h10, sampler)
         true_h10 = r * known.h10 + np.sqrt(1 - r**2) * change
         channels = DelayedChannels._make([*known, true_h10, r[:, :, 0, 0].repeat(sampler.count, 1)])
         r0 = self.scenario.own_csi_correlation
         if r0 == 1:
             return channels
-        change = sampler.complex_normal(*known.h0.shape[1:]) * self.source.pico_gain**0.5
+        change = self._change("h0", known.h0, sampler)
         return with_fields(channels, {"true_h0": r0 * known.h0 + np.sqrt(1 - r0**2) * change})
 
     def prepare(self, channels: Any) -> Any:
@@ -122,9 +122,15 @@ class DelayedCSI(Task):
             return super().notes
         return (*super().notes, "The given h10 is the outdated one; its change is drawn, Rayleigh.")
 
+    def _change(self, role: str, known: Array, sampler: Sampler) -> Array:
+        """The white error E of these estimates, at their scale."""
+        scale = np.sqrt(self.source.error_power(role, known))[..., None, None]
+        return np.asarray(sampler.complex_normal(*known.shape[1:]) * scale)
+
     def _unknown_power(self, channels: DelayedChannels) -> Array:
         macro_power = streams.powers_of(channels).macro
-        return np.asarray((1 - channels.csi_correlation**2) * macro_power * self.source.macro_gain)
+        scale = self.source.error_power("h10", channels.h10)
+        return np.asarray((1 - channels.csi_correlation**2) * macro_power * scale)
 
     def _bayes(self, now: Moment) -> Decision:
         count, channels = self.scenario.interferences, now.channels
@@ -146,7 +152,7 @@ class DelayedCSI(Task):
         r, pico = channels.csi_correlation[:, None, None], streams.powers_of(channels).pico
         r0 = self.scenario.own_csi_correlation
         beams = self._beams_through(channels, r0 * channels.h0, r * channels.h10)
-        own = (1 - r0**2) * pico * self.source.pico_gain / count
+        own = (1 - r0**2) * pico * self.source.error_power("h0", channels.h0) / count
         variances = np.stack([own, self._unknown_power(channels) / macro_count], axis=1)
         deviations = np.sqrt(variances).repeat(self.controls.rho, axis=1)
         means = np.linalg.qr(np.concatenate(beams, axis=-1), "complete")[1].swapaxes(1, 2)

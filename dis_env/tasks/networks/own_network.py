@@ -63,6 +63,7 @@ def read_network_channels(scenario: HetNetScenario) -> tuple[Array, Given]:
     fading = channels * divide(1, np.sqrt(powers))[:, :, None, None]
     source = Given(fading, data, [_level(scenario, name, gains[:, 1:]), *dropped, *notes])
     source.fingerprint = source.fingerprint, gains.tobytes()
+    source.errors_follow_blocks = scenario.scale_from != "all"
     return gains, source
 
 

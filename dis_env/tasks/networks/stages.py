@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, divide, from_db, namespace, power_of, repeated
+from dis_env._utils.arrays import Array, divide, from_db, namespace, repeated
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
@@ -158,24 +158,10 @@ class StagedNetwork(Task):
         changed = None if after is memory else after
         return Outcome(reward, rho, sinr, share, fell_back, extras, changed)
 
-    @property
-    def fingerprint(self) -> Hashable:
-        if self._error_follows_blocks:
-            return super().fingerprint, "errors at each block's scale"
-        return super().fingerprint
-
-    @cached_property
-    def _error_follows_blocks(self) -> bool:
-        """Whether there is an error on recorded channels, whose blocks may differ in path loss."""
-        uncertain = self.scenario.csi_correlation != 1
-        return bool(uncertain and self.source.data and self.scenario.scale_from != "all")
-
     def _fading_powers(self, known: Fading) -> tuple[Array, Array]:
-        """The power of the fading that sets the scale of its error, between cells and from the
-        macro. Each is one number, or one for each matrix."""
-        if self._error_follows_blocks:
-            return power_of(known.between).mean((-2, -1)), power_of(known.h10).mean((-2, -1))
-        return np.asarray(self.source.pico_gain), np.asarray(self.source.macro_gain)
+        """The powers that set the scale of the fading's error, between cells and from the macro."""
+        power = self.source.error_power
+        return power("h0", known.between), power("h10", known.h10)
 
     def _keeps(self, *stages: str) -> bool:
         """Whether none of these stages is overridden."""
