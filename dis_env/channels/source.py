@@ -79,10 +79,6 @@ class ChannelSource(ABC):
         """The number of blocks that a recording has in this split."""
         return len(self.data.part) if self.data else None
 
-    @property
-    def file_sha256(self) -> str | None:
-        return self.data.file_sha256 if self.data else None
-
     def error_power(self, role: str, known: Array) -> Array:
         """The power that sets the scale of an estimate's error: one number, or one for each matrix.
 

@@ -193,3 +193,10 @@ def test_the_change_of_an_outdated_link_follows_each_blocks_own_scale():
             "DIS/SingleStream-v0", {"channels": pool, "normalize_blocks": False}
         ).fingerprint
     )
+
+
+def test_gains_are_played_in_order_and_the_block_before_stays_in_the_split():
+    block = drawn(task_on("gains", np.arange(1.0, 201).reshape(-1, 1, 1), split="test"), blocks=40)
+    now, before = (np.round(abs(h.squeeze()) ** 2) for h in (block.between, block.between_before))
+    assert set(now.flat) == set(before.flat) == set(now[:, 0]) == set(range(171, 201))
+    assert ((now - before) % 30 == 1).all() and (np.diff(now) % 30 == 1).all()

@@ -239,7 +239,7 @@ def test_scoring_refuses_a_broken_task_unchecked(task, name, message, register):
 
 
 def test_a_beaten_oracle_and_a_missing_method_are_named(register):
-    with pytest.warns(UserWarning, match="beats the exact oracle"):
+    with pytest.raises(InputError, match="beats the exact oracle"):
         evaluate("mf", register(FalselyExact), 40, horizon=5)
     with pytest.raises(InputError, match="lacks observe, play, prepare"):
         dis_env.register("Mine/Other-v0", type("Bare", (dis_env.Task,), {}))

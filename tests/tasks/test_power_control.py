@@ -76,9 +76,8 @@ def rewards_of(split):
         (HETNET, {"mean_gains": GAINS[0]}, r"K \+ 1"),
     ],
 )
-@pytest.mark.filterwarnings("error")
-def test_refusals_and_warnings_name_the_cause(env_id, settings, said):
-    with pytest.raises((dis_env.InputError, dis_env.ChannelWarning), match=said):
+def test_refusals_name_the_cause(env_id, settings, said):
+    with pytest.raises(dis_env.InputError, match=said):
         gym.make(env_id, **settings)
 
 

@@ -9,7 +9,9 @@ import pytest
 import torch
 
 import dis_env
-from support import assert_mean, later_reward
+from dis_env.evaluation import rules
+from dis_env.tasks import Decision
+from support import assert_mean, later_reward, textbook_wmmse
 
 ID = "DIS/TrafficHetNet-v0"
 
@@ -170,3 +172,41 @@ def test_memory_does_not_grow_with_the_packets():
         return used
 
     assert peak(1) + 2**20 > peak(10**5)
+
+
+@pytest.fixture(scope="module")
+def two_queues():
+    """Many blocks of two cells that disturb each other, with unequal queues and traffic."""
+    gains = [[1, 100, 20], [1, 15, 60]]
+    settings = {"arrivals": [[1, 2]], "horizon": 1, "load": [0.3, 0.2], "steering": False}
+    (envs := gym.make_vec(ID, 40, mean_gains=gains, **settings)).reset(seed=0)
+    return envs
+
+
+@pytest.mark.parametrize(
+    ("name", "cost"),
+    [
+        ("oracle", lambda b: b**2 + 8 * b),
+        ("myopic", lambda b: b),
+        ("ascent", lambda b: b**2 + 2 * b),
+    ],
+)
+def test_each_search_lowers_its_documented_cost(name, cost, two_queues):
+    def total(decision):
+        return cost(now.play(decision).extras["backlog"]).sum(axis=1)
+
+    now, levels = two_queues.moment, np.r_[0, np.logspace(-3, 0, 60)]
+    grid = [pair for level in levels for pair in ([1, level], [level, 1])]
+    best = np.min(
+        [total(Decision(np.zeros((40, 2, 0)), np.tile(p, (40, 1)))) for p in grid], axis=0
+    )
+    assert (total(rules(two_queues.task)[name](now)) / best).mean() == pytest.approx(1, abs=0.001)
+
+
+def test_max_weight_is_wmmse_with_the_weights_q_over_lambda(two_queues):
+    now, state = two_queues.moment, two_queues.state
+    found = rules(two_queues.task)["max-weight"](now).power
+    for copy, gains in enumerate(state["gains"]):
+        weights = np.array([5, 10]) / state["arrival_rate"][copy]
+        wanted = textbook_wmmse(gains**0.5, 1 + now.block.interference[copy], weights)
+        np.testing.assert_allclose(found[copy], wanted, atol=1e-6)
