@@ -210,3 +210,36 @@ def test_max_weight_is_wmmse_with_the_weights_q_over_lambda(two_queues):
         weights = np.array([5, 10]) / state["arrival_rate"][copy]
         wanted = textbook_wmmse(gains**0.5, 1 + now.block.interference[copy], weights)
         np.testing.assert_allclose(found[copy], wanted, atol=1e-6)
+
+
+def test_drawn_packets_are_poisson_with_a_mean_of_a_fifth():
+    packets = dis_env.rollout("mf", ID, 200, cells=2, oracle=False).info["arrivals"]
+    shares = np.bincount(packets.astype(int).ravel())[:3] / packets.size
+    np.testing.assert_allclose(shares, np.exp(-0.2) * np.array([1, 0.2, 0.02]), atol=0.006)
+
+
+def test_a_users_figures_count_only_the_bits_that_were_served():
+    settings = {"arrivals": [[1, 2]] + [[0, 0]] * 9, "horizon": 10, **STEADY}
+    score = dis_env.evaluate(blank, ID, 2, oracle=False, **settings)
+    assert score.sum_se == pytest.approx(1.5) and score.jain_index == pytest.approx(0.9)
+
+
+def test_what_is_late_cannot_see_the_neighbours_newest_packets():
+    def second_block(packets):
+        settings = {"arrivals": [[1, 1], [1, packets]], "horizon": 2, "spacing_m": 30, "load": 1}
+        (envs := gym.make_vec(ID, 20, cells=2, observation="local", **settings)).reset(seed=0)
+        rows = envs.step(np.zeros((20, 4)))[0].reshape(20, 2, -1)
+        return rows, rules(envs.task)["delayed-ascent"](envs.moment).power
+
+    (rows, powers), (other_rows, other_powers) = second_block(1), second_block(9)
+    np.testing.assert_array_equal(rows[:, 0], other_rows[:, 0])
+    np.testing.assert_array_equal(powers, other_powers)
+    assert not np.allclose(rows[:, 1], other_rows[:, 1])
+
+
+def test_wmmse_counts_only_the_cells_with_a_backlog():
+    settings = {"arrivals": [[1, 0]], "horizon": 1, "steering": False}
+    (envs := gym.make_vec(ID, 20, mean_gains=[[1, 10, 9], [1, 900, 1000]], **settings)).reset(
+        seed=0
+    )
+    np.testing.assert_allclose(rules(envs.task)["wmmse"](envs.moment).power[:, 0], 1)
