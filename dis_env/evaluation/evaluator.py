@@ -1,6 +1,5 @@
 """`Evaluator`: a fixed set of episodes, on which policies are run and scored."""
 
-import hashlib
 import math
 import numbers
 from collections.abc import Iterator, Sequence
@@ -11,14 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from dis_env import checks
-from dis_env._utils.memory import memory_bytes
 from dis_env._utils.threads import check_threads, using
 from dis_env.checks import InputError
 from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.registry import DEFAULT_ENV_ID, known_id, make_task
 from dis_env.core.spaces import announce
 from dis_env.core.task import Task
-from dis_env.envs.seeds import is_list, seeds_of
+from dis_env.envs.seeds import is_list
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.training_setup import fitted
 from dis_env.evaluation.adapters.wrapped import play_wrapped
@@ -30,6 +28,13 @@ from dis_env.evaluation.baselines import (
     references,
     rules,
     steers,
+)
+from dis_env.evaluation.episode_set import (
+    Seed,
+    checked_episodes,
+    distinct_seeds,
+    episodes_key,
+    with_split,
 )
 from dis_env.evaluation.intervals import Sample, surely_below
 from dis_env.evaluation.pieces import count_pieces
@@ -52,9 +57,6 @@ from dis_env.evaluation.score import (
     user_figures,
 )
 
-MAX_DECISIONS = 5 * 10**8
-Seed = int | Sequence[int]
-"""One seed for all the episodes, or one for each."""
 _FALLBACKS = ("mf", "zf")
 _HOW = ("wrapper", "vec_normalize", "deterministic", "local", "policy_kind")
 _NOT_HELD_OUT = "The data has too few blocks to hold any out, so training uses these same blocks."
@@ -131,8 +133,8 @@ class Evaluator:
         self.env_id, self.task = known_id(env_id), task
         if episodes is None and is_list(seed):
             episodes = len(seed)
-        self.episodes = _checked_episodes(task, episodes)
-        seeds = _distinct_seeds(seed, self.episodes)
+        self.episodes = checked_episodes(task, episodes)
+        seeds = distinct_seeds(seed, self.episodes)
         self.seed = tuple(seeds) if is_list(seed) else checks.seed(seed)
         if not task.source.repeatable:
             raise InputError(
@@ -140,9 +142,7 @@ class Evaluator:
                 "be compared on the same blocks; take all randomness from rng, or seed the "
                 "simulator from it in each call."
             )
-        first_or_all = seeds[0] if isinstance(seeds, range) else seeds
-        identity = repr((self.env_id, _settings_of_blocks(task), self.episodes, first_or_all))
-        self.key = hashlib.sha256(identity.encode()).hexdigest()
+        self.key = episodes_key(self.env_id, task, seeds)
         self._blocks = Blocks(task, seeds, checks.flag("quiet", quiet))
         self.remarks = [] if task.held_out else [_NOT_HELD_OUT]
         self._pieces: list[Blocks] | None = None
@@ -419,49 +419,3 @@ class Evaluator:
 def _is_given(value: Any) -> bool:
     """Whether an argument asks for anything. None, False and an empty list do not."""
     return bool(value) if isinstance(value, bool | list | tuple) else value is not None
-
-
-def with_split(settings: dict[str, Any], default: str) -> dict[str, Any]:
-    """The settings, with this split unless they give one."""
-    return settings | {"split": default} if settings.get("split") is None else settings
-
-
-def _distinct_seeds(seed: Any, episodes: int) -> Sequence[int]:
-    """Each episode's seed. Consecutive ones are a range, however they were given."""
-    seeds = seeds_of(seed, episodes)
-    if isinstance(seeds, range):
-        return seeds
-    if len(set(seeds)) < episodes:
-        raise InputError(
-            "seed lists a seed twice, so one episode would count as two; list each seed once."
-        )
-    consecutive = range(seeds[0], seeds[0] + episodes)
-    return consecutive if list(consecutive) == seeds else seeds
-
-
-def _checked_episodes(task: Task, asked: int | None) -> int:
-    """The number of episodes, unless their records would not fit in memory."""
-    episodes = checks.integer(
-        "episodes", task.default_episodes if asked is None else asked, 1, 10**7
-    )
-    per_block = max(math.prod(task.controls.rho), 1)
-    if task.parts.summary:  # it keeps each block's extras too
-        per_block *= 8
-    most = min(MAX_DECISIONS, memory_bytes() // 24) // (task.scenario.horizon * per_block)
-    if episodes > most:
-        raise InputError(
-            f"episodes × horizon × steering factors is too many to keep in memory; use at most "
-            f"episodes={most:,}, or a shorter horizon."
-        )
-    return episodes
-
-
-def _settings_of_blocks(task: Task) -> dict[str, Any]:
-    """The settings that decide the blocks. A fingerprint stands for the user's files and arrays."""
-    declared = task.scenario.__dataclass_fields__
-    settings: dict[str, Any] = {"channels": task.fingerprint}
-    for name, value in task.scenario.to_mapping().items():
-        is_data = declared[name].metadata["file"] and not isinstance(value, list | dict)
-        if name not in ("channels", "observation") and not is_data:
-            settings[name] = value
-    return settings

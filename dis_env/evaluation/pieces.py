@@ -13,9 +13,9 @@ import numpy as np
 from dis_env._utils.arrays import Array
 from dis_env.channels.user_data import UserData
 
-FEWEST_PIECES, MOST_PIECES = 4, 16
-_FEWEST_BLOCKS, _FEWEST_PACKETS = 5, 3  # in a piece; a pool takes its three links from three
-_REACHES_IN_A_PIECE = 6  # the pieces then miss about a sixth of the variance at most
+FEWEST_PIECES, MOST_PIECES = 4, 24
+_FEWEST_BLOCKS, _FEWEST_PACKETS = 10, 3  # in a piece; a pool has each link in another packet
+_REACHES_IN_A_PIECE = 10  # the pieces then miss about a tenth of the variance at most
 _MOST_ENTRIES, _MOST_BLOCKS = 64, 2**15
 
 

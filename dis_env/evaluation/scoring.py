@@ -4,7 +4,8 @@ from typing import Any
 
 from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.envs.seeds import is_list
-from dis_env.evaluation.evaluator import Evaluator, Seed, with_split
+from dis_env.evaluation.episode_set import Seed, with_split
+from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
 

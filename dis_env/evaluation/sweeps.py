@@ -15,7 +15,8 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.envs.seeds import is_list
-from dis_env.evaluation.evaluator import Evaluator, Seed
+from dis_env.evaluation.episode_set import Seed
+from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.intervals import Estimate, Sample, over_seeds
 from dis_env.evaluation.playing import Record
 from dis_env.evaluation.score import paired_estimates

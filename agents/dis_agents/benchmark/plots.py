@@ -68,7 +68,7 @@ def draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> N
                 y = task.measure.of(y)
             look = _look(agents, agent, marker="" if len(x) > 1 else "o")
             others = {run["measured_against"] for run in runs} - {task.paper["oracle_version"]}
-            label = _text(agent) + "".join(f", against oracle version {n}" for n in sorted(others))
+            label = _text(agent) + "".join(f", oracle version {n}" for n in sorted(others))
             axes.plot(x, y.mean(axis=0), label=label, **look)
             axes.fill_between(x, y.min(axis=0), y.max(axis=0), color=look["color"], alpha=0.2, lw=0)
     unit = "Million training steps" if against == "steps" else "Seconds of training"
