@@ -27,7 +27,8 @@ def fresh() -> None:
         has_future = now.terminates or "Traffic" in case.env_id
         episodes = 200 if has_future else 500 if "Hex" in case.env_id else 4000
         settings |= {} if has_future else {"horizon": 1}
-        evaluator = dis_env.Evaluator(case.env_id, episodes, FRESH_SEED, **settings)
+        seeds = range(FRESH_SEED, FRESH_SEED + episodes)
+        evaluator = dis_env.Evaluator(case.env_id, episodes, seeds, **settings)
         baseline = case.strongest
         for algo in case.runs:
             before = case.best(algo)["score"]["se"] - case.baselines["scores"][baseline]["se"]
@@ -60,7 +61,7 @@ def more_links() -> None:
         if reference == "the optimum":
             best = solvers.global_optimum(gains, tolerance=1e-4)[1].mean()
         else:
-            best = solvers.se(gains, solvers.wmmse(gains)).sum(axis=1).mean()
+            best = solvers.se(gains, solvers.wmmse(gains, iterations=100)).sum(axis=1).mean()
         cells = []
         for algo in case.runs:
             policies = (one.fitted_to(POWER, **settings) for one in _every_seed(case, algo))

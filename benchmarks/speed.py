@@ -80,7 +80,7 @@ def many_copies() -> None:
 
 
 def solvers() -> None:
-    header("WMMSE on 1,000 blocks", *BESIDE)
+    header("100 iterations on 1,000 blocks", *BESIDE)
     for links in (10, 50):
         ours, plain = workloads.wmmse(links)
         beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain)

@@ -8,7 +8,7 @@ dis-env benchmark $raw --algos gradient ppo --seeds 3 --out "$out/csi"
 dis-env benchmark $raw --algos sac --seeds 1 --out "$out/csi"
 
 dis-env benchmark --env-ids DIS/SingleStream-v0 DIS/MultiStream-v0 DIS/JointPower-v0 \
-  --algos ppo --plain --seeds 3 --out "$out/plain"
+  --algos ppo --plain --hyperparameters constant_rate=false --seeds 3 --out "$out/plain"
 
 without() {
   name=$1

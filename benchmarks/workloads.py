@@ -108,7 +108,7 @@ def wmmse(links: int) -> tuple[Workload, Workload]:
             v = np.minimum(w * own / (((w * u)[:, None] @ gains)[:, 0] + 1e-300), 1)
         return len(v)
 
-    return lambda: len(dis_env.solvers.wmmse(gains)), plain
+    return lambda: len(dis_env.solvers.wmmse(gains, iterations=100)), plain
 
 
 def numpy_svds() -> Workload:

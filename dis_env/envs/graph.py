@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from array_api_compat import is_jax_array, is_torch_array
 
 from dis_env import checks
 from dis_env._utils.arrays import Array, namespace
@@ -106,7 +107,10 @@ def _units_of(task: Task) -> Units:
 
 
 def _array(name: str, values: Any) -> Any:
-    return values if hasattr(values, "shape") else checks.numeric_array(name, values, np.float32)
+    if is_torch_array(values) or is_jax_array(values):
+        return values
+    is_double = getattr(values, "dtype", None) == np.float64
+    return checks.numeric_array(name, values, float if is_double else np.float32)
 
 
 def _completed(names: Sequence[str], part: Any, noun: str) -> tuple[str, ...]:

@@ -91,7 +91,7 @@ def _copies(env_id: str, settings: Settings) -> None:
     """Compare a copy alone and in a batch, past the first episode's end and every draw ahead."""
     envs = _started(env_id, settings)
     alone = SteeringVectorEnv(env_id, 1, **settings)
-    alone.reset(seed=_COPIES - 1)
+    alone.reset(seed=[_COPIES - 1])
     for step in range(min(envs.scenario.horizon, 300) + 3):
         if step == 2:
             alone = _cloned(alone)

@@ -49,19 +49,43 @@ class Objective(NamedTuple):
         """Whether this is the objective of WMMSE."""
         return self.snr_gap == 1 and not self.bend.any() and bool(np.isinf(self.cap).all())
 
+    def worth(self, sinr: Array) -> Array:
+        """Each user's term of the objective at these SINRs."""
+        se = np.minimum(np.log1p(sinr / self.snr_gap) / _LN_2, self.cap)
+        return np.asarray(se * (self.weights - self.bend * se / 2))
+
+
+def weighted_sum(weights: Array) -> Objective:
+    """The objective Σ_k w_k·SE_k."""
+    zeros = np.zeros_like(weights)
+    return Objective(weights, zeros, zeros + np.inf, zeros)
+
+
+def default_steps(goal: Objective) -> int:
+    return 30 if goal.cooling else 25
+
 
 def ascent(known: Known, goal: Objective, steps: int | None = None) -> Solution:
-    """Climb from the paper's method, by default for 25 steps, or 30 where the objective cools."""
-    count = steps or (30 if goal.cooling else 25)
+    """Climb from the paper's method."""
+    count = steps or default_steps(goal)
     return solve(
         known, goal.weights, lambda p: climb(p, known, goal, p.paper[:, None], count, 0)[0]
     )[0]
 
 
 def climb(
-    problem: Problem, known: Known, goal: Objective, starts: Array, steps: int, judged: int = 32
+    problem: Problem,
+    known: Known,
+    goal: Objective,
+    starts: Array,
+    steps: int,
+    judged: int = 32,
+    least: float = 0.05,
 ) -> tuple[Array, Array]:
-    """The points reached from these, and their objective on `judged` further samples."""
+    """The points reached from these, and their objective on `judged` further samples.
+
+    A cell's step is in proportion to its amplitude plus `least`, so with 0 it climbs in log-power.
+    """
     rows, vectors, spread = problem.rows, problem.vectors, np.empty((len(starts), 0, 0, LANES))
     if known.correlation is not None and known.mean_gains is not None:
         r = known.correlation[rows, None, None]
@@ -70,7 +94,7 @@ def climb(
     terms = in_lanes(np.stack([array[rows] for array in goal[:4]], axis=1))
     points, errors = np.array(starts, order="C"), _errors(*vectors.shape[2:4])
     block = problem.paths, problem.macro, problem.reach, vectors, spread, errors, problem.mmse
-    manner = goal.snr_gap, goal.cooling, goal.is_a_weighted_sum
+    manner = goal.snr_gap, goal.cooling, goal.is_a_weighted_sum, least
     return points, _climb.run(
         *block, terms, *manner, points, steps, judged if spread.size else min(judged, 1)
     )
@@ -136,7 +160,14 @@ def gradient(paths: Array, point: Array, user: Array, gap: float, out: Array) ->
 
 
 def _move(
-    point: Array, reach: Array, g: Array, kept: Array, step: int, steps: int, momentum: float
+    point: Array,
+    reach: Array,
+    g: Array,
+    kept: Array,
+    step: int,
+    steps: int,
+    momentum: float,
+    least: float,
 ) -> None:
     """Take a step, and project. `kept` has the running gradient, and its running square."""
     size = _RATE * (1 - step / steps) * math.sqrt(1 - _DECAY ** (step + 1))
@@ -148,7 +179,7 @@ def _move(
             kept[0, j, lane] = momentum * kept[0, j, lane] + (1 - momentum) * g_x
             kept[1, j, lane] = momentum * kept[1, j, lane] + (1 - momentum) * g_y
             kept[2, j, lane] = _DECAY * kept[2, j, lane] + (1 - _DECAY) * (g_x * g_x + g_y * g_y)
-            scale = size * (math.sqrt(x * x + y * y) + 0.05) / math.sqrt(kept[2, j, lane] + 1e-200)
+            scale = size * (math.sqrt(x * x + y * y) + least) / math.sqrt(kept[2, j, lane] + 1e-200)
             x = min(max(x + scale * kept[0, j, lane], 0.0), reach[j, lane])
             y = max(y + scale * kept[1, j, lane], floor * y)
             scale = 1 / math.sqrt(max(x * x + y * y, 1.0))
@@ -168,6 +199,7 @@ def _climb(
     gap: float,
     cooling: bool,
     is_sum: bool,
+    least: float,
     points: Array,
     steps: int,
     judged: int,
@@ -201,7 +233,7 @@ def _climb(
                     width = 0.0 if is_sum else 1.1 - step / steps if cooling else 1.0
                     slopes(paths, point, user, goal, gap, width)
                     gradient(paths, point, user, gap, g)
-                    _move(point, reach[group], g, kept, step, steps, 0.5 * cooling)
+                    _move(point, reach[group], g, kept, step, steps, 0.5 * cooling, least)
                     continue
                 for k in range(cells):
                     for lane in range(LANES):

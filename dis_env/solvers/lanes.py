@@ -19,7 +19,8 @@ from dis_env.phy.hetnet import Cells
 from dis_env.phy.steering import best_rho, largest_rho
 
 LANES = 16
-_GRAIN = 2.0**-25
+GRAIN = 2.0**-25
+"""The step between the powers, and between the ρ, that a float32 action can hold."""
 _ENTRIES_AT_ONCE = 2**14
 
 
@@ -97,9 +98,9 @@ def solve(known: Known, weights: Array, method: Callable[[Problem], Array]) -> l
 
 def as_action(cells: Cells, solution: Solution) -> Solution:
     """The nearest that a float32 action can hold, so that rounding makes nothing unaffordable."""
-    fractions = np.round(solution.fractions / _GRAIN) * _GRAIN
+    fractions = np.round(solution.fractions / GRAIN) * GRAIN
     rho = _affordable(cells, solution.rho, fractions).rho
-    return Solution(np.floor(rho / _GRAIN) * _GRAIN, fractions)
+    return Solution(np.floor(rho / GRAIN) * GRAIN, fractions)
 
 
 def best_of(*results: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -264,6 +265,33 @@ def eliminate(work: Array) -> None:
         for lane in range(LANES):
             work[a, axes, 0, lane] *= work[a, a, 0, lane]
             work[a, axes, 1, lane] *= work[a, a, 0, lane]
+
+
+def overshoot(reach: Array, point: Array, before: Array, momentum: float) -> None:
+    """Go beyond `point` by a share of the step from `before`, which then takes its place."""
+    for j in range(len(reach)):
+        for lane in range(LANES):
+            x, y = point[0, j, lane], point[1, j, lane]
+            further_x = min(max(x + momentum * (x - before[0, j, lane]), 0.0), reach[j, lane])
+            further_y = max(y + momentum * (y - before[1, j, lane]), y / 4)  # 0 would be for good
+            scale = 1 / math.sqrt(max(further_x**2 + further_y**2, 1.0))
+            before[0, j, lane], before[1, j, lane] = x, y
+            point[0, j, lane], point[1, j, lane] = further_x * scale, further_y * scale
+
+
+def weighted_sums(matrix: Array, factors: Array, out: Array) -> None:
+    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in order and four terms at a time."""
+    cells = len(factors)
+    for k in range(cells):
+        for j in range(0, cells - 3, 4):
+            for lane in range(LANES):
+                total = out[k, lane] + matrix[k, j, lane] * factors[j, lane]
+                total += matrix[k, j + 1, lane] * factors[j + 1, lane]
+                total += matrix[k, j + 2, lane] * factors[j + 2, lane]
+                out[k, lane] = total + matrix[k, j + 3, lane] * factors[j + 3, lane]
+        for j in range(cells - cells % 4, cells):
+            for lane in range(LANES):
+                out[k, lane] += matrix[k, j, lane] * factors[j, lane]
 
 
 HELPERS = receive, project, covariance, eliminate

@@ -4,8 +4,10 @@ The last cell disturbs nobody, so it takes full power and ρ*. Each other cell h
 in [0, 1]. The first runs from ρ = 0 through that cell's own ρ* at 0.5 to its ρ_max, so that the
 steering is always affordable; the second is the square root of its power fraction.
 
-Every start takes a few coarse steps, and the best of them are polished. All blocks follow the
-same schedule, `_LANES` at a time on the last axis, which the compiler turns into vector code.
+Every start takes a few coarse steps, and the best of them are polished. Some steps add to a
+coordinate, and others multiply it, since a strong cell may have to fall by many decades. A block
+follows one of two schedules, `_LANES` blocks at a time on the last axis, which the compiler turns
+into vector code.
 """
 
 import functools
@@ -19,14 +21,38 @@ from dis_env._utils.threads import in_parts
 
 _LANES = 32
 _STARTS = 20
-_POLISHED = 3
-_COARSE = np.array([0.5, 0.25, 0.25, 0.12])
-_FINE = np.array([0.25, 0.12, 0.12, 0.06, 0.06, 0.06, 0.03, 0.03, 0.03, 0.01, 0.01, 0.01, 0.003])
-_MARGIN = 1 - 1e-5  # below ρ_max, so that an action rounded to float32 is still affordable
+_RAMPS = 0.3, 0.1, 0.01
+"""Each cell's amplitude over the next one's, in the starts whose powers rise along the chain."""
+_STRONG = 100.0
+"""The amplitude over the noise of a path between cells, beyond which a block is hard to search."""
+Stages = tuple[tuple[tuple[float, ...], int], ...]
+"""Each stage's steps, and the number of points that it keeps. A step above 1 is a factor."""
+_QUICK: Stages = (
+    ((0.5,), 13),
+    ((0.25, 0.25, 0.12), 3),
+    ((0.25, 0.12, 0.12, 0.06, 0.06, 0.06), 1),
+    ((4, 0.03, 0.03, 2, 0.03, 1.3, 0.01, 0.01, 0.01, 1.05, 0.003), 1),
+)
+_THOROUGH: Stages = (
+    ((3, 0.5, 30, 0.25, 10, 0.25, 3, 0.12, 2), 8),
+    ((0.25, 30, 10, 3, 0.12, 2, 0.06, 1.5, 0.03, 1.2), 3),
+    ((0.25, 30, 10, 3, 3, 0.12, 2, 2, 0.06, 1.5, 1.5, 0.03, 1.2, 1.2, 0.01, 1.05, 0.003) * 3, 1),
+)
+_LEVELS = 2.0**25  # the number of powers, and of ρ, that a float32 action can hold
+_MARGIN = 1 - 1e-9  # below ρ_max, so that rounding makes nothing unaffordable
 
 
 def search_network(snr: Array, paths: Array) -> Array:
     """Levels (copies, 2K): ρ, then the power fractions. The inputs are those of `phy.network`."""
+    levels = np.empty((len(snr), 2 * snr.shape[1]))
+    strong = (np.abs(paths[..., 1:]) > _STRONG).any(axis=(1, 2))
+    for rows, stages in ((~strong, _QUICK), (strong, _THOROUGH)):
+        if rows.any():
+            levels[rows] = _searched(snr[rows], paths[rows], stages)
+    return levels
+
+
+def _searched(snr: Array, paths: Array, stages: Stages) -> Array:
     levels = np.empty((len(snr), 2 * snr.shape[1]))
 
     def fill(part: slice) -> None:
@@ -34,8 +60,8 @@ def search_network(snr: Array, paths: Array) -> Array:
         t = np.moveaxis(paths[lanes], 0, -1)
         block = snr[lanes].T.copy(), np.array([t.real, t.imag], order="C")
         points = _starts(snr.shape[1])[..., None].repeat(_LANES, axis=-1)
-        for steps, kept in ((_COARSE, _POLISHED), (_FINE, 1)):
-            values, found = _climb.run(*block, points, steps)
+        for steps, kept in stages:
+            values, found = _climb.run(*block, points, _moves(snr.shape[1], steps))
             order = np.argsort(-values, axis=0, kind="stable")[:kept, None]
             points = np.ascontiguousarray(np.take_along_axis(points, order, axis=0))
         levels[lanes] = np.take_along_axis(found, order, axis=0)[0].T
@@ -46,13 +72,37 @@ def search_network(snr: Array, paths: Array) -> Array:
 
 @functools.cache
 def _starts(cells: int) -> Array:
-    """The paper's method, then points on which most cells are near it, silent or all steering."""
+    """The paper's method, points where most cells are near it, silent or all steering, each cell
+    alone, and powers that rise along the chain.
+    """
     first, second, fill = np.random.default_rng(0).random((3, _STARTS, cells))
     position = np.select([first < 0.5, first < 0.75], [0.5, 1.0], fill)
     amplitude = np.select([second < 0.4, second < 0.5], [1.0, 0.0], 2 * second - 1)
     position[0], amplitude[0] = 0.5, 1
+    ramps = np.array(_RAMPS)[:, None] ** np.arange(cells)[::-1]
+    amplitude = np.vstack([amplitude, np.eye(cells - 1, cells), ramps])
+    position = np.vstack([position, np.full((len(amplitude) - _STARTS, cells), 0.5)])
     position[:, -1], amplitude[:, -1] = 0.5, 1
     return np.hstack([position, amplitude])
+
+
+@functools.cache
+def _moves(cells: int, steps: tuple[float, ...]) -> Array:
+    """Each move's factor on every coordinate, and then what it adds, (moves, 2, 2K)."""
+    axes, moves = np.eye(2 * cells), []
+    for step in steps:
+        for k in range(cells - 1):
+            position, amplitude = axes[k], axes[cells + k]
+            if step < 1:
+                shifts = position, -position, amplitude, -amplitude
+                moves += [(np.ones(2 * cells), step * shift) for shift in shifts]
+                continue
+            for factor in (step, 1 / step):
+                moves.append((factor**amplitude, 0 * amplitude))
+                moves.append((factor**position, 1 - factor**position))  # its distance from ρ_max
+                if k:  # the cell together with those that it hears
+                    moves.append((factor ** axes[cells : cells + k + 1].sum(0), 0 * amplitude))
+    return np.array(moves).reshape(-1, 2, 2 * cells)
 
 
 def _objective(
@@ -80,13 +130,16 @@ def _objective(
                 work[1, lane] += re * re + im * im
         for lane in range(_LANES):
             position, amplitude = point[k, lane], point[cells + k, lane]
-            own, heard = amplitude * amplitude * snr[k, lane], work[1, lane] + 1e-300
+            fraction = np.floor(amplitude * amplitude * _LEVELS + 0.5) / _LEVELS
+            own, heard = fraction * snr[k, lane], work[1, lane] + 1e-300
+            levels[cells + k, lane] = fraction
             b = own - heard - 1
             q = math.sqrt(b * b + 4 * own) + abs(b)
             top = q if b > 0 else 2 * own
             best = top / (top + (2.0 if b > 0 else q))
             largest = math.sqrt(min(own * _MARGIN, heard) / heard)
             rho = min(2 * position, 1.0) * best + max(2 * position - 1, 0.0) * (largest - best)
+            rho = np.floor(rho * _LEVELS) / _LEVELS
             work[2, lane], work[3, lane] = rho, max(own - rho * rho * heard, 0.0)
         for lane in range(_LANES):
             rho, data, inverse = work[2, lane], work[3, lane], work[4 + k, lane]
@@ -102,29 +155,30 @@ def _objective(
 
 
 @kernel(_objective, allocates=True)
-def _climb(snr: Array, paths: Array, points: Array, steps: Array) -> tuple[Array, Array]:
+def _climb(snr: Array, paths: Array, points: Array, moves: Array) -> tuple[Array, Array]:
     """Move `points` (starts, 2K, lanes) uphill in place. Return their values and their levels."""
     cells = len(snr)
     values, levels = np.empty((len(points), _LANES)), np.empty(points.shape)
     emitted = np.zeros((2, cells + 1, cells + 1, _LANES))
     emitted[0, 0, 0] = 1
-    work, before = np.empty((4 + cells, _LANES)), np.empty(_LANES)
+    work, tried = np.empty((4 + cells, _LANES)), np.empty(points.shape[1:])
     work[4:] = 1 / np.sqrt(snr + 1e-300)
     for start in range(len(points)):
         point, best, out = points[start], values[start], levels[start]
         _objective(snr, paths, point, emitted, work, out)
         best[:] = work[0]
-        for step in steps:
-            for move in range(4 * (cells - 1)):
-                axis, change = move // 4 + cells * (move // 2 % 2), step * (1 - 2 * (move % 2))
+        for move in range(len(moves)):
+            for axis in range(2 * cells):
+                factor, shift = moves[move, 0, axis], moves[move, 1, axis]
                 for lane in range(_LANES):
-                    before[lane] = point[axis, lane]
-                    point[axis, lane] = min(max(before[lane] + change, 0.0), 1.0)
-                _objective(snr, paths, point, emitted, work, out)
-                for lane in range(_LANES):
-                    better = work[0, lane] > best[lane]
-                    point[axis, lane] = point[axis, lane] if better else before[lane]
-                    best[lane] = max(best[lane], work[0, lane])
+                    tried[axis, lane] = min(max(point[axis, lane] * factor + shift, 0.0), 1.0)
+            _objective(snr, paths, tried, emitted, work, out)
+            for axis in range(2 * cells):
+                if moves[move, 0, axis] != 1 or moves[move, 1, axis] != 0:
+                    for lane in range(_LANES):
+                        new, old = tried[axis, lane], point[axis, lane]
+                        point[axis, lane] = new if work[0, lane] > best[lane] else old
+            for lane in range(_LANES):
+                best[lane] = max(best[lane], work[0, lane])
         _objective(snr, paths, point, emitted, work, out)
-        out[cells:] = point[cells:] ** 2
     return values, levels

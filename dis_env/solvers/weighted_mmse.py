@@ -15,6 +15,7 @@ import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import kernel
+from dis_env.solvers.ascent import weighted_sum
 from dis_env.solvers.lanes import (
     HELPERS,
     LANES,
@@ -22,12 +23,16 @@ from dis_env.solvers.lanes import (
     Problem,
     Solution,
     best_of,
+    overshoot,
     project,
     receive,
     solve,
+    weighted_sums,
 )
+from dis_env.solvers.log_power import climb_in_log_power
 
 MOMENTUM, FAINT = 0.97, 0.03
+_MOST_STEPS = 10_000
 
 
 class Variant(NamedTuple):
@@ -46,6 +51,22 @@ VARIANTS = {
 def wmmse(known: Known, weights: Array, variant: Variant = VARIANTS["wmmse"]) -> Solution:
     """Run WMMSE from the paper's method, or from full power. `weights` is (copies, K)."""
     return solve(known, weights, lambda problem: from_starts(problem, *variant)[0])[0]
+
+
+def converged_wmmse(known: Known, weights: Array, variant: Variant) -> Solution:
+    """The same for power control, with each start then taken to a fixed point of WMMSE.
+
+    At a high SNR that takes WMMSE about as many iterations as the SINR, so steps in log-power,
+    which have the same fixed points, go the rest of the way.
+    """
+
+    def method(problem: Problem) -> Array:
+        starts = problem.paper[:, None] * amplitudes(problem.macro.shape[1], variant.starts)
+        points = iterate(problem, starts, variant.iterations, variant.momentum)[0]
+        goal = weighted_sum(weights)
+        return best_of(climb_in_log_power(problem, goal, points, _MOST_STEPS))[0]
+
+    return solve(known, weights, method)[0]
 
 
 def from_starts(
@@ -122,18 +143,7 @@ def _update(
                 user[k, 1, lane] -= paths[j, k, 1, lane] * work[2, lane]
 
 
-def _overshoot(reach: Array, point: Array, before: Array, momentum: float) -> None:
-    for j in range(len(reach)):
-        for lane in range(LANES):
-            x, y = point[0, j, lane], point[1, j, lane]
-            further_x = min(max(x + momentum * (x - before[0, j, lane]), 0.0), reach[j, lane])
-            further_y = max(y + momentum * (y - before[1, j, lane]), y / 4)  # 0 would be for good
-            scale = 1 / math.sqrt(max(further_x**2 + further_y**2, 1.0))
-            before[0, j, lane], before[1, j, lane] = x, y
-            point[0, j, lane], point[1, j, lane] = further_x * scale, further_y * scale
-
-
-@kernel(*HELPERS, _update, _overshoot, allocates=True)
+@kernel(*HELPERS, _update, overshoot, allocates=True)
 def _iterate(
     all_paths: Array,
     macros: Array,
@@ -161,7 +171,7 @@ def _iterate(
                 if iteration < count:
                     _update(paths, reach[group], weights[group], point, user, work)
                 if momentum > 0 and iteration < count - 2:
-                    _overshoot(reach[group], point, before, momentum)
+                    overshoot(reach[group], point, before, momentum)
             for k in range(cells):
                 for lane in range(LANES):
                     signal = paths[k, k, 2, lane] * point[1, k, lane] ** 2
@@ -169,22 +179,7 @@ def _iterate(
     return sinr
 
 
-def _weighted_sums(matrix: Array, factors: Array, out: Array) -> None:
-    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in order and four terms at a time."""
-    cells = len(factors)
-    for k in range(cells):
-        for j in range(0, cells - 3, 4):
-            for lane in range(LANES):
-                total = out[k, lane] + matrix[k, j, lane] * factors[j, lane]
-                total += matrix[k, j + 1, lane] * factors[j + 1, lane]
-                total += matrix[k, j + 2, lane] * factors[j + 2, lane]
-                out[k, lane] = total + matrix[k, j + 3, lane] * factors[j + 3, lane]
-        for j in range(cells - cells % 4, cells):
-            for lane in range(LANES):
-                out[k, lane] += matrix[k, j, lane] * factors[j, lane]
-
-
-@kernel(_weighted_sums, _overshoot, allocates=True)
+@kernel(weighted_sums, overshoot, allocates=True)
 def _iterate_powers(
     paths: Array,
     macro: Array,
@@ -216,7 +211,7 @@ def _iterate_powers(
                 for k in range(cells):
                     for lane in range(LANES):
                         factors[k, lane], sums[k, lane] = y[k, lane] * y[k, lane], 1.0
-                _weighted_sums(heard, factors, sums)
+                weighted_sums(heard, factors, sums)
                 if iteration == count:
                     break
                 for k in range(cells):
@@ -227,13 +222,13 @@ def _iterate_powers(
                         scale = weights[group, k, lane] * signal / (noise * total)
                         factors[k, lane], b_y[k, lane] = scale * y[k, lane], scale * total
                         sums[k, lane] = 1e-300
-                _weighted_sums(caused, factors, sums)
+                weighted_sums(caused, factors, sums)
                 for k in range(cells):
                     for lane in range(LANES):
                         amplitude = min(b_y[k, lane] / sums[k, lane], 1.0)
                         y[k, lane] = amplitude * (amplitude > 1e-30)
                 if momentum > 0 and iteration < count - 2:
-                    _overshoot(reach[group], point, before, momentum)
+                    overshoot(reach[group], point, before, momentum)
             for k in range(cells):
                 for lane in range(LANES):
                     noise = sums[k, lane] + macro[group, k, 0, lane] ** 2

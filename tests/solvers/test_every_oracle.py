@@ -9,7 +9,7 @@ from dis_env import evaluate
 pytestmark = pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")  # matrices by hand
 
 BUDGET = "DIS/PowerBudget-v0"
-AS_GIVEN = {"inr_db": 0, "power_ratio": 1, "normalize": False, "axes": "block,rx,tx"}
+AS_GIVEN = {"inr_db": 0, "power_ratio": 1, "normalize": False, "axes": "block,rx,tx", "as_is": True}
 
 
 def quiet(gains):
@@ -57,8 +57,8 @@ def test_the_genie_earns_the_best_that_the_true_channel_allows():
 @pytest.mark.parametrize(
     ("env_id", "settings", "version", "se"),
     [
-        ("DIS/Network-v0", {"horizon": 1}, 1, 13.8608724),
-        ("DIS/Network-v0", {"horizon": 1, "cells": 7}, 1, 21.5774924),
+        ("DIS/Network-v0", {"horizon": 1}, 2, 13.8608541),
+        ("DIS/Network-v0", {"horizon": 1, "cells": 7}, 2, 21.5773674),
         ("DIS/PowerBudget-v0", {"horizon": 8}, 2, 2.4616668),
         ("DIS/DelayedCSI-v0", {"horizon": 2, "interferences": 2, "inr_db": (0, 40)}, 1, 3.3631611),
         ("DIS/JointPower-v0", {"horizon": 2}, 1, 9.4420475),
@@ -77,11 +77,11 @@ def test_an_oracle_whose_answers_change_has_a_new_version(env_id, settings, vers
     ("env_id", "horizon", "version", "reward"),
     [
         ("DIS/MMSEReceiver-v0", 1, 2, 8.7793),
-        ("DIS/HetNet-v0", 1, 2, 37.8800),
-        ("DIS/FairHetNet-v0", 2, 2, 23.2372),
-        ("DIS/PracticalHetNet-v0", 1, 2, 34.3553),
-        ("DIS/TrafficHetNet-v0", 4, 1, -0.8682),
-        ("DIS/PowerControl-v0", 1, 2, 3.0060),
+        ("DIS/HetNet-v0", 1, 3, 37.9136),
+        ("DIS/FairHetNet-v0", 2, 3, 23.2714),
+        ("DIS/PracticalHetNet-v0", 1, 3, 34.3391),
+        ("DIS/TrafficHetNet-v0", 4, 2, -0.8686),
+        ("DIS/PowerControl-v0", 1, 3, 3.0060),
     ],
 )
 def test_a_search_whose_answers_change_has_a_new_version(env_id, horizon, version, reward):

@@ -72,7 +72,7 @@ def test_the_observation_ignores_the_phases_that_the_svd_picks(monkeypatch):
 def test_the_search_is_deterministic_and_never_below_the_papers_method():
     many, few = gym.make_vec(ID, 300, horizon=1), gym.make_vec(ID, 5, horizon=1)
     many.reset(seed=0)
-    few.reset(seed=40)
+    few.reset(seed=range(40, 45))
     np.testing.assert_array_equal(many.oracle_action()[40:45], few.oracle_action())
     best, paper = (evaluate(name, ID, 300, horizon=1).episode_se for name in ("oracle", "paper"))
     assert (best >= paper - 1e-9).all()

@@ -1,6 +1,7 @@
 """The public solvers of power control, against a textbook's WMMSE, grids and torch."""
 
 import itertools
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -34,7 +35,7 @@ def test_wmmse_is_the_textbooks_over_any_leading_axes():
     given, weights = gains(2, 3, 5), np.linspace(0.2, 1, 5)
     wanted = [textbook_wmmse(np.sqrt(one), 1, weights) for one in given.reshape(-1, 5, 5)]
     np.testing.assert_allclose(
-        solvers.wmmse(given, weights), np.reshape(wanted, (2, 3, 5)), atol=1e-6
+        solvers.wmmse(given, weights, 100), np.reshape(wanted, (2, 3, 5)), atol=1e-6
     )
 
 
@@ -50,7 +51,7 @@ def test_no_grid_beats_the_bound(links, steps):
 def test_the_bound_holds_from_a_poor_start(monkeypatch):
     given = gains(10, 5)
     searched = total(given, solvers.search(given))
-    monkeypatch.setattr("dis_env.solvers.power.search", lambda blocks: 0 * blocks[..., 0])
+    monkeypatch.setattr("dis_env.solvers.power.search", lambda blocks, as_is: 0 * blocks[..., 0])
     powers, bound = solvers.global_optimum(given)
     assert (bound >= searched).all() and (total(given, powers) >= searched - 0.01).all()
 
@@ -80,7 +81,10 @@ def test_refusals_name_the_cause(given, said):
 def test_the_baselines_are_these_solvers():
     envs = gym.make_vec("DIS/PowerControl-v0", 20)
     envs.reset(seed=0)
-    for name, solver in {"wmmse": solvers.wmmse, "oracle": solvers.search}.items():
+    for name, solver in {
+        "wmmse": partial(solvers.wmmse, iterations=100),
+        "oracle": solvers.search,
+    }.items():
         played = envs.moment.play(rules(envs.task)[name](envs.moment)).reward
         given = envs.state["gains"]
         np.testing.assert_allclose(played, total(given, solver(given)), atol=1e-5)

@@ -12,13 +12,13 @@ from dis_env.core.records import Decision
 from dis_env.phy.arrival import Arrival
 from dis_env.phy.hetnet import Cells
 from dis_env.phy.steering import best_rho
-from dis_env.solvers.ascent import ascent
-from dis_env.solvers.hetnet_search import search_hetnet
+from dis_env.solvers.ascent import Objective, ascent
+from dis_env.solvers.hetnet_search import best_ascent, search_hetnet
 from dis_env.solvers.lanes import Known, Solution, as_action
 from dis_env.solvers.pricing import Prices, local_pricing
 from dis_env.solvers.weighted_mmse import VARIANTS, Variant, wmmse
 from dis_env.tasks.networks import views
-from dis_env.tasks.networks.records import one_block_earlier
+from dis_env.tasks.networks.records import Fading, one_block_earlier
 
 _LATE_STEERING = 0.9
 _LATE_CORRELATION = 0.95  # a factor on the correlation of two blocks, which beams and filters lose
@@ -54,8 +54,8 @@ class Baselines:
         if not uncertain or (r == 1).all():
             return Known(cells, self.steering, arrival, mmse)
         arrival = arrival or task._arrivals(channels, task.source.antennas.pico_user)[0]
-        pico = channels.pico_gains * task.source.pico_gain
-        macro = channels.macro_gains * task.source.macro_gain
+        pico, macro = task._fading_powers(Fading(channels.between, channels.h10))
+        pico, macro = channels.pico_gains * pico, channels.macro_gains * macro
         mean_gains = np.concatenate([pico, macro[..., None]], -1)
         return Known(cells, self.steering, arrival, mmse, r, mean_gains)
 
@@ -67,11 +67,14 @@ class Baselines:
         """The decision with each cell's ρ, which is left out where the cells do not steer."""
         return Decision(rho[..., None][..., : self.task.controls.rho[1]], fractions)
 
-    def search(self, now: Moment, goal: Any = None) -> Decision:
+    def search(self, now: Moment, goal: Objective | None = None) -> Decision:
         rho, fractions = search_hetnet(
             self.known(now, uncertain=True), goal or self.task._goal(now)
         )
         return self._action(rho, fractions)
+
+    def best_ascent(self, now: Moment, goal: Objective) -> Decision:
+        return self._action(*best_ascent(self.known(now, uncertain=True), goal))
 
     def wmmse(self, variant: Variant, now: Moment, weights: Array | None = None) -> Decision:
         weights = self.task._weights(now) if weights is None else weights

@@ -38,7 +38,7 @@ class CellNetwork(StagedNetwork):
         baselines, local = Baselines(self), self.scenario.observation == "local"
         picture = Picture(noun=self.unit_nouns[0], gains=lambda now: _gains(now)[0])
         return Parts(
-            oracle=Oracle(baselines.search, version=2),
+            oracle=Oracle(baselines.search, version=3),
             baselines=baselines.rules(),
             rivals=("local-pricing",) if local else _CENTRAL,
             unlisted=_CENTRAL[1:] if local else ("delayed-ascent", "local-pricing"),
