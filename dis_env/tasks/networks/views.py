@@ -14,6 +14,7 @@ from dis_env.solvers.pricing import Neighbourhood
 
 NEIGHBOURS = 3
 """A local row has this many that the cell hears most, and as many that hear it most."""
+_TIE = 1e-9
 _OWN = stream_names("macro")
 _TOTALS = "L(heard)", "L(caused)"
 _OF_A_NEIGHBOUR = "present", "L(path from)", "L(path to)", "L(signal)", "L(macro)", "L(heard)"
@@ -136,10 +137,7 @@ def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
     ways = powers, powers.swapaxes(-1, -2)
     heard, caused = (way.sum(axis=-1) for way in ways)
     present = min(NEIGHBOURS, count - 1)
-    ranked = [
-        np.argsort(np.eye(count) - way, axis=-1, kind="stable")[..., :present] for way in ways
-    ]
-    chosen = np.concatenate(ranked, axis=-1)
+    chosen = np.concatenate([_strongest(way, present) for way in ways], axis=-1)
     theirs = (x[..., None, :] for x in (before.snr, before.interference, heard))
     values = np.stack([np.take_along_axis(x, chosen, -1) for x in (*ways, *theirs)], axis=-1)
     slots = np.r_[:present, NEIGHBOURS : NEIGHBOURS + present]
@@ -149,6 +147,21 @@ def local_rows(now: Cells, before: Cells) -> tuple[Array, Array]:
     neighbours[..., slots] = chosen
     totals = log_scale(np.stack([heard, caused], axis=-1))
     return np.concatenate([_own(now), totals, about.reshape(*now.snr.shape, -1)], -1), neighbours
+
+
+def _strongest(powers: Array, count: int) -> Array:
+    """The columns of each row's highest powers off the diagonal, (..., K, count), highest first.
+
+    Links at one site reach a user with powers that differ by rounding alone, which depends on the
+    processor. Of such powers, the lowest column comes first.
+    """
+    left = powers - np.eye(powers.shape[-1])
+    chosen = np.empty((*powers.shape[:-1], count), int)
+    for rank in range(count):
+        tied = left >= left.max(axis=-1, keepdims=True) * (1 - _TIE)
+        chosen[..., rank] = tied.argmax(axis=-1)
+        np.put_along_axis(left, chosen[..., rank, None], -1, axis=-1)
+    return chosen
 
 
 def neighbourhood(now: Cells, before: Cells) -> tuple[Neighbourhood, Array]:
