@@ -173,7 +173,7 @@ class Network(Task):
     def declare(self) -> Parts:
         last = self.scenario.cells - 1  # it hears all the others
         return Parts(
-            oracle=Oracle(lambda now: self.controls.split(search_network(*now.block))),
+            oracle=Oracle(lambda now: self.controls.split(search_network(*now.block)), version=2),
             scheme_rho=_scheme_rho,
             units=self.units_from_layout("in turn"),
             users=Users(

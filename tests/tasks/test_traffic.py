@@ -243,3 +243,10 @@ def test_wmmse_counts_only_the_cells_with_a_backlog():
         seed=0
     )
     np.testing.assert_allclose(rules(envs.task)["wmmse"](envs.moment).power[:, 0], 1)
+
+
+@pytest.mark.parametrize(("served", "growing"), [(4.45, True), (4.55, False)])
+def test_queues_are_called_growing_once_a_tenth_piles_up(served, growing):
+    settings = STEADY | {"arrivals": np.ones((4, 2)), "horizon": 4, "load": 1 / served}
+    score = dis_env.evaluate(blank, ID, 1, oracle=False, **settings)
+    assert ("still growing" in " ".join(score.remarks)) == growing

@@ -195,11 +195,11 @@ class TrafficHetNet(HetNet):
         def myopic(now: Moment) -> Decision:
             """The search for the lowest Σ_k b_k, which is this block's own reward."""
             goal, weights = self._cost(now), self._weights(now) / now.block.arrival_rate
-            return baselines.search(now, goal._replace(weights=weights, bend=0 * goal.bend))
+            return baselines.best_ascent(now, goal._replace(weights=weights, bend=0 * goal.bend))
 
         return replace(
             parts,
-            oracle=Oracle(best),
+            oracle=Oracle(best, version=2),
             baselines={**parts.baselines, "max-weight": max_weight, "myopic": myopic},
             rivals=tuple(rivals),
             unlisted=[name for name in parts.baselines if name not in listed],
