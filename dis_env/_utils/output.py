@@ -11,17 +11,9 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
-from dis_env.checks import InputError, show
+from dis_env.checks import InputError
 
 _ASIDE: ContextVar[dict[Path, Path] | None] = ContextVar("aside", default=None)
-
-
-def as_path(name: str, value: Any) -> Path:
-    """Check that an argument is a path, and expand its ~."""
-    text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not isinstance(text, str) or "\0" in text:
-        raise InputError(f"{name} must be a path, not {show(value)}.")
-    return Path(text).expanduser()
 
 
 def check_replaceable(

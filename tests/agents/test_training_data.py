@@ -91,6 +91,8 @@ def test_after_split_all(kind, evaluate):
     run = train(kind, saved("a.npy", made(kind)), split="all", out="run")
     flag = f"--{kind.replace('_', '-')}"
     assert run.score.split == run.result["split"] == evaluate("run")["split"] == SEEN
+    settings = run.policy.settings | {"split": "test", "oracle": False}
+    assert dis_env.evaluate(run.policy, run.policy.env_id, 4, **settings).split == SEEN
     assert evaluate("run", flag, saved("copy.npy", made(kind)))["split"] == SEEN
     assert evaluate("run", flag, saved("b.npy", made(kind, 1)))["split"] == "test"
     tuned = train(kind, "a.npy", init_from="run", split="train", out="tuned")
@@ -154,7 +156,7 @@ def test_data_is_known_by_its_contents(kind):
 
 
 @outside
-def test_another_file_does_not_inherit_the_reading(evaluate):
+def test_another_file_does_not_inherit_the_reading(evaluate, refusal):
     gains = made("gains")
     reading = {"gains_unit": "db", "gains_rows": "transmitters", "gains_noise": -3, "as_is": True}
     in_db = 10 * np.log10(gains.swapaxes(1, 2)) - 3
@@ -169,6 +171,7 @@ def test_another_file_does_not_inherit_the_reading(evaluate):
     sized = dis_agents.load("run", gains=gains).fitted[1]
     assert not reading.keys() & (tuned.policy.settings | sized).keys()
     assert reading.items() <= dis_agents.load("run", gains=in_db).fitted[1].items()
+    assert "gains_unit" in refusal("sweep", "run", "--over", "gains=db.npy,linear.npy")
 
 
 def test_a_hand_written_config_asks_whether_its_unit_is_another_files_too(evaluate, refusal):

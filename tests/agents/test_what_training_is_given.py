@@ -31,7 +31,7 @@ def untrained(tmp_path, monkeypatch):
 
     def start(env_id, algo="ppo", **hyperparameters):
         np.savez(tmp_path / "unit.npz", **dict.fromkeys(("h0", "h1", "h10"), np.ones((20, 1, 1))))
-        flags = f"--env-id {env_id} --algo {algo} --inr-db 10 --power-ratio 0.4 --horizon 3"
+        flags = f"--env-id {env_id} --algo {algo} --inr-db 10 --power-ratio 0.4 --horizon 3 --as-is"
         values = {"n_envs": 4, "validation_episodes": 2} | hyperparameters
         files = ["--channels", str(tmp_path / "unit.npz"), "--out", str(tmp_path / "run")]
         pairs = [f"{name}={value}" for name, value in values.items()]

@@ -62,7 +62,7 @@ def test_a_command_replaces_no_foreign_file_and_runs_no_script(command, capsys):
         Path(name).mkdir()
     subprocess.run([DIS_ENV, command, *line.split()], check=True, capture_output=True)
     assert not Path("ran").exists()
-    if command != "train":  # its own files it may replace
+    if command not in ("train", "sweep"):  # its own files it may replace
         main([command, *line.split()])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dis_agents._utils.formats import FROM_PYTHON
 from dis_env._utils.arrays import Array
-from dis_env.channels.user_data import UserData
+from dis_env.channels import UserData
 from dis_env.tasks import Task
 
 _MOST_HASHES = 1024  # they miss an overlap of 1% of the training blocks once in 30,000 times

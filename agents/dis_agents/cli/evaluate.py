@@ -23,7 +23,7 @@ from dis_agents.cli.flags import (
 )
 from dis_agents.runs.config_file import value_of
 from dis_agents.runs.folder import read_json, write_json
-from dis_agents.runs.results import SEEN, compare, table
+from dis_agents.runs.results import compare, table
 from dis_env import InputError, Rollout, checks
 from dis_env._utils.output import atomic, check_replaceable, head_of, together
 from dis_env.evaluation import Agent, Evaluator, baseline_label, baseline_names
@@ -102,10 +102,7 @@ class Evaluate:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         settings = settings_for(self.agent, policy, env_id, values)
         evaluator = self._evaluator(env_id, values, settings)
-        policy = policy.fitted_to(env_id, **settings)
-        is_seen = settings["split"] != "train" and policy.has_seen(evaluator.task)
-        seen = {"split": SEEN} if is_seen else {}
-        return self._result(evaluator, Agent(policy)) | seen
+        return self._result(evaluator, Agent(policy.fitted_to(env_id, **settings)))
 
     def _result(self, evaluator: Evaluator, policy: Any) -> dict[str, Any]:
         tell(evaluator.task.notes)

@@ -18,7 +18,6 @@ from dis_agents.networks import ARCHITECTURES, OWN, STREAM_MLP
 from dis_agents.policy.saved import POLICY_FILE, Policy
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import as_path
 from dis_env.tasks import make_task
 
 _MAX_BYTES = 2**30
@@ -34,7 +33,7 @@ def load(
         module: The function that the run was given as `module`, if it was given one.
         settings: Changes to the settings that it trained on, such as `cells=64`, which size it.
     """
-    path = as_path("run", run)
+    path = checks.path("run", run)
     if path.is_dir():
         if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
             raise InputError(f"The run in {path} has not finished; train it on with --resume.")

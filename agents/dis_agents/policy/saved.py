@@ -25,7 +25,7 @@ from dis_agents.policy import differences
 from dis_agents.policy.export import export
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import as_path, write_bytes
+from dis_env._utils.output import write_bytes
 from dis_env.scenario import overlay
 from dis_env.tasks import TASKS, Task, known_id, make_task, observation_size
 
@@ -243,7 +243,7 @@ class Policy:
         Args:
             path: The file, such as "policy.npz".
         """
-        write_bytes(as_path("path", path), policy_bytes(self))
+        write_bytes(checks.path("path", path), policy_bytes(self))
 
     def export(
         self, path: str | os.PathLike[str], *, overwrite: bool = False, **settings: Any
@@ -256,7 +256,7 @@ class Policy:
             overwrite: Whether to replace a file that is no exported agent.
             settings: Changes to the settings that it is sized for, such as `cells=64`.
         """
-        file, overwrite = as_path("path", path), checks.flag("overwrite", overwrite)
+        file, overwrite = checks.path("path", path), checks.flag("overwrite", overwrite)
         if self._own:
             raise InputError(
                 "This agent's network is your own module, which only torch can export; give it "

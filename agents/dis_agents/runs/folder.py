@@ -26,7 +26,6 @@ from dis_agents.runs.given_channels import are_arrays, channels_file
 from dis_env import InputError
 from dis_env._utils.output import together, write_bytes, write_text
 from dis_env.envs import Episodes
-from dis_env.scenario import READING
 from dis_env.tasks import TASKS, make_task
 
 _LIBRARIES = ("dis-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
@@ -148,9 +147,6 @@ class RunFolder:
                 "from; copy that of the config's init_from there, or start another run."
             )
         return policy
-
-    def reading_for(self, channels: object) -> dict[str, None]:
-        return dict.fromkeys(READING)
 
     def check_data(self, config: RunConfig) -> None:
         """Refuse a config whose data is not that which the run started on."""

@@ -113,7 +113,8 @@ def _resolved(
     implied = implied_hyperparameters(ALGORITHMS[algo].hyperparameters, asked)
     steps, hyper = tuned(env_id, algo, {**implied, **inherited, **asked}, task)
     hyper = _within_memory(hyper, task, "n_envs" in asked)
-    Evaluator.of_task(env_id, task, hyper.validation_episodes)  # it refuses too many episodes
+    # This refuses too many episodes.
+    Evaluator.of_task(env_id, task, hyper.validation_episodes, intervals=False)
     config = RunConfig(
         env_id=env_id,
         algo=algo,
@@ -126,7 +127,7 @@ def _resolved(
         module=module,
         validation_task=make_task(env_id, settings | {"split": "validation"}),
         test_task=make_task(env_id, settings | {"split": "test"}),
-        episodes=Evaluator.of_task(env_id, task, request.get("episodes")).episodes,
+        episodes=Evaluator.of_task(env_id, task, request.get("episodes"), intervals=False).episodes,
         init_from=request.get("init_from"),
     )
     _check_module(config)

@@ -14,13 +14,13 @@ from dis_agents.policy.saved import Policy
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.folder import RunFolder, read_json, write_json
 from dis_agents.runs.resolving import new_config, stored_config, with_keywords
-from dis_agents.runs.results import SEEN, compare, recipe
+from dis_agents.runs.results import compare, recipe
 from dis_agents.trainers.devices import check_device
 from dis_env import InputError, Score, checks
-from dis_env._utils.output import as_path, together, write_bytes, write_csv
+from dis_env._utils.output import together, write_bytes, write_csv
 from dis_env._utils.threads import using
 from dis_env.channels import pinned_files
-from dis_env.evaluation import Agent, Evaluator
+from dis_env.evaluation import SEEN, Agent, Evaluator
 from dis_env.tasks import announce
 
 
@@ -99,9 +99,9 @@ def train(
     plain = plain is not None and checks.flag("plain", plain)
     if (resume or overwrite) and out is None:
         raise InputError("resume and overwrite act on a run's folder; give it as out.")
-    folder = None if out is None else RunFolder(as_path("out", out))
+    folder = None if out is None else RunFolder(checks.path("out", out))
     if init_from is not None:
-        as_path("init_from", init_from)
+        checks.path("init_from", init_from)
     if not isinstance(hyperparameters, Mapping | None):
         raise InputError(f"hyperparameters must be a mapping, not {checks.show(hyperparameters)}.")
     if not (callback is None or callable(callback)):
@@ -155,7 +155,9 @@ def train_from(
     config.warn_if_too_short()
     from dis_agents.runs.loop import learn
 
-    validation = evaluator_of(env_id, config.validation_task, hyper.validation_episodes)
+    validation = evaluator_of(
+        env_id, config.validation_task, hyper.validation_episodes, intervals=False
+    )
     trainer, history = learn(config, validation, folder, device, quiet, callback)
     policy = trainer.policy()
     if folder:
@@ -190,11 +192,9 @@ def train_from(
 def _tested(run: Run, config: RunConfig, test: Evaluator, folder: RunFolder | None) -> Run:
     record, result = compare(test, Agent(run.policy))
     score = test.score(record)
-    if run.policy.has_seen(test.task):
+    if score.split == SEEN:
         message = "The agent trained on the data that it is scored on, so this is no test score."
         logging.getLogger("dis_agents").warning(message)
-        score = replace(score, split=SEEN)
-        result |= {"split": SEEN}
     if folder:
         from dis_agents.runs import plots
 
@@ -213,8 +213,6 @@ def _reopened(config: RunConfig, folder: RunFolder, test: Evaluator | None) -> R
         return run
     if "split" in run.result:
         score = test.score(Agent(policy))
-        if policy.has_seen(test.task):
-            score = replace(score, split=SEEN)
         return replace(run, score=score, result=run.result | {"split": score.split})
     with locked(folder.path), together():
         run = _tested(run, config, test, folder)
