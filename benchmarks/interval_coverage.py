@@ -69,9 +69,11 @@ KINDS = {
 def figures(kind: Kind, recording: Array, episodes: int, seed: int, split: str) -> dict[str, Array]:
     """Each figure's value, and the two ends of its interval; nothing if there are no intervals."""
     settings = kind.settings(recording)
-    evaluator = dis_env.Evaluator(
-        kind.env_id, episodes, seed, oracle=kind.oracle, horizon=HORIZON, split=split, **settings
-    )
+    settings |= {"horizon": HORIZON, "split": split}
+    try:
+        evaluator = dis_env.Evaluator(kind.env_id, episodes, seed, oracle=kind.oracle, **settings)
+    except dis_env.InputError:  # a short capture that barely changes is refused
+        return {}
     if evaluator.remarks:
         return {}
     score, other = map(evaluator.score, evaluator.records([kind.policy, kind.other], scoring=True))

@@ -17,6 +17,9 @@ FEWEST_EPISODES = 5
 """The fewest episodes that have an interval."""
 _MANY_EPISODES = 100
 _RESAMPLES = 2000
+_BEYOND_THE_PIECES = 1.1
+"""The widening for what the spread among pieces misses: the correlation across their ends, and the
+error of a scale that comes from the training blocks, which are under five times as many."""
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -133,7 +136,7 @@ def _widened(over_episodes: Estimate, pieces: Array) -> Estimate:
     if not pieces.size or math.isnan(low):
         return Estimate(mean)
     among = student_estimate(pieces)
-    half = among.high - among.mean
+    half = _BEYOND_THE_PIECES * (among.high - among.mean)
     return Estimate(mean, min(low, mean - half), max(high, mean + half))
 
 

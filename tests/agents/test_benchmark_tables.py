@@ -198,7 +198,7 @@ def test_on_recorded_data_a_report_counts_its_blocks_and_says_what_was_held_out(
     theirs = evaluator.record("wmmse").sample()
     gains = np.array([one.episodes - theirs.episodes for one in own])
     pieces = np.mean([one.pieces for one in own], axis=0) - theirs.pieces
-    half = stats.t.ppf(0.975, len(pieces) - 1) * stats.sem(pieces)
+    half = 1.1 * stats.t.ppf(0.975, len(pieces) - 1) * stats.sem(pieces)
     low, high = mean_interval(gains.mean(axis=0))
     ends = min(low, gains.mean() - half), max(high, gains.mean() + half)
     expected = counting_both(gains.mean(axis=1), ends)

@@ -30,7 +30,7 @@ def sum_se(gains, power):
 
 
 def student(mean, pieces):
-    half = stats.t.ppf(0.975, len(pieces) - 1) * stats.sem(pieces)
+    half = 1.1 * stats.t.ppf(0.975, len(pieces) - 1) * stats.sem(pieces)
     return pytest.approx((mean - half, mean + half))
 
 

@@ -260,3 +260,8 @@ def test_the_benchmark_takes_the_same_arguments(tmp_path):
     (file,) = tmp_path.glob("runs/*.json")
     true = plain_loop(acting(model, normalizer.normalize_obs), wrap).expected.mean()
     assert json.loads(file.read_text())["score"]["se"] == pytest.approx(true, rel=1e-4)
+
+
+def test_a_normaliser_with_empty_statistics_is_refused():
+    with pytest.raises(InputError, match="empty statistics"):
+        score(lambda seen: seen[:, :1], wrapper=wrappers.NormalizeObservation)
