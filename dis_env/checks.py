@@ -196,6 +196,8 @@ def words(name: str, value: Any) -> str:
 
 def as_array(value: Any) -> Array:
     if hasattr(value, "detach"):  # a torch tensor, wherever it lives
+        if str(value.dtype) == "torch.bfloat16":  # NumPy has no such type
+            value = value.float()
         value = value.detach().cpu().resolve_conj().numpy()
     return np.asarray(value)
 
@@ -204,7 +206,7 @@ def numeric_array(name: str, value: Any, dtype: type) -> Array:
     """`value` as an array of `dtype` (float or complex), from anything that NumPy converts."""
     try:
         array = as_array(value)
-    except (TypeError, ValueError):
+    except (RuntimeError, TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
         kind = "numbers" if dtype is complex else "real numbers"
@@ -246,12 +248,14 @@ def finite_matrices(name: str, matrices: Array) -> None:
 
 def gains(name: str, value: Any) -> Array:
     """Check that a value holds gains as linear powers. The error names the likely cause."""
-    if hasattr(value, "shape") and np.iscomplexobj(as_array(value)):
+    try:
+        array = numeric_array(name, value, float)
+    except InputError:
+        numeric_array(name, value, complex)  # this refuses what holds no numbers at all
         raise InputError(
             f"{name} is complex, as channels are, but must hold powers; give abs(h)**2 over the "
             "noise."
-        )
-    array = numeric_array(name, value, float)
+        ) from None
     if array.size and not 0 <= array.min() <= array.max() < 1e30:
         place = tuple(np.argwhere(~((array >= 0) & (array < 1e30)))[0].tolist())
         cause = "but must be finite and below 1e30"
