@@ -185,7 +185,7 @@ class Misdeclared(EqualPower):
 @pytest.mark.parametrize(
     ("task", "message"),
     [
-        (FalselyExact, "more than its exact oracle"),
+        (FalselyExact, "exact oracle"),
         (SlightlyOff, "a little less beats its exact oracle"),
         (OnlyAReward, "must return an Outcome"),
         (Forgetful, "alone and in a batch"),
