@@ -47,7 +47,7 @@ def rivals() -> None:
 
 
 def standard() -> None:
-    header("Id", "Links", "Full power", "Random", "WMMSE", "Search", "Largest standard error")
+    header("Id", "Links", "Full power", "Random", "`wmmse`", "Search", "Largest standard error")
     cases = [("PowerControl", k, 4000) for k in (10, 20, 30)]
     for task, links, episodes in cases + [("HexPowerControl", k, 500) for k in (40, 60)]:
         evaluator = dis_env.Evaluator(f"DIS/{task}-v0", episodes, links=links, horizon=1)

@@ -5,7 +5,6 @@ are fractions of the full power. These run the same code as the environments' ba
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -133,13 +132,13 @@ def global_optimum(
     for index, (block, best) in enumerate(zip(blocks, powers, strict=True)):
         nats = certify.run(block, best, 0.999 * tolerance * math.log(2), _MOST_BOXES)
         bounds[index] = nats / math.log(2) + 1e-10
-    open_by = bounds - _se(blocks, powers).sum(axis=-1)
-    if open_by.max(initial=0) > tolerance:
-        warnings.warn(
-            f"Branch and bound gave up on {(open_by > tolerance).sum():,} blocks. Their bounds "
-            f"hold, but lie up to {open_by.max():.3g} bit/s/Hz above the powers' sum SE.",
-            stacklevel=2,
-        )
+        open_by = bounds[index] - _se(block, best).sum()
+        if open_by > tolerance:
+            raise InputError(
+                f"Branch and bound could not certify block {index} (from 0) within "
+                f"tolerance={tolerance:g}, and its bound is still {open_by:.3g} bit/s/Hz above the "
+                "best powers; give a larger tolerance, or use search."
+            )
     return powers.reshape(array.shape[:-1]), bounds.reshape(array.shape[:-2])
 
 

@@ -41,6 +41,16 @@ def test_each_name_holds_its_quantity(env_id, observation):
     assert not np.delete(envs.preview(graph.to_action(actions))[1]["sinr"], 2, 1).any()
 
 
+@pytest.mark.parametrize("observation", ["features", "local"])
+def test_to_action_lists_every_rho_and_then_every_power(observation):
+    graph = as_graph(*played("DIS/HetNet-v0", observation=observation))
+    by_cell = [[10, 20], [11, 21], [12, 22], [13, 23], [14, 24]]
+    assert graph.action_names == ("rho", "power")
+    assert graph.to_action(by_cell).tolist() == [10, 11, 12, 13, 14, 20, 21, 22, 23, 24]
+    graph = as_graph(*played("DIS/PowerControl-v0", observation=observation))
+    assert graph.to_action([[3], [1], [4], [5], [9]]).tolist() == [3, 1, 4, 5, 9]
+
+
 def test_torch_and_any_leading_axes():
     envs, seen = played("DIS/HetNet-v0")
     tensor = torch.tensor(seen[0], requires_grad=True)
@@ -54,6 +64,8 @@ def test_what_is_no_graph_is_refused():
     envs, seen = played("DIS/HetNet-v0")
     for call, cause in (
         (lambda: as_graph("DIS/HetNet-v0", seen), "needs an environment"),
+        (lambda: as_graph(envs, envs.observation_space), "real numbers"),
+        (lambda: as_graph(envs, seen.astype(str)), "real numbers"),
         (lambda: as_graph(envs, seen[:, 1:]), "before any wrapper"),
         (lambda: as_graph(*played("DIS/HetNet-v0", observation="csi")), "'features' or 'local'"),
         (lambda: as_graph(gym.make("DIS/MultiStream-v0"), seen), "network of cells"),

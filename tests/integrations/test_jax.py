@@ -77,3 +77,21 @@ def test_a_graph_under_jit():
 
     seen = env.reset(0, 2)[1]
     np.testing.assert_allclose(jax.jit(act)(jnp.asarray(seen)), act(seen), atol=1e-6)
+
+
+def test_se_checks_the_values_that_are_known_and_traces_the_rest():
+    gains, se = jnp.array([[3.0, 4.0], [1.0, 12.0]]), dis_env.solvers.se
+    np.testing.assert_allclose(jax.jit(se)(gains, jnp.array([1, 0.5])), [1, 2], rtol=1e-6)
+    slope = jax.grad(lambda powers: se(gains, powers)[0])
+    wanted = np.array([3 / 6, 4 / 6 - 4 / 3]) / np.log(2)
+    for function in (slope, jax.jit(slope)):
+        np.testing.assert_allclose(function(jnp.array([1, 0.5])), wanted, rtol=1e-5)
+    negative = -gains
+    for call, cause in (
+        (lambda: slope(jnp.array([2.0, 1.0])), "from 0 to 1"),
+        (lambda: jax.jit(lambda powers: se(negative, powers))(jnp.ones(2)), "dB"),
+        (lambda: jax.jit(se)(1j * gains, jnp.ones(2)), "complex"),
+        (lambda: se(jax.random.key(0), jnp.ones(2)), "numbers"),
+    ):
+        with pytest.raises(dis_env.InputError, match=cause):
+            call()

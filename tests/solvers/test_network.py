@@ -82,3 +82,15 @@ def test_the_search_is_deterministic_and_never_below_the_papers_method():
 def test_several_streams_are_refused():
     with pytest.raises(InputError, match="one stream a cell"):
         gym.make(ID, streams=2)
+
+
+def test_strong_coupling_is_searched_over_decades_of_power():
+    envs = gym.make_vec(ID, 40, cells=3, inr_db=30, power_ratio=1000, coupling_db=40)
+    envs.reset(seed=0)
+    found, grid = envs.preview(envs.oracle_action())[0], np.zeros(40)
+    levels = [0, *np.logspace(-7, 0, 8)]
+    for first, second, rho in itertools.product(levels, levels, [0, 0.9, 0.999]):
+        action = 2 * np.array([rho, rho, rho, first, second, 1]) - 1
+        grid = np.maximum(grid, envs.preview(np.tile(action, (40, 1)))[0])
+    alone = np.log2(1 + envs.link.snr()[..., 0] / (1 + envs.link.interference[..., 0, 0]))
+    assert (found >= grid - 1e-6).all() and (found >= alone.max(axis=1) - 1e-6).all()

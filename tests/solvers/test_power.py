@@ -65,6 +65,65 @@ def test_extreme_gains_are_ordinary(given):
     assert (np.diff([total(given, np.ones(given.shape[-1])), *sums], axis=0) > -1e-6).all()
 
 
+def test_the_bound_covers_the_boxes_that_a_wide_tolerance_prunes(monkeypatch):
+    given = gains(200, 3, decades=5)
+    searched = total(given, solvers.search(given))
+    monkeypatch.setattr("dis_env.solvers.power.search", lambda blocks, as_is: 0 * blocks[..., 0])
+    powers, bound = solvers.global_optimum(given, tolerance=3)
+    assert (total(given, powers) < searched - 0.1).sum() > 10  # so the optimum was pruned
+    assert (bound >= searched).all() and (bound <= total(given, powers) + 3).all()
+
+
+def test_powers_that_were_not_certified_are_refused(monkeypatch):
+    monkeypatch.setattr("dis_env.solvers.power._MOST_BOXES", 2)
+    with pytest.raises(dis_env.InputError, match="larger tolerance"):
+        solvers.global_optimum(gains(5, 6))
+
+
+@pytest.mark.parametrize("links", range(2, 7))
+def test_the_search_is_near_the_certified_optimum_from_minus_20_to_90_db(links):
+    given = 10 ** np.random.default_rng(links).uniform(-2, 9, (100, links, links))
+    found = total(given, solvers.search(given))
+    assert np.mean(solvers.global_optimum(given, tolerance=1e-3)[1] - found) < 0.02
+    assert (found >= np.log2(1 + given.diagonal(0, 1, 2)).max(axis=1) - 1e-9).all()
+    assert (found >= total(given, solvers.wmmse(given))).all()
+
+
+def test_wmmse_converges_to_the_limit_of_its_iterations():
+    given = gains(40, 4, decades=4)
+    early, limit = (total(given, solvers.wmmse(given, iterations=n)) for n in (100, 200_000))
+    np.testing.assert_allclose(total(given, solvers.wmmse(given)), limit, atol=1e-4)
+    assert (limit - early).max() > 0.01
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e15])
+@pytest.mark.parametrize(
+    "solver",
+    [partial(solvers.se, powers=[1, 1]), solvers.wmmse, solvers.search, solvers.global_optimum],
+)
+def test_an_snr_that_no_radio_has_is_refused(solver, scale):
+    with pytest.raises(dis_env.InputError, match=r"median SNR.*noise.*as_is=True"):
+        solver(scale * gains(2))
+    solver(scale * gains(2), as_is=True)
+
+
+@pytest.mark.parametrize("convert", [np.array, torch.tensor])
+def test_se_checks_each_librarys_arrays_alike(convert):
+    given = [[3.0, 0.0], [0.0, 1.0]]
+    np.testing.assert_allclose(solvers.se(convert(given), convert([1 + 2e-7, 0])), [2, 0], 1e-6)
+    for bad, powers, said in (
+        ([[1j, 0], [0, 1]], [1, 1], "complex"),
+        ([[-3.0, 0], [0, 1]], [1, 1], "dB"),
+        ([[1e-9, 0], [0, 1e-9]], [1, 1], "median SNR"),
+        (given, [1.01, 1], "from 0 to 1"),
+        (given, [np.nan, 1], "from 0 to 1"),
+        (given, [1, 1, 1], "K"),
+        ([given] * 2, [[1, 1]] * 3, "broadcast"),
+    ):
+        with pytest.raises(dis_env.InputError, match=said):
+            solvers.se(convert(bad), convert(powers))
+
+
 def test_a_link_of_no_weight_is_silent():
     assert not solvers.search(gains(5, 3), [1, 0, 1])[:, 1].any()
 
