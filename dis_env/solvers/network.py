@@ -20,7 +20,7 @@ from dis_env._utils.compiled import kernel
 from dis_env._utils.threads import in_parts
 
 _LANES = 32
-_STARTS = 20
+_STARTS, _FAINT_STARTS = 20, 64
 _RAMPS = 0.3, 0.1, 0.01
 """Each cell's amplitude over the next one's, in the starts whose powers rise along the chain."""
 _STRONG = 100.0
@@ -34,7 +34,8 @@ _QUICK: Stages = (
     ((4, 0.03, 0.03, 2, 0.03, 1.3, 0.01, 0.01, 0.01, 1.05, 0.003), 1),
 )
 _THOROUGH: Stages = (
-    ((3, 0.5, 30, 0.25, 10, 0.25, 3, 0.12, 2), 8),
+    ((3, 0.5), 24),
+    ((0.25, 30, 0.25, 10, 3, 0.12, 2), 8),
     ((0.25, 30, 10, 3, 0.12, 2, 0.06, 1.5, 0.03, 1.2), 3),
     ((0.25, 30, 10, 3, 3, 0.12, 2, 2, 0.06, 1.5, 1.5, 0.03, 1.2, 1.2, 0.01, 1.05, 0.003) * 3, 1),
 )
@@ -46,20 +47,20 @@ def search_network(snr: Array, paths: Array) -> Array:
     """Levels (copies, 2K): ρ, then the power fractions. The inputs are those of `phy.network`."""
     levels = np.empty((len(snr), 2 * snr.shape[1]))
     strong = (np.abs(paths[..., 1:]) > _STRONG).any(axis=(1, 2))
-    for rows, stages in ((~strong, _QUICK), (strong, _THOROUGH)):
+    for rows, faint, stages in ((~strong, 0, _QUICK), (strong, _FAINT_STARTS, _THOROUGH)):
         if rows.any():
-            levels[rows] = _searched(snr[rows], paths[rows], stages)
+            levels[rows] = _searched(snr[rows], paths[rows], _starts(snr.shape[1], faint), stages)
     return levels
 
 
-def _searched(snr: Array, paths: Array, stages: Stages) -> Array:
+def _searched(snr: Array, paths: Array, starts: Array, stages: Stages) -> Array:
     levels = np.empty((len(snr), 2 * snr.shape[1]))
 
     def fill(part: slice) -> None:
         lanes = np.arange(part.start, part.stop).clip(max=len(snr) - 1)
         t = np.moveaxis(paths[lanes], 0, -1)
         block = snr[lanes].T.copy(), np.array([t.real, t.imag], order="C")
-        points = _starts(snr.shape[1])[..., None].repeat(_LANES, axis=-1)
+        points = starts[..., None].repeat(_LANES, axis=-1)
         for steps, kept in stages:
             values, found = _climb.run(*block, points, _moves(snr.shape[1], steps))
             order = np.argsort(-values, axis=0, kind="stable")[:kept, None]
@@ -71,16 +72,17 @@ def _searched(snr: Array, paths: Array, stages: Stages) -> Array:
 
 
 @functools.cache
-def _starts(cells: int) -> Array:
+def _starts(cells: int, faint: int) -> Array:
     """The paper's method, points where most cells are near it, silent or all steering, each cell
-    alone, and powers that rise along the chain.
+    alone, powers that rise along the chain, and `faint` points with powers over seven decades.
     """
     first, second, fill = np.random.default_rng(0).random((3, _STARTS, cells))
     position = np.select([first < 0.5, first < 0.75], [0.5, 1.0], fill)
     amplitude = np.select([second < 0.4, second < 0.5], [1.0, 0.0], 2 * second - 1)
     position[0], amplitude[0] = 0.5, 1
     ramps = np.array(_RAMPS)[:, None] ** np.arange(cells)[::-1]
-    amplitude = np.vstack([amplitude, np.eye(cells - 1, cells), ramps])
+    scattered = 10 ** np.random.default_rng(1).uniform(-3.5, 0, (faint, cells))
+    amplitude = np.vstack([amplitude, np.eye(cells - 1, cells), ramps, scattered])
     position = np.vstack([position, np.full((len(amplitude) - _STARTS, cells), 0.5)])
     position[:, -1], amplitude[:, -1] = 0.5, 1
     return np.hstack([position, amplitude])
