@@ -66,9 +66,8 @@ def stored_config(folder: RunFolder, request: Request, module: Module = None) ->
             stored[name] = changes.pop(name)
     for name in [name for name in changes if stored.get(name) == FROM_PYTHON]:
         stored[name] = changes.pop(name)
-    stored = with_reading(
-        stored.get("env_id", DEFAULT_ENV_ID), stored
-    )  # whatever its path now holds
+    # `read_config` does not migrate a run whose old path now holds another file.
+    stored = with_reading(stored.get("env_id", DEFAULT_ENV_ID), stored)
     config = _resolved(override(stored, changes), module, folder.read_initial_policy(), {})
     folder.check_data(config)
 
