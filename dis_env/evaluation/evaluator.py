@@ -254,6 +254,8 @@ class Evaluator:
         if checks.choice("fallback", fallback, _FALLBACKS) == "mf":
             return self.records([policy])[0]
         policy, parts = self.adapt(policy), self.task.parts
+        if isinstance(policy, Record):
+            raise InputError("A record is of a finished run; give fallback with the policy itself.")
         if not parts.link_is_all or parts.unsteered != "mf" or self.task.controls.powers:
             raise InputError(f"{self.env_id} falls back in its own way; drop fallback.")
         return replace(self._record_all([policy], "zf")[policy], fallback="zf")
