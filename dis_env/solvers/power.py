@@ -164,7 +164,7 @@ def _values_of(array: Any) -> Any:
         return array.astype(float) if array.dtype.kind == "V" else array  # bfloat16
     if is_torch_array(array):
         try:
-            return checks.as_array(array.double() if array.is_floating_point() else array)
+            return checks.as_array(array)
         except RuntimeError:  # under torch.func
             return np.broadcast_to(1j if array.is_complex() else 1.0, array.shape)
         except TypeError:  # a sparse tensor, which the checks refuse
