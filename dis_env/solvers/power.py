@@ -4,6 +4,7 @@
 are fractions of the full power. These run the same code as the environments' baselines.
 """
 
+import importlib
 import math
 from collections.abc import Callable
 from functools import partial
@@ -152,8 +153,7 @@ def _se(gains: Any, powers: Any) -> Any:
 def _values_of(array: Any) -> Any:
     """The numbers in an array, for checking. One whose values are not known yet gives ones."""
     if is_jax_array(array):
-        import jax
-
+        jax = importlib.import_module("jax")  # it is optional, and already loaded
         try:
             with jax.ensure_compile_time_eval():
                 array = np.asarray(jax.lax.stop_gradient(array))
