@@ -6,6 +6,7 @@ Importing this package registers the `DIS/...` ids with Gymnasium.
 import typing as _typing
 
 import dis_env.solvers as solvers
+import dis_env.wrappers as wrappers
 from dis_env.channels.ageing import csi_correlation
 from dis_env.channels.path_loss import operating_point
 from dis_env.checks import ChannelWarning, InputError
@@ -65,6 +66,7 @@ __all__ = [
     "setting",
     "solvers",
     "sweep",
+    "wrappers",
 ]
 
 
@@ -81,7 +83,8 @@ def parallel_env(
     Args:
         env_id: An environment that has a local observation.
         reward: "team" gives every agent the environment's reward, and "own" its own cell's SE, or
-            on TrafficHetNet minus its own backlog.
+            on TrafficHetNet minus its own backlog. "difference" is the environment's reward less
+            what it would be with that cell silent.
         render_mode: The mode of rendering: "rgb_array" or "human".
         settings: The environment's settings. `observation` is "local", and `max_cycles` means
             `horizon`.

@@ -265,6 +265,13 @@ class Scenario(Settings):
         ("features", "csi"),
         resizes=True,
     )
+    action: str = setting(
+        "physical",
+        "What an action means: physical, or affordable, in which ρ is a share of the largest ρ.",
+        checks.choice,
+        ("physical", "affordable"),
+        resizes=True,
+    )
     channels: Any = setting("rayleigh", "rayleigh, or a file of channels.", _channels)
     variables: str | None = setting(
         None, "Which arrays of the file: H, a group, h0=A,h10=B, or h0=H[:,0],...", _variables

@@ -7,7 +7,7 @@ from functools import cache
 from support import ROOT
 
 LAYERS = ["_utils", "checks", "scenario", "phy", "solvers", "io", "channels", "core", "tasks"]
-LAYERS += ["rendering", "envs", "evaluation", "paper", "__init__"]
+LAYERS += ["rendering", "envs", "wrappers", "evaluation", "paper", "__init__"]
 AGENT_LAYERS = [
     "_utils",
     "networks",
@@ -20,7 +20,7 @@ AGENT_LAYERS = [
 ]
 AGENT_LAYERS += ["__init__", "cli"]
 PACKAGES = {"dis_env": "dis_env", "dis_agents": "agents/dis_agents"}
-FRONTS = {"checks", "scenario", "channels", "tasks", "envs", "evaluation", "paper"}
+FRONTS = {"checks", "scenario", "channels", "tasks", "envs", "wrappers", "evaluation", "paper"}
 
 
 def sources(folder):

@@ -1,4 +1,4 @@
-"""Agents for dis-env. Only `make_vec_env` and training need torch."""
+"""Agents for dis-env. Only `make_vec_env`, `to_sb3` and training need torch."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,9 +8,11 @@ from dis_agents.policy.loading import load
 from dis_agents.policy.saved import OutsideTrainingWarning, Policy
 from dis_agents.runs.training import Run, train
 from dis_agents.shipped import pretrained
+from dis_env.envs import SteeringVectorEnv
 from dis_env.tasks import DEFAULT_ENV_ID
 
 if TYPE_CHECKING:
+    from gymnasium.vector import VectorEnv
     from stable_baselines3.common.vec_env import VecEnv
 
 __all__ = [
@@ -21,6 +23,7 @@ __all__ = [
     "load",
     "make_vec_env",
     "pretrained",
+    "to_sb3",
     "train",
 ]
 
@@ -37,11 +40,22 @@ def make_vec_env(
         env_id: The environment.
         n_envs: The number of copies.
         seed: One seed, or a list with one for each copy, as the vector environment takes it.
-        settings: The environment's settings, and `threads`, as for `gymnasium.make_vec`.
+        settings: The environment's settings, `threads` and `group_size`, as for `gymnasium.make_vec`.
+    """
+    envs = to_sb3(SteeringVectorEnv(env_id, n_envs, **settings))
+    if seed is not None:
+        envs.seed(seed)  # type: ignore[arg-type]
+    return envs
+
+
+def to_sb3(envs: "VectorEnv[Any, Any, Any]") -> "VecEnv":
+    """A Stable-Baselines3 `VecEnv` over one of our vector environments.
+
+    SB3's `ep_rew_mean` is of the environment's own reward, whatever the wrappers do to it.
+
+    Args:
+        envs: An environment from `gymnasium.make_vec`, under any vector wrappers.
     """
     from dis_agents.trainers.vec_env import BatchedVecEnv
 
-    env = BatchedVecEnv(env_id, n_envs, settings)
-    if seed is not None:
-        env.seed(seed)
-    return env
+    return BatchedVecEnv(envs)

@@ -11,6 +11,8 @@ import gymnasium as gym
 from dis_env import checks
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env.checks import InputError
+from dis_env.core.affordable import AFFORDABLE
+from dis_env.core.spaces import check_affordable
 from dis_env.core.task import Task
 from dis_env.scenario import Scenario, overlay
 
@@ -127,6 +129,8 @@ def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
             f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and playing it "
             f"takes {gib(needed)} of the {gib(memory_bytes())} here; use fewer cells or antennas."
         )
+    if scenario.action == AFFORDABLE:
+        check_affordable(task)
     return task
 
 

@@ -12,9 +12,10 @@ from gymnasium.spaces import Box
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
 from dis_env.checks import ChannelWarning, InputError
+from dis_env.core.affordable import AFFORDABLE, AffordableActions, to_physical
 from dis_env.core.features import CSI_BOUND, FEATURE_BOUND
 from dis_env.core.moment import Ahead, Moment, Playable, Row
-from dis_env.core.records import Outcome
+from dis_env.core.records import Decision, Outcome
 
 _sizes: WeakKeyDictionary[Playable, int] = WeakKeyDictionary()
 
@@ -70,12 +71,26 @@ def _misshapen(task: Playable, method: str, name: str, array: Any, wanted: str) 
     )
 
 
+def check_affordable(task: Playable) -> None:
+    """Refuse a task whose ρ_max is not that of its own physics, as a subclass may inherit it."""
+    now, rng = first_moment(task), np.random.default_rng(0)
+    for _ in range(16):
+        powers = rng.random((len(now), task.controls.powers))
+        fullest = Decision(np.ones((len(now), *task.controls.rho)), powers)
+        if now.play(to_physical(task, now.block, now.memory, fullest)).fell_back.any():
+            raise InputError(
+                f"{type(task).__name__} cannot afford the steering that its largest_rho gives; "
+                "drop action='affordable', or write that method for its own physics."
+            )
+
+
 def spaces(task: Playable) -> tuple[Box, Box]:
     """New observation and action spaces for one copy."""
     bound = CSI_BOUND if task.scenario.observation == "csi" else FEATURE_BOUND
+    actions = AffordableActions if task.scenario.action == AFFORDABLE else Box
     return (
         Box(-bound, bound, (observation_size(task),), np.float32),
-        Box(-1.0, 1.0, (task.controls.size,), np.float32),
+        actions(-1.0, 1.0, (task.controls.size,), np.float32),
     )
 
 

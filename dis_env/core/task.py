@@ -14,6 +14,7 @@ from dis_env._utils.arrays import Array
 from dis_env.channels.opening import open_channels
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.user_data import UserData
+from dis_env.checks import InputError
 from dis_env.core import inheritance
 from dis_env.core.layout import Entries, names_of, numbered, size_of, sort_by_owner
 from dis_env.core.moment import Moment
@@ -57,6 +58,10 @@ class Task(ABC):
     anew."""
     unit_nouns: ClassVar[tuple[str, str]] = ("stream", "interference")
     """The nouns for a unit, which has a row of ρ, and for the partners that it is paired with."""
+    power_exponent: ClassVar[int] = 1
+    """With `action="affordable"`, a power is this power of its entry of the action."""
+    steers_in_turn: ClassVar[bool] = False
+    """Whether a unit's `largest_rho` depends on the steering of the units before it."""
     default_episodes: ClassVar[int] = 1000
     """The number of episodes that a score has by default."""
 
@@ -118,6 +123,21 @@ class Task(ABC):
             decision: Each copy's action, with numbers from 0 to 1.
             memory: The state that earlier actions have changed, (copies, ...).
         """
+
+    def largest_rho(self, block: Any, decision: Decision, memory: Array) -> Array:
+        """ρ_max, the most that each stream or cell can steer all its interferences, (copies, units).
+
+        `action="affordable"` needs it. Like `play`, it gets NumPy's, torch's or JAX's arrays.
+
+        Args:
+            block: One block of what `prepare` gave, with the leading axis (copies,).
+            decision: The decision whose powers are sent.
+            memory: The state that earlier actions have changed, (copies, ...).
+        """
+        raise InputError(
+            f"{type(self).__name__} does not state what steering it can afford; drop "
+            "action='affordable', or write its largest_rho."
+        )
 
     def initial_memory(self, copies: int) -> Array:
         """The memory at the start of an episode, (copies, ...). `Outcome.memory` replaces it.

@@ -8,9 +8,18 @@ from dis_env import checks
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.affordable import from_physical, to_physical
+from dis_env.core.moment import Moment
 from dis_env.core.records import Controls, Decision
 
 _FLOATS = (np.dtype(np.float32), np.dtype(np.float64))
+
+
+def decide(now: Moment, action: Any, shape: tuple[int, ...] | None = None) -> Decision:
+    """The decision that an action makes on this block. Its shape is (copies, size) unless given."""
+    task = now.task
+    chosen = to_decision(action, task.controls, shape or (len(now), task.controls.size))
+    return to_physical(task, now.block, now.memory, chosen)
 
 
 def to_decision(action: Any, controls: Controls, shape: tuple[int, ...]) -> Decision:
@@ -62,7 +71,7 @@ def _convert(action: Array, rho: Array, power: Array) -> bool:
     return valid
 
 
-def to_action(decision: Decision) -> Array:
-    """The action that makes a decision, (copies, size)."""
-    rho, power = decision
-    return np.asarray(2 * np.hstack([np.reshape(rho, (len(rho), -1)), power]) - 1, np.float32)
+def to_action(now: Moment, decision: Decision) -> Array:
+    """The action that comes nearest to a decision on this block, (copies, size)."""
+    rho, power = from_physical(now.task, now.block, now.memory, decision)
+    return np.asarray(2 * np.hstack([np.reshape(rho, (len(rho), -1)), power]) - 1)

@@ -39,11 +39,14 @@ class BaseEnv:
         render_mode: str | None,
         settings: Mapping[str, Any],
         threads: int = 1,
+        group_size: int = 1,
     ) -> None:
         self._env_id, self._settings, self._ever = env_id, dict(settings), dict(settings)
-        self._episodes = Episodes(make_task(env_id, settings), copies, check_threads(threads))
+        self._episodes = Episodes(
+            make_task(env_id, settings), copies, check_threads(threads), group_size
+        )
         announce(self.task)
-        self._unseeded = np.ones(self._episodes.copies, bool)
+        self._unseeded = np.ones(self._episodes.groups, bool)
         self._viewer = None if render_mode is None else Viewer(self._episodes, render_mode)
 
     @property
@@ -67,7 +70,7 @@ class BaseEnv:
         if (oracle := self.task.parts.oracle) is None:
             raise InputError(f"{self._env_id} has no oracle; its task can declare one.")
         with using(self._episodes.threads):
-            return to_action(oracle.decide(self.moment))
+            return to_action(self.moment, oracle.decide(self.moment)).astype(np.float32)
 
     @property
     def observation_names(self) -> tuple[str, ...]:
@@ -149,17 +152,17 @@ class BaseEnv:
         self._unseeded[:] = True
 
     def _completed(self, seeds: Sequence[int | None], chosen: Any = True) -> list[int | None]:
-        """These seeds, with one from Gymnasium's generator for each chosen copy that needs one."""
+        """These seeds, with one from Gymnasium's generator for each chosen group that needs one."""
         seeds = list(seeds)
-        for copy in (self._unseeded & chosen).nonzero()[0].tolist():
-            if seeds[copy] is None:
+        for group in (self._unseeded & chosen).nonzero()[0].tolist():
+            if seeds[group] is None:
                 rng = self.np_random  # its first use chooses a seed
                 first = self._np_random_seed
                 if first is None or first == -1:
-                    seeds[copy] = int(rng.integers(2**63))
+                    seeds[group] = int(rng.integers(2**63))
                 else:
-                    seeds[copy] = first * self._seed_stride + copy
-            self._unseeded[copy] = False
+                    seeds[group] = first * self._seed_stride + group
+            self._unseeded[group] = False
         return seeds
 
 

@@ -25,14 +25,32 @@ def generator(seed: int, split: str) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(sequence))
 
 
-class Episodes:
-    """Copies of a task in mid-episode. What a copy plays depends on its own seed alone."""
+def check_group_size(group_size: object, copies: int) -> int:
+    size = checks.integer("group_size", group_size, 1, MAX_COPIES)
+    if copies % size:
+        raise InputError(
+            f"{copies:,} sub-environments make no whole groups of group_size={size}; use a "
+            f"multiple of {size}."
+        )
+    return size
 
-    def __init__(self, task: Task, copies: int, threads: int | None = None) -> None:
+
+class Episodes:
+    """Copies of a task in mid-episode, in groups of neighbours that meet the same blocks.
+
+    The blocks of a group depend on its own seed alone. Each copy has its own memory.
+    """
+
+    def __init__(
+        self, task: Task, copies: int, threads: int | None = None, group_size: int = 1
+    ) -> None:
         self.threads = threads
         """The number of threads that draw channels. None leaves it to `threads.using`."""
         self.copies = checks.integer("num_envs", copies, 1, MAX_COPIES)
-        self._everyone = np.arange(self.copies)
+        self.group_size = check_group_size(group_size, self.copies)
+        self.groups = self.copies // self.group_size
+        self._everyone, self._all_groups = np.arange(self.copies), np.arange(self.groups)
+        self._group_of = self._everyone // self.group_size
         self._rngs: Generators = {}
         self._now: Moment | None = None
         self.next_task: Task | None = None
@@ -58,7 +76,7 @@ class Episodes:
         self.task: Task = task
         self.next_task = None
         self._prefetcher = (
-            SinglePrefetcher(task) if self.copies == 1 else Prefetcher(task, self.copies)
+            SinglePrefetcher(task) if self.groups == 1 else Prefetcher(task, self.groups)
         )
 
     @property
@@ -85,7 +103,7 @@ class Episodes:
         return now.take(self._everyone)
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Array | None = None) -> None:
-        """Start new episodes, on all copies or those in `mask`. A seed restarts a copy's stream."""
+        """Start new episodes, on all copies or those in `mask`. Each seed is a group's."""
         if mask is not None and not mask.any():
             return
         if self._now is not None and isinstance(self._now.time, int):
@@ -95,16 +113,16 @@ class Episodes:
             self._adopt(self.next_task)
         memory = self.task.initial_memory(self.copies)
         time: int | Array = 0
-        chosen = self._everyone
+        chosen = self._all_groups
         if mask is not None and not mask.all():
-            chosen = np.flatnonzero(mask)
+            chosen = np.flatnonzero(mask[:: self.group_size])
             time = np.where(mask, 0, self.now.time)
             memory = np.where(mask.reshape(-1, *[1] * (memory.ndim - 1)), memory, self.now.memory)
         if seeds is not None:
             self._rngs |= {
-                copy: generator(seed, self.task.scenario.split)
-                for copy in chosen.tolist()
-                if (seed := seeds[copy]) is not None
+                group: generator(seed, self.task.scenario.split)
+                for group in chosen.tolist()
+                if (seed := seeds[group]) is not None
             }
         self._draw_ahead(chosen, 0)
         self._move(time, memory)
@@ -126,14 +144,18 @@ class Episodes:
         if not isinstance(time, int):
             due = (time % self._prefetcher.run == 0) & (True if idle is None else ~idle)
             for start in np.unique(time[due]).tolist():
-                self._draw_ahead(np.flatnonzero(due & (time == start)), start)
+                copies = due & (time == start)
+                self._draw_ahead(np.flatnonzero(copies[:: self.group_size]), start)
         elif time % self._prefetcher.run == 0:
-            self._draw_ahead(self._everyone, time)
+            self._draw_ahead(self._all_groups, time)
         self._move(time, memory)
 
     def _move(self, time: int | Array, memory: Array) -> None:
         rows, place = self._prefetcher.rows, time % self._prefetcher.depth
-        row = rows[place] if isinstance(place, int) else Row(rows[0].ahead, (place, self._everyone))
+        if isinstance(place, int) and self.group_size == 1:
+            row = rows[place]
+        else:
+            row = Row(rows[0].ahead, (place, self._group_of))
         self._now = Moment(self.task, row, time, memory)
 
     def _draw_ahead(self, chosen: Array, time: int) -> None:

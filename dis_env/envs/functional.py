@@ -12,11 +12,12 @@ from dis_env import checks
 from dis_env._utils.arrays import Array, namespace
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env.checks import InputError
+from dis_env.core.affordable import to_physical
 from dis_env.core.records import map_record
 from dis_env.core.registry import make_task
 from dis_env.core.spaces import announce, first_moment, spaces
 from dis_env.core.task import Task
-from dis_env.envs.episodes import MAX_COPIES, Episodes
+from dis_env.envs.episodes import MAX_COPIES, Episodes, check_group_size
 from dis_env.envs.prefetch import bytes_per_copy
 from dis_env.envs.reward import decision_of, moved
 from dis_env.envs.seeds import seeds_of
@@ -30,9 +31,9 @@ class State(NamedTuple):
     memory: Any
     """The state that earlier actions have changed, (copies, ...)."""
     blocks: Any
-    """The task's blocks, each array (horizon + 1, copies, ...)."""
+    """The task's blocks, each array (horizon + 1, groups, ...)."""
     seen: Any
-    """The part of each observation that no action changes, (horizon + 1, copies, size)."""
+    """The part of each observation that no action changes, (horizon + 1, groups, size)."""
 
 
 class FunctionalEnv:
@@ -44,9 +45,11 @@ class FunctionalEnv:
         terminates: Whether the horizon is part of the problem, or merely truncates it.
         observation_space: The space of one copy's observation.
         action_space: The space of one copy's action.
+        group_size: The number of neighbouring copies that meet the same blocks.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, group_size: int = 1) -> None:
+        self.group_size = checks.integer("group_size", group_size, 1, MAX_COPIES)
         self.task, self.horizon, self.terminates = task, task.scenario.horizon, task.terminates
         self.observation_space, self.action_space = spaces(task)
 
@@ -70,16 +73,17 @@ class FunctionalEnv:
         """Draw whole episodes in NumPy, and return their state and observations, (copies, size).
 
         Args:
-            seed: One seed, or a list with one for each copy, as the vector environment takes it.
+            seed: One seed, or a list with one for each copy or group, as the vector environment takes it.
             copies: The number of copies.
             backend: The library of the arrays: "numpy", "torch" or "jax".
             device: The device of torch's or JAX's arrays.
         """
         copies = checks.integer("copies", copies, 1, MAX_COPIES)
-        seeds = seeds_of(seed, copies)
+        groups = copies // check_group_size(self.group_size, copies)
+        seeds = seeds_of(seed, groups)
         convert = _converter(checks.choice("backend", backend, ("numpy", "torch", "jax")), device)
-        self._check_memory(copies, held_twice=backend == "jax")
-        episodes = Episodes(self.task, copies)
+        self._check_memory(groups, held_twice=backend == "jax")
+        episodes = Episodes(self.task, groups)
         episodes.reset(seeds)
         first = episodes.now
         arrays = [
@@ -92,7 +96,9 @@ class FunctionalEnv:
                 whole[time] = row
         *blocks, seen = map(convert, arrays)
         start = convert(np.zeros((), np.int32)) if backend == "jax" else 0
-        state = State(start, convert(first.memory), first.block._make(blocks), seen)
+        state = State(
+            start, convert(self.task.initial_memory(copies)), first.block._make(blocks), seen
+        )
         return state, self._observe(state)
 
     def step(self, state: State, action: Any) -> tuple[State, Any, Any, dict[str, Any]]:
@@ -119,8 +125,10 @@ class FunctionalEnv:
                 "The action is of another library than the state; give reset that backend."
             )
         controls = self.task.controls
-        decision = decision_of(action, controls, (len(state.memory), controls.size))
-        outcome = self.task.play(_block(state), decision, state.memory)
+        chosen = decision_of(action, controls, (len(state.memory), controls.size))
+        block = self._block(state)
+        decision = to_physical(self.task, block, state.memory, chosen)
+        outcome = self.task.play(block, decision, state.memory)
         memory = state.memory
         if outcome.memory is not None:
             memory = xp.astype(outcome.memory, memory.dtype) if not counted else outcome.memory
@@ -130,7 +138,18 @@ class FunctionalEnv:
         return after, self._observe(after), reward, outcome.info
 
     def _observe(self, state: State) -> Any:
-        return self.task.observe_memory(+state.seen[state.time], _block(state), state.memory)
+        seen = +self._now(state, state.seen)  # the plus makes a copy in every library
+        return self.task.observe_memory(seen, self._block(state), state.memory)
+
+    def _block(self, state: State) -> Any:
+        return map_record(partial(self._now, state), state.blocks)
+
+    def _now(self, state: State, whole: Any) -> Any:
+        """The current row of an array of whole episodes, for each copy."""
+        row = whole[state.time]
+        if self.group_size == 1:
+            return row
+        return row[np.arange(len(state.memory)) // self.group_size]
 
     def _check_memory(self, copies: int, held_twice: bool) -> None:
         now = first_moment(self.task)
@@ -147,20 +166,17 @@ class FunctionalEnv:
             )
 
 
-def functional(env_id: str, **settings: Any) -> FunctionalEnv:
+def functional(env_id: str, *, group_size: int = 1, **settings: Any) -> FunctionalEnv:
     """An environment whose `step` is pure: it can be compiled, scanned and differentiated.
 
     Args:
         env_id: The environment.
+        group_size: So many neighbouring copies meet the same blocks.
         settings: The environment's settings, as for `gymnasium.make`.
     """
     task = make_task(env_id, settings)
     announce(task)
-    return FunctionalEnv(task)
-
-
-def _block(state: State) -> Any:
-    return map_record(lambda array: array[state.time], state.blocks)
+    return FunctionalEnv(task, group_size)
 
 
 def _converter(backend: str, device: Any) -> Callable[[Array], Any]:

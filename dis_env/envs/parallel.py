@@ -18,9 +18,10 @@ from dis_env.core.features import FEATURE_BOUND
 from dis_env.core.records import Outcome
 from dis_env.core.registry import TASKS, known_id
 from dis_env.core.spaces import spaces
-from dis_env.envs.actions import to_decision
+from dis_env.envs.actions import decide
 from dis_env.envs.base import BaseEnv
 from dis_env.envs.episodes import Episodes
+from dis_env.envs.rows import UnitRows, check_unit_reward
 from dis_env.envs.viewer import RENDERING
 
 Infos = dict[str, dict[str, Any]]
@@ -34,7 +35,6 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         self, env_id: str, reward: str = "team", render_mode: str | None = None, **settings: Any
     ) -> None:
         env_id = known_id(env_id)
-        self._own_reward = checks.choice("reward", reward, ("team", "own")) == "own"
         if settings.get("observation") is None and "local" in TASKS[env_id].task.observations:
             settings["observation"] = "local"
         self._open(env_id, 1, render_mode, _with_horizon(settings))
@@ -48,7 +48,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
                 "observe and act for themselves; use gym.make for it, or parallel_env("
                 '"DIS/HetNet-v0", observation="local"). Your own task must declare local units.'
             )
-        if self._own_reward and parts.users is None:
+        self._rows, self._reward = UnitRows.of(self.task), check_unit_reward(self.task, reward)
+        if reward == "own" and parts.users is None:
             raise InputError(f'{env_id} declares no users to reward; use reward="team".')
         self._seen, self._chosen = units.observations.unit, units.actions.unit
         self.render_mode = render_mode
@@ -65,7 +66,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             self.state_space = Box(-FEATURE_BOUND, FEATURE_BOUND, shape, np.float32)
 
     def _parts_of(self, whole: Box, places: Array) -> dict[str, Any]:
-        return self._by_agent(Box(whole.low[own], whole.high[own]) for own in places)
+        return self._by_agent(type(whole)(whole.low[own], whole.high[own]) for own in places)
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
@@ -143,7 +144,9 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         if not self.agents:
             raise ResetNeeded("No episode is under way; call reset() before the next step().")
         task, viewer = self.task, self._viewer
-        decision = to_decision(self._joined(actions), task.controls, (task.controls.size,))
+        now, whole = self.moment, self._joined(actions)[None]
+        decision = decide(now, whole)
+        rewards = self._rows.rewards(self._reward, now, whole, now.play(decision))
         if viewer:
             viewer.before_step(decision)
         outcome = self._episodes.step(decision)
@@ -154,7 +157,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             self.agents = []
         terminated = dict.fromkeys(self.possible_agents, ended and task.terminates)
         truncated = dict.fromkeys(self.possible_agents, ended and not task.terminates)
-        return self._observe(), self._rewards(outcome), terminated, truncated, self._infos(outcome)
+        earned = self._by_agent(rewards[0].tolist())
+        return self._observe(), earned, terminated, truncated, self._infos(outcome)
 
     def _joined(self, actions: Mapping[str, Array]) -> Array:
         if not isinstance(actions, Mapping):
@@ -178,11 +182,6 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
 
     def _observe(self) -> dict[str, Array]:
         return self._by_agent(self.moment.observe()[0][self._seen])
-
-    def _rewards(self, outcome: Outcome) -> dict[str, float]:
-        if self._own_reward and (users := self.task.parts.users):
-            return self._by_agent((users.reward or users.se)(outcome)[0].tolist())
-        return dict.fromkeys(self.possible_agents, outcome.reward.item())
 
     def _infos(self, outcome: Outcome) -> Infos:
         """An agent gets its own part of what has a row for each unit, and all of the rest."""

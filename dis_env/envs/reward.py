@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dis_env._utils.arrays import Array, namespace
+from dis_env.core.affordable import to_physical
 from dis_env.core.moment import Moment
 from dis_env.core.records import Controls, Decision, Outcome, map_record
 from dis_env.envs.actions import misshapen, to_decision
@@ -38,7 +39,7 @@ class RewardFunction:
         if not isinstance(decision.power, np.ndarray):
             block = map_record(lambda array: _beside(actions, array), block)
             memory = _beside(actions, memory)
-        return self._task.play(block, decision, memory)
+        return self._task.play(block, to_physical(self._task, block, memory, decision), memory)
 
 
 def decision_of(actions: Any, controls: Controls, shape: tuple[int, ...]) -> Decision:

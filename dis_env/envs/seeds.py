@@ -32,5 +32,5 @@ def check_length(seeds: Sequence[Any], count: int) -> None:
     if len(seeds) != count:
         raise InputError(
             f"seed lists {len(seeds):,} seeds, and {count:,} are needed; give one for each "
-            "sub-environment or episode, or a single number."
+            "sub-environment, group or episode, or a single number."
         )

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.core.spaces import spaces
-from dis_env.envs.actions import to_decision
+from dis_env.envs.actions import decide
 from dis_env.envs.base import BaseEnv, check_limit, settings_in
 from dis_env.envs.reward import RewardFunction
 from dis_env.envs.set_attr import Wrapper, assigned_settings, calling_wrappers
@@ -97,7 +97,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         task, time = episodes.task, episodes.now.time
         if time == task.scenario.horizon:
             raise _ended(time)
-        decision = to_decision(action, task.controls, self._action_shape)
+        decision = decide(episodes.now, action, self._action_shape)
         if viewer:
             viewer.before_step(decision)
         outcome = episodes.step(decision)

@@ -15,7 +15,7 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.records import Decision
 from dis_env.core.spaces import spaces
-from dis_env.envs.actions import to_decision
+from dis_env.envs.actions import decide
 from dis_env.envs.base import BaseEnv, check_limit, settings_in
 from dis_env.envs.reward import RewardFunction
 from dis_env.envs.seeds import SEED_STRIDE, check_length, is_list, seeds_of
@@ -39,7 +39,12 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         max_episode_steps: A limit that can only shorten the `horizon`.
         render_mode: The mode of rendering: "rgb_array" or "human".
         threads: The number of threads that draw blocks and run the oracle. They change no result.
+        group_size: So many neighbouring sub-environments meet the same blocks, each with its own
+            actions and memory. Seeds then count groups, and not sub-environments.
         settings: The settings of a `Scenario`.
+
+    Attributes:
+        last_rewards: The rewards of the last step, as they were before any wrapper changed them.
     """
 
     metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -53,10 +58,12 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
         threads: int = 1,
+        group_size: int = 1,
         **settings: Any,
     ) -> None:
-        self._open(env_id, num_envs, render_mode, settings, threads)
-        self.num_envs = self._episodes.copies
+        self._open(env_id, num_envs, render_mode, settings, threads, group_size)
+        self.num_envs, self.group_size = self._episodes.copies, self._episodes.group_size
+        self.last_rewards = np.zeros(self.num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
@@ -99,7 +106,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             super().configure(**settings)
         if seed is not None:
             self._note_seeds(seeds)
-        self._episodes.reset(self._completed(seeds, mask), mask)
+        self._episodes.reset(self._completed(seeds, mask[:: self.group_size]), mask)
         self._ended = self._ended & ~mask
         if self._viewer:
             self._viewer.after_change()
@@ -132,7 +139,8 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             state = self.state
             return tuple({key: values[row] for key, values in state.items()} for row in rows)
         if name == "np_random_seed" and self.np_random_seed != -1:
-            return tuple(seeds_of(self.np_random_seed, self.num_envs))
+            seeds = seeds_of(self.np_random_seed, self._episodes.groups)
+            return tuple(seeds[row // self.group_size] for row in rows)
         return (self._shared_attribute(name),) * self.num_envs
 
     def _shared_attribute(self, name: str) -> Any:
@@ -177,12 +185,13 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         Args:
             actions: The actions, from −1 to 1, (num_envs, size).
         """
-        decision = self._decision(actions)
-        if not self._viewer:
-            return self._step(decision)
-        self._viewer.before_step(decision)
+        decision = decide(self.moment, actions)
+        if self._viewer:
+            self._viewer.before_step(decision)
         result = self._step(decision)
-        self._viewer.after_change()
+        self.last_rewards = result[1].copy()
+        if self._viewer:
+            self._viewer.after_change()
         return result
 
     def render(self) -> Any:
@@ -192,10 +201,6 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def close_extras(self, **kwargs: Any) -> None:
         if viewer := getattr(self, "_viewer", None):  # Gymnasium closes even a half-built one
             viewer.close()
-
-    def _decision(self, actions: Array) -> Decision:
-        controls = self.task.controls
-        return to_decision(actions, controls, (self.num_envs, controls.size))
 
     def _step(self, decision: Decision) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         episodes = self._episodes
@@ -236,8 +241,15 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return episodes.now.observe(), se, terminated, truncated, info
 
     def _restart(self, mask: Array) -> None:
-        seeds = self._completed([None] * self.num_envs, mask) if self._unseeded.any() else None
+        seeds = None
+        if self._unseeded.any():
+            seeds = self._completed(self._seeds(None), mask[:: self.group_size])
         self._episodes.reset(seeds, mask)
+
+    @property
+    def idle(self) -> Array:
+        """Whether each sub-environment's episode has ended, so that the next step only resets it."""
+        return self._ended.copy()
 
     @property
     def link(self) -> Link:
@@ -267,7 +279,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         Args:
             actions: The actions, from −1 to 1, (num_envs, size).
         """
-        outcome = self.moment.play(self._decision(actions))
+        outcome = self.moment.play(decide(self.moment, actions))
         return outcome.reward, outcome.info
 
     def fixed_rho_reward(self, rho: float) -> Array:
@@ -287,10 +299,10 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:
-            return [None] * self.num_envs
+            return [None] * self._episodes.groups
         if not is_list(seed):
-            return list(seeds_of(seed, self.num_envs))
-        check_length(seed, self.num_envs)
+            return list(seeds_of(seed, self._episodes.groups))
+        check_length(seed, self._episodes.groups)
         return [None if one is None else checks.seed(one) for one in seed]
 
     def _note_seeds(self, seeds: list[int | None]) -> None:
@@ -299,7 +311,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         if not given:
             return
         single = given[0] // SEED_STRIDE
-        if seeds == list(seeds_of(single, self.num_envs)):
+        if seeds == list(seeds_of(single, len(seeds))):
             super().reset(seed=single)
         else:
             self._np_random, self._np_random_seed = np.random.default_rng(given), -1
@@ -312,6 +324,11 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             raise InputError(
                 f"reset_mask is {mask.dtype} of shape {mask.shape}, but must be bool of shape "
                 f"({self.num_envs},)."
+            )
+        if (mask != mask[:: self.group_size].repeat(self.group_size)).any():
+            raise InputError(
+                f"reset_mask splits a group; each {self.group_size} neighbouring sub-environments "
+                "share their blocks, so reset all of them or none."
             )
         return mask
 

@@ -2,6 +2,7 @@
 
 from dis_env._utils.arrays import namespace
 from dis_env.channels.sampler import Sampler
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import join, log_scale
 from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
@@ -61,6 +62,7 @@ __all__ = [
     "TrafficHetNet",
     "Units",
     "Users",
+    "affordable_rho",
     "efficiency",
     "join",
     "log_scale",

@@ -12,6 +12,7 @@ from dis_env._utils.arrays import Array, divide, from_db, power_of
 from dis_env.channels.fading import DrawnFading
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import (
     join,
     log_scale,
@@ -87,6 +88,8 @@ class Network(Task):
     observations = ("features", "csi")
     unit_nouns = ("cell", "cell")
     measure = SPECTRAL_EFFICIENCY
+    power_exponent = 2
+    steers_in_turn = True
 
     def __init__(self, scenario: ChainScenario) -> None:
         super().__init__(scenario)
@@ -169,6 +172,9 @@ class Network(Task):
 
     def play(self, block: ChainBlock, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*_cascade(block, decision).steered, {"power_fractions": +decision.power})
+
+    def largest_rho(self, block: ChainBlock, decision: Decision, memory: Array) -> Array:
+        return affordable_rho(decision.power * block.snr, _cascade(block, decision).heard)
 
     def declare(self) -> Parts:
         last = self.scenario.cells - 1  # it hears all the others

@@ -1,36 +1,48 @@
 """Stable-Baselines3's `VecEnv` interface over the batched environment."""
 
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env.envs import SteeringVectorEnv, seeds_of, settings_in
+from dis_env.envs import UnitRows, seeds_of, settings_in
+from dis_env.wrappers import base_of
 
 _METHODS = ("configure", "get_wrapper_attr", "oracle_action", "render", "set_wrapper_attr")
-_MONITORED = {"episode_returns": "r", "episode_lengths": "l", "episode_times": "t"}
 _GETTERS = {f"get_{name}": name for name in ("episode_lengths", "episode_times", "total_steps")}
 _GETTERS["get_episode_rewards"] = "episode_returns"
 
 
+class _Episodes(NamedTuple):
+    """The episodes that ended together."""
+
+    returns: list[float]
+    length: int
+    seconds: float
+
+
 class BatchedVecEnv(VecEnv):
-    def __init__(self, env_id: str, n_envs: int, settings: Mapping[str, Any]) -> None:
-        self.batch = SteeringVectorEnv(env_id, n_envs, AutoresetMode.DISABLED, **settings)
+    """A `VecEnv` over our vector environment, `batch`, under any vector wrappers, `wrapped`.
+
+    It reports episodes as `Monitor` does, with the rewards from beneath the wrappers.
+    """
+
+    def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
+        self.wrapped, self.batch = envs, base_of(envs, "to_sb3")
+        self._rows_each = envs.num_envs // self.batch.num_envs  # more than one under PerUnit
         self._actions = np.empty(0)
-        super().__init__(
-            self.batch.num_envs, self.batch.single_observation_space, self.batch.single_action_space
-        )
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = self.batch.metadata["render_fps"]
-        self._returns = np.zeros(self.num_envs)
+        self._returns = np.zeros(self.batch.num_envs)
         self._length = self._steps = 0
-        self._episodes: list[list[dict[str, Any]]] = [[] for _ in range(self.num_envs)]
+        self._episodes: list[_Episodes] = []
         self._started_at = time.time()
 
     def configure(self, **settings: Any) -> None:
@@ -51,62 +63,84 @@ class BatchedVecEnv(VecEnv):
         """Seed the next `reset` as the vector environment does, so that two seeds share nothing."""
         if seed is None:
             seed = super().seed()[0]
-        self._seeds = list(seeds_of(seed, self.num_envs))
+        self._seeds = list(seeds_of(seed, self.batch.num_envs // self.batch.group_size))
         return self._seeds
 
     def reset(self) -> Array:
         options, self._options = self._options[0], [{}] * self.num_envs
-        observations, _ = self.batch.reset(seed=self._seeds, options=options)
+        seeds = None if self._seeds[0] is None else self._seeds
+        observations: Array = self.wrapped.reset(seed=seeds, options=options)[0]
         self._reset_seeds()
-        self._returns, self._length = np.zeros(self.num_envs), 0
+        self._returns, self._length = np.zeros(self.batch.num_envs), 0
         return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, terminated, truncated, info = self.batch.step(self._actions)
-        infos = self._infos(info)
-        self._returns += rewards
+        observations, rewards, terminated, truncated, info = self.wrapped.step(self._actions)
+        self._returns += self.batch.last_rewards
         self._length, self._steps = self._length + 1, self._steps + 1
-        if terminated[0] or truncated[0]:  # the copies start together, and so end together
-            cut = bool(truncated[0] and not terminated[0])
-            seconds = round(time.time() - self._started_at, 6)
-            for one, last, total in zip(infos, observations, self._returns.tolist(), strict=True):
-                one["terminal_observation"] = last
-                one["TimeLimit.truncated"] = cut
-                one["episode"] = {"r": round(total, 6), "l": self._length, "t": seconds}
-            for episodes, one in zip(self._episodes, infos, strict=True):
-                episodes.append(one["episode"])
-            observations, _ = self.batch.reset()
-            self._returns, self._length = np.zeros(self.num_envs), 0
-        return observations, rewards.astype(np.float32), terminated | truncated, infos
+        ended = terminated | truncated
+        if not ended.any():
+            return observations, rewards.astype(np.float32), ended, self._infos(info)
+        if not ended.all():
+            raise InputError(
+                "A wrapper ended some episodes before the others, and to_sb3 needs them to end "
+                "together; set horizon instead."
+            )
+        if "final_obs" in info:  # the environment has reset itself, in the same step
+            last, infos = info["final_obs"], self._infos(info["final_info"])
+        else:
+            last, infos = observations, self._infos(info)
+            observations = self.wrapped.reset()[0]
+        episodes = self._end_episodes()
+        for row, one in enumerate(infos):
+            one["terminal_observation"] = last[row]
+            one["TimeLimit.truncated"] = not terminated[row]
+            one["episode"] = {
+                "r": episodes.returns[row],
+                "l": episodes.length,
+                "t": episodes.seconds,
+            }
+        return observations, rewards.astype(np.float32), ended, infos
 
-    def _infos(self, info: dict[str, Array]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in self._returns]
+    def _end_episodes(self) -> _Episodes:
+        returns = self._returns.round(6).repeat(self._rows_each).tolist()
+        seconds = round(time.time() - self._started_at, 6)
+        self._episodes.append(_Episodes(returns, self._length, seconds))
+        self._returns, self._length = np.zeros(self.batch.num_envs), 0
+        return self._episodes[-1]
+
+    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
         for name, values in info.items():
-            if not name.startswith("_"):
+            if not (name.startswith("_") or isinstance(values, dict)):
                 for one, value in zip(infos, values, strict=True):
                     one[name] = value
         return infos
 
     def get_images(self) -> list[Array | None]:
-        return list(self.batch.render() or [None] * self.num_envs)
+        return list(self.batch.render() or [None] * self.batch.num_envs)
 
     def close(self) -> None:
-        self.batch.close()
+        self.wrapped.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """An attribute as each sub-environment in a `Monitor` would have it."""
-        values: Sequence[Any]
-        if attr_name in _MONITORED:
-            key = _MONITORED[attr_name]
-            values = [[episode[key] for episode in episodes] for episodes in self._episodes]
-        elif attr_name == "total_steps":
-            values = [self._steps] * self.num_envs
-        else:
-            values = self.batch.get_attr(attr_name)
-        return [values[index] for index in self._get_indices(indices)]
+        rows = self._get_indices(indices)
+        if attr_name == "episode_returns":
+            return [[ended.returns[row] for ended in self._episodes] for row in rows]
+        if attr_name == "episode_lengths":
+            return [[ended.length for ended in self._episodes] for _ in rows]
+        if attr_name == "episode_times":
+            return [[ended.seconds for ended in self._episodes] for _ in rows]
+        if attr_name == "total_steps":
+            return [self._steps for _ in rows]
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name) for _ in rows]
+        values = self.batch.get_attr(attr_name)
+        return [values[row // self._rows_each] for row in rows]
 
     def get_wrapper_attr(self, name: str) -> Any:
         """An attribute of the batch, as Gymnasium's wrappers offer one."""
@@ -129,8 +163,11 @@ class BatchedVecEnv(VecEnv):
             return [True] * len(copies)
         if method_name == "configure" and len(set(copies)) < self.num_envs:
             raise InputError("The batched copies share their settings; drop indices.")
+        if method_name == "oracle_action" and self._rows_each > 1:
+            actions = self.batch.oracle_action()[:, UnitRows.of(self.batch.task).chosen]
+            return list(actions.reshape(self.num_envs, -1)[copies])
         results = self.batch.call(method_name, *args, **kwargs)
-        return [results[copy] for copy in copies]
+        return [results[row // self._rows_each] for row in copies]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

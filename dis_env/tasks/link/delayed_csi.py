@@ -11,6 +11,7 @@ from dis_env._utils.arrays import Array
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import Range
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import join, log_scale
 from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
@@ -102,6 +103,9 @@ class DelayedCSI(Task):
         if isinstance(block, Estimated):
             return Outcome(*estimated.steer_on_estimates(block, decision.rho))
         return Outcome(*steer_on_outdated(block, decision.rho))
+
+    def largest_rho(self, block: Any, decision: Decision, memory: Array) -> Array:
+        return affordable_rho(block.snr, block.interference.sum(-1))
 
     def declare(self) -> Parts:
         knows_h0 = self.scenario.own_csi_correlation == 1

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dis_env._utils.arrays import Array
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
 from dis_env.core.parts import Oracle, Parts, Picture
@@ -38,6 +39,9 @@ class EqualPower(Task):
 
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*steer(block.snr, block.interference, decision.rho))
+
+    def largest_rho(self, block: Any, decision: Decision, memory: Array) -> Array:
+        return affordable_rho(block.snr, block.interference.sum(-1))
 
     def declare(self) -> Parts:
         return Parts(

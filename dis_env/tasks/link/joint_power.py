@@ -7,6 +7,7 @@ import numpy as np
 
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, divide
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Bars, Oracle, Parts, Picture
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Controls, Decision, Outcome
@@ -36,6 +37,10 @@ class JointPower(EqualPower):
         shares = _shares(decision.power)
         steered = steer(block.snr, block.interference, decision.rho, shares)
         return Outcome(*steered, {"shares": shares})
+
+    def largest_rho(self, block: Streams, decision: Decision, memory: Array) -> Array:
+        snr = _gains(block) * _shares(decision.power)
+        return affordable_rho(snr, block.interference.sum(-1))
 
     def declare(self) -> Parts:
         exact = self.scenario.streams <= MAX_EXACT_STREAMS

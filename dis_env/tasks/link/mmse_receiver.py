@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
 from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
@@ -55,6 +56,9 @@ class MMSEReceiver(Task):
 
     def play(self, block: Reception, decision: Decision, memory: Array) -> Outcome:
         return Outcome(*steer_for_mmse(block, decision.rho))
+
+    def largest_rho(self, block: Reception, decision: Decision, memory: Array) -> Array:
+        return affordable_rho(block.snr, block.interference.sum(-1))
 
     def declare(self) -> Parts:
         exact = self.scenario.streams == 1

@@ -11,6 +11,7 @@ from dis_env import checks
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace
 from dis_env.channels.sampler import Sampler
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import FEATURE_BOUND, join, log_scale
 from dis_env.core.layout import Entries
 from dis_env.core.moment import Moment
@@ -111,11 +112,18 @@ class PowerBudget(Task):
         return [*super().action_layout()[:-1], Entries(["power"])]
 
     def play(self, block: BudgetBlock, decision: Decision, memory: Array) -> Outcome:
-        asked = decision.power[:, 0] * self.scenario.peak_power
-        power = namespace(memory).minimum(asked, memory)
+        power = self._power(decision, memory)
         steered = steer(block.snr * power[:, None], block.interference, decision.rho)
         left = memory - power
         return Outcome(*steered, {"power": power, "energy_left": left}, left)
+
+    def largest_rho(self, block: BudgetBlock, decision: Decision, memory: Array) -> Array:
+        snr = block.snr * self._power(decision, memory)[:, None]
+        return affordable_rho(snr, block.interference.sum(-1))
+
+    def _power(self, decision: Decision, memory: Array) -> Any:
+        """The power that is sent, over P0: what was asked for, cut to the energy left."""
+        return namespace(memory).minimum(decision.power[:, 0] * self.scenario.peak_power, memory)
 
     def declare(self) -> Parts:
         exact = self.source.independent and self.scenario.horizon <= MAX_PLANNED_BLOCKS

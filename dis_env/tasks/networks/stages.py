@@ -11,6 +11,7 @@ import numpy as np
 from dis_env._utils.arrays import Array, divide, from_db, namespace, repeated
 from dis_env.channels.path_loss import within
 from dis_env.channels.sampler import Sampler
+from dis_env.core.affordable import affordable_rho
 from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_to, with_fields
 from dis_env.core.task import Task
 from dis_env.phy import hetnet
@@ -32,6 +33,7 @@ class StagedNetwork(Task):
     """
 
     measure = SPECTRAL_EFFICIENCY
+    power_exponent = 2
 
     @abstractmethod
     def deploy(self, sampler: Sampler) -> Deployment:
@@ -162,6 +164,10 @@ class StagedNetwork(Task):
         """The powers that set the scale of the fading's error, between cells and from the macro."""
         power = self.source.error_power
         return power("h0", known.between), power("h10", known.h10)
+
+    def largest_rho(self, block: Any, decision: Decision, memory: Array) -> Array:
+        _, fractions = self._asked(block, decision, memory)
+        return affordable_rho(fractions * block.snr, block.interference)
 
     def _keeps(self, *stages: str) -> bool:
         """Whether none of these stages is overridden."""

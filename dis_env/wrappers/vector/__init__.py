@@ -1,0 +1,6 @@
+"""Gymnasium wrappers for the environments of `gymnasium.make_vec`."""
+
+from dis_env.wrappers.vector.per_unit import PerUnit
+from dis_env.wrappers.vector.subtract_baseline import SubtractBaseline
+
+__all__ = ["PerUnit", "SubtractBaseline"]
