@@ -40,7 +40,7 @@ def make_vec_env(
         env_id: The environment.
         n_envs: The number of copies.
         seed: One seed, or a list with one for each copy, as the vector environment takes it.
-        settings: The environment's settings, `threads` and `group_size`, as for `gymnasium.make_vec`.
+        settings: The environment's settings, `threads` and `group_size`, as for `make_vec`.
     """
     envs = to_sb3(SteeringVectorEnv(env_id, n_envs, **settings))
     if seed is not None:

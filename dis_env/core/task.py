@@ -125,7 +125,7 @@ class Task(ABC):
         """
 
     def largest_rho(self, block: Any, decision: Decision, memory: Array) -> Array:
-        """ρ_max, the most that each stream or cell can steer all its interferences, (copies, units).
+        """ρ_max, the most that each unit can steer all its interferences, (copies, units).
 
         `action="affordable"` needs it. Like `play`, it gets NumPy's, torch's or JAX's arrays.
 

@@ -73,7 +73,7 @@ class FunctionalEnv:
         """Draw whole episodes in NumPy, and return their state and observations, (copies, size).
 
         Args:
-            seed: One seed, or a list with one for each copy or group, as the vector environment takes it.
+            seed: One seed, or a list with one for each copy or group.
             copies: The number of copies.
             backend: The library of the arrays: "numpy", "torch" or "jax".
             device: The device of torch's or JAX's arrays.

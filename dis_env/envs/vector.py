@@ -248,7 +248,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     @property
     def idle(self) -> Array:
-        """Whether each sub-environment's episode has ended, so that the next step only resets it."""
+        """Whether each episode has ended, so that the next step only resets its sub-environment."""
         return self._ended.copy()
 
     @property

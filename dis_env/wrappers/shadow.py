@@ -23,7 +23,7 @@ class Shadow:
             raise InputError("A baseline is a fixed ρ or a policy; give one of rho and policy.")
         if not (policy is None or callable(policy)):
             raise InputError(
-                f"policy must be a function from observations to actions, not {checks.show(policy)}."
+                f"policy must be a function of observations, not {checks.show(policy)}."
             )
         self._rho = 0.0 if rho is None else checks.number("rho", rho, 0, 1)
         self._policy = policy

@@ -13,7 +13,7 @@ from dis_env._utils.generators import borrowed_generators
 from dis_env.checks import InputError
 from dis_env.core.parts import Rule
 from dis_env.core.task import Task
-from dis_env.envs.actions import to_decision
+from dis_env.envs.actions import decide
 from dis_env.evaluation.adapters.local import Act, Rows
 from dis_env.evaluation.adapters.sb3 import predictor
 from dis_env.evaluation.adapters.torch_modules import forward, is_module, without_dropout
@@ -60,8 +60,8 @@ class Agent:
 
     def rule(self, task: Task) -> Rule:
         """Its decisions through one batch of episodes. It sees observations and nothing else."""
-        act, controls = self.start(), task.controls
-        return lambda now: to_decision(act(now.observe()), controls, (len(now), controls.size))
+        act = self.start()
+        return lambda now: decide(now, act(now.observe()))
 
     @contextmanager
     def playing(self, seed: int) -> Iterator[None]:
