@@ -21,7 +21,7 @@ _BYTES_AN_ENTRY = 256  # two copies of two blocks of complex numbers, with their
 _KEYWORDS = {
     "making an environment": "id env_id task render_mode max_episode_steps disable_env_checker "
     "num_envs n_envs vectorization_mode vector_kwargs wrappers autoreset_mode threads reward "
-    "max_cycles",
+    "max_cycles group_size",
     "scoring": "policy policies episodes seed wrapper vector_wrapper vec_normalize deterministic "
     "local policy_kind fallback oracle quiet over",
     "training": "algo steps out init_from device hyperparameters plain module callback checkpoints "

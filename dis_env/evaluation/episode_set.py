@@ -64,6 +64,6 @@ def _settings_of_blocks(task: Task) -> dict[str, Any]:
     settings: dict[str, Any] = {"channels": task.fingerprint}
     for name, value in task.scenario.to_mapping().items():
         is_data = declared[name].metadata["file"] and not isinstance(value, list | dict)
-        if name not in ("channels", "observation") and not is_data:
+        if name not in ("channels", "observation", "action") and not is_data:
             settings[name] = value
     return settings

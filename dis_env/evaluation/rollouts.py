@@ -15,6 +15,7 @@ from dis_env.core.moment import Moment
 from dis_env.core.records import Decision, Outcome
 from dis_env.core.spaces import first_moment
 from dis_env.core.task import Task
+from dis_env.envs.actions import to_action
 from dis_env.evaluation.playing import Blocks, NewRule, Player
 
 _INFO = "info/"
@@ -107,7 +108,7 @@ class RolloutPlayer(Player):
 
 
 def _block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
-    actions = 2 * np.hstack([decision.rho.reshape(len(now), -1), decision.power]) - 1
+    actions = to_action(now, decision)
     arrays = {"observations": now.observe(), "actions": actions, "rewards": outcome.reward}
     channels, each, users = now.channels, outcome.sinr.shape, now.task.parts.users
     for name in ("inr_db", "power_ratio"):

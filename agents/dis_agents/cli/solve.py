@@ -28,7 +28,11 @@ from dis_env.channels import Recorded, open_channels
 from dis_env.evaluation import MAX_EXACT_STREAMS, solve_blocks
 from dis_env.scenario import Scenario, overlay
 
-_NAMES = [s.name for s in fields(Scenario) if s.name not in ("channels", "horizon", "observation")]
+_NAMES = [
+    s.name
+    for s in fields(Scenario)
+    if s.name not in ("channels", "horizon", "observation", "action")
+]
 _DEFAULTS = {"inr_db": 10, "power_ratio": 1, "split": "all"}
 _Flags: Any = setting_flags(_NAMES)
 Parts = Iterable[dict[str, Array]]

@@ -57,6 +57,6 @@ def measure_wiring(task: Task, sharing: Sharing, initial_rho: float, seed: int) 
     scale[inputs] = observations[:, inputs].std(axis=(0, 1))
     # What is constant at the start of an episode, such as the time left, need not stay so.
     scale[scale < 1e-6] = 0.5
-    action = to_action(episodes.now.constant(initial_rho))[0]
+    action = to_action(episodes.now, episodes.now.constant(initial_rho))[0].astype(np.float32)
     start = np.arctanh(action[outputs[0]].clip(-0.9, 0.9))
     return Wiring(inputs.tolist(), outputs.tolist(), mean.tolist(), scale.tolist(), start.tolist())

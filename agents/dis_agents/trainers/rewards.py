@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepRetu
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
 from dis_env._utils.arrays import Array
-from dis_env.envs import to_decision
+from dis_env.envs import SteeringVectorEnv, to_decision
 from dis_env.tasks import Decision, Moment, Outcome, Task
 
 
@@ -23,7 +23,7 @@ class TrainingVecEnv(BatchedVecEnv):
         hyper: ModelFreeHyperparameters,
         noiseless_actions: Callable[[Array], Array],
     ) -> None:
-        super().__init__(env_id, hyper.n_envs, tasks[0].scenario.to_mapping())
+        super().__init__(SteeringVectorEnv(env_id, hyper.n_envs, **tasks[0].scenario.to_mapping()))
         self._tasks, self._hyper, self._noiseless_actions = tasks, hyper, noiseless_actions
         self._task, self._turn, self._copies = tasks[0], 0, self.batch._episodes
         self.saturation_penalty = 0.0
