@@ -1,5 +1,7 @@
 """The one loop, and its Gymnasium faces. The names here are for `dis_agents`, and may change."""
 
+from dis_env.core.affordable import AFFORDABLE as AFFORDABLE
+from dis_env.core.affordable import to_physical as to_physical
 from dis_env.envs.actions import decide as decide
 from dis_env.envs.actions import to_action as to_action
 from dis_env.envs.actions import to_decision as to_decision

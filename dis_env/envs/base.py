@@ -111,6 +111,19 @@ class BaseEnv:
         self._ever, self._settings = self._ever | kept, kept
         announce(task)
 
+    def change_task(self, task: Task) -> None:
+        """Play a task that is already built from the next episode on, as a curriculum does.
+
+        Args:
+            task: The task, such as another environment's. It must have the same spaces.
+        """
+        if not (isinstance(task, Task) and spaces(task) == spaces(self.task)):
+            raise InputError(
+                f"task must be a task with this environment's spaces, not {checks.show(task)}."
+            )
+        self._episodes.change_task(task)
+        self._settings = task.scenario.to_mapping()
+
     def _restored(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The settings so far, with those back that gave way to one which is now switched off."""
         declared, back = self.scenario.__dataclass_fields__, {}

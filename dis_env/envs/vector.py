@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
-from dis_env.core.records import Decision
+from dis_env.core.records import Decision, Outcome
 from dis_env.core.spaces import spaces
 from dis_env.envs.actions import decide
 from dis_env.envs.base import BaseEnv, check_limit, settings_in
@@ -45,6 +45,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     Attributes:
         last_rewards: The rewards of the last step, as they were before any wrapper changed them.
+        last_outcome: The task's `Outcome` of the last step that played a block, or None.
     """
 
     metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -64,6 +65,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         self._open(env_id, num_envs, render_mode, settings, threads, group_size)
         self.num_envs, self.group_size = self._episodes.copies, self._episodes.group_size
         self.last_rewards = np.zeros(self.num_envs)
+        self.last_outcome: Outcome | None = None
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
@@ -206,7 +208,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         episodes = self._episodes
         idle, played = self._ended, ~self._ended
         if not idle.any():
-            outcome = episodes.step(decision)
+            self.last_outcome = outcome = episodes.step(decision)
             se, values = outcome.reward, outcome.info
         elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded(
@@ -216,7 +218,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         else:
             se, values = np.zeros(self.num_envs), {}
             if not idle.all():
-                outcome = episodes.step(decision, idle)
+                self.last_outcome = outcome = episodes.step(decision, idle)
                 se, values = np.where(idle, 0, outcome.reward), outcome.info
             self._restart(idle)
 

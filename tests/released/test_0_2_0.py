@@ -53,7 +53,7 @@ def test_a_run_scores_as_it_did(name, copy, tmp_path):
     if name == "arrivals":  # the release's delay lacked the trace's rate, and its label was wrong
         rate = 5 * np.load(STORED / "packets.npy").mean()
         then |= {"se": then["se"] / rate, "fixed_se": then["fixed_se"] / rate}
-        then["split"] = "seen in training"
+        then["split"] = "all"
     for figure in ("se", "fixed_se", "fallback_rate"):
         assert now[figure] == pytest.approx(then[figure], abs=1e-4)
     assert now["split"] == then["split"]
