@@ -19,6 +19,7 @@ from dis_env.core.task import Task
 from dis_env.envs.seeds import is_list
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.training_setup import fitted
+from dis_env.evaluation.adapters.vector_wrapped import play_in_batches
 from dis_env.evaluation.adapters.wrapped import play_wrapped
 from dis_env.evaluation.baselines import (
     FIXED_RHOS,
@@ -58,7 +59,7 @@ from dis_env.evaluation.score import (
 )
 
 _FALLBACKS = ("mf", "zf")
-_HOW = ("wrapper", "vec_normalize", "deterministic", "local", "policy_kind")
+_HOW = ("wrapper", "vector_wrapper", "vec_normalize", "deterministic", "local", "policy_kind")
 _NOT_HELD_OUT = "The data has too few blocks to hold any out, so training uses these same blocks."
 
 
@@ -159,6 +160,7 @@ class Evaluator:
         policy: Any,
         *,
         wrapper: Any = None,
+        vector_wrapper: Any = None,
         vec_normalize: Any = None,
         deterministic: bool = True,
         local: bool | None = None,
@@ -174,13 +176,18 @@ class Evaluator:
             wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
                 trained under, or a list of them, innermost first. The score is of the true reward,
                 whatever they do to it. An empty list says that none of a live model's matters.
+            vector_wrapper: The same for vector wrappers, under which episodes are played in
+                batches. The policy takes what they give, so rows if they include `PerUnit`. A
+                `NormalizeObservation` is frozen, with the statistics that the function gives it,
+                or else with a live model's.
             vec_normalize: The `VecNormalize` that a loaded model trained under, or the file that it
                 saved. That file is a pickle, which can run any code: give only your own. A live
                 model's is applied unasked. False says that there is none, which a loaded off-policy
                 model needs to be told.
             deterministic: False samples a model's actions, repeatably for a given `seed`.
-            local: With `observation="local"`, whether the policy maps one cell's rows to that
-                cell's actions. If None, a model's spaces tell, and a function or module takes rows.
+            local: Whether the policy maps one stream's or cell's rows to that unit's actions. If
+                None, a model's spaces tell, and a function or module takes rows only with
+                `observation="local"` and no `vector_wrapper`.
             policy_kind: How the policy is called: "predict", "module" or "function". If None, it is
                 the first of these that fits.
             fallback: What takes over where this policy's steering is unaffordable: "mf", as in the
@@ -190,6 +197,7 @@ class Evaluator:
         policy = self.adapt(
             policy,
             wrapper=wrapper,
+            vector_wrapper=vector_wrapper,
             vec_normalize=vec_normalize,
             deterministic=deterministic,
             local=local,
@@ -240,7 +248,7 @@ class Evaluator:
         if sampled or any(map(_is_given, how.values())):
             raise InputError(
                 f"The baseline {policy!r} acts on the environment itself; drop wrapper, "
-                "vec_normalize, deterministic, local and policy_kind."
+                "vector_wrapper, vec_normalize, deterministic, local and policy_kind."
             )
         return check_baseline(self.env_id, self.task, policy)
 
@@ -351,6 +359,8 @@ class Evaluator:
         if isinstance(policy, Agent):
             if policy.wrap:
                 return play_wrapped(self.env_id, blocks, policy)
+            if policy.open_batch:
+                return play_in_batches(blocks, policy)
             return lambda rows: policy.rule(self.task)
         if callable(policy):
             return always(policy)

@@ -86,11 +86,15 @@ class Blocks:
         pairs = zip(first.now.block, again.now.block, strict=True)
         return all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 
-    def _started(self) -> Iterator[tuple[slice, Episodes]]:
-        """As many episodes at a time as fit in memory, each at its first block."""
+    def slices(self) -> Iterator[slice]:
+        """As many episodes at a time as fit in memory."""
         size = min(max(_BATCH_BYTES // bytes_per_copy(self.task), 1), _BATCH_EPISODES)
         for first in range(0, self.episodes, size):
-            rows = slice(first, min(first + size, self.episodes))
+            yield slice(first, min(first + size, self.episodes))
+
+    def _started(self) -> Iterator[tuple[slice, Episodes]]:
+        """Each batch of episodes, at its first block."""
+        for rows in self.slices():
             batch = Episodes(self.task, rows.stop - rows.start)
             batch.reset(self.seeds[rows])
             yield rows, batch

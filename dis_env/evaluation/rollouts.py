@@ -32,7 +32,7 @@ class Rollout:
     observations: Array
     """The observation that each action was chosen on."""
     actions: Array
-    """The actions, from −1 to 1."""
+    """The actions, from −1 to 1. With `action="affordable"`, the nearest to what was played."""
     rewards: Array
     """The rewards."""
     terminated: Array

@@ -17,6 +17,7 @@ def evaluate(
     seed: Seed = 0,
     *,
     wrapper: Any = None,
+    vector_wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
     local: bool | None = None,
@@ -36,9 +37,10 @@ def evaluate(
         episodes: The number of episodes, as for `Evaluator`.
         seed: The seed that fixes the channels, or a list with one for each episode.
         wrapper: The Gymnasium wrappers that the policy trained under, as for `Evaluator.score`.
+        vector_wrapper: The vector wrappers that it trained under, as for `Evaluator.score`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions, repeatably for a given `seed`.
-        local: Whether the policy takes one cell's rows, as for `Evaluator.score`.
+        local: Whether the policy takes one unit's rows, as for `Evaluator.score`.
         policy_kind: How the policy is called: "predict", "module" or "function".
         fallback: "zf" lets ZF take over where steering is unaffordable, as in the paper's Fig. 11.
             Otherwise the matched filter does.
@@ -53,6 +55,7 @@ def evaluate(
     return evaluator.score(
         policy,
         wrapper=wrapper,
+        vector_wrapper=vector_wrapper,
         vec_normalize=vec_normalize,
         deterministic=deterministic,
         local=local,
@@ -68,6 +71,7 @@ def rollout(
     seed: Seed = 0,
     *,
     wrapper: Any = None,
+    vector_wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
     local: bool | None = None,
@@ -85,9 +89,10 @@ def rollout(
         seed: The seed that fixes the channels, or a list with one for each episode.
         wrapper: The Gymnasium wrappers that the policy trained under. The arrays are those of the
             environment beneath them.
+        vector_wrapper: The vector wrappers that it trained under, as for `Evaluator.score`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions, repeatably for a given `seed`.
-        local: Whether the policy takes one cell's rows, as for `Evaluator.score`.
+        local: Whether the policy takes one unit's rows, as for `Evaluator.score`.
         oracle: False skips the oracle, which may be slow.
         quiet: Whether to show no progress.
         threads: The number of threads that draw the blocks and search. They change no result.
@@ -102,6 +107,7 @@ def rollout(
     return evaluator.rollout(
         policy,
         wrapper=wrapper,
+        vector_wrapper=vector_wrapper,
         vec_normalize=vec_normalize,
         deterministic=deterministic,
         local=local,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -36,11 +37,12 @@ class Evaluators:
     def of_task(
         self, env_id: str, task: Task, episodes: int, *, quiet: bool = True, intervals: bool = True
     ) -> Evaluator:
-        """`Evaluator.of_task`, or an earlier one with the same episodes and observation."""
+        """`Evaluator.of_task`, or an earlier one with the same episodes, observation and action."""
         new = Evaluator.of_task(env_id, task, episodes, quiet=quiet, intervals=intervals)
         if any(other.env_id != new.env_id for other in self._kept.values()):
             self._kept.clear()
-        return self._kept.setdefault(f"{new.key} {task.scenario.observation} {intervals}", new)
+        key = f"{new.key} {task.scenario.observation} {task.scenario.action} {intervals}"
+        return self._kept.setdefault(key, new)
 
 
 def measure_policy(
@@ -138,6 +140,11 @@ def timed_decision(
 
 
 def _agent_decision(test: Evaluator, agent: Agent, copies: int) -> Callable[[], object]:
+    if agent.open_batch:
+        with closing(agent.open_batch(test.task, copies)) as envs:
+            observations, _ = envs.reset(seed=0)
+        twins = envs.unwrapped.num_envs // copies
+        return partial(agent.start(), map_arrays(lambda x: x[: len(x) // twins], observations))
     if agent.wrap is None:
         return timed_decision(test, agent.rule(test.task), copies, observes=True)
     with agent.wrap(single_env(test.env_id, test.task)) as env:

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.pairing import over_episodes
-from dis_agents.benchmark.store import Entry, Store
-from dis_agents.benchmark.summary import Results, Summary
+from dis_agents.benchmark.store import Entry, Store, action_of
+from dis_agents.benchmark.summary import Results, Summary, agent_label
 from dis_agents.runs.results import CDF_LEVELS, Table, user_titles
 from dis_env._utils.output import (
     atomic,
@@ -117,7 +117,8 @@ def _page(summary: Summary) -> Iterator[str]:
 
 def _section(task: Results, agents: list[str]) -> Iterator[str]:
     settings = task.baselines["settings"]
-    listed = ", ".join(f"{name}={value}" for name, value in settings.items() if name != "split")
+    shown = {name: value for name, value in settings.items() if name not in ("action", "split")}
+    listed = ", ".join(f"{name}={value}" for name, value in shown.items())
     seen = settings.get("split") == "all" and task.baselines.get("sha256")
     played = "test episodes"
     if seen or task.paper["split"] != "test":
@@ -129,6 +130,8 @@ def _section(task: Results, agents: list[str]) -> Iterator[str]:
     for remark in task.baselines.get("remarks", ()):
         yield f"<p>{escape(remark)}</p>"
     yield _table(tables.scores(task))
+    if affordable := _with_affordable_actions(task):
+        yield f"<small>These had affordable actions: {escape(', '.join(affordable))}.</small>"
     if "rival" in task.paper:
         yield _table(tables.against_strongest(task))
         if settings.get("observation") == "local":
@@ -146,6 +149,18 @@ def _section(task: Results, agents: list[str]) -> Iterator[str]:
     yield _table(tables.times(task))
     if task.baselines["outside"]:
         yield _table(tables.outside(task))
+
+
+def _with_affordable_actions(task: Results) -> list[str]:
+    """The agents that had such actions, or the seeds of one that had them on only some."""
+    found = []
+    for agent, runs in task.runs.items():
+        seeds = [run["seed"] for run in runs if action_of(run) == "affordable"]
+        if len(seeds) == len(runs):
+            found.append(agent_label(agent))
+        else:
+            found += [f"seed {seed} of {agent_label(agent)}" for seed in seeds]
+    return found
 
 
 def _table(table: Table) -> str:
@@ -195,6 +210,8 @@ def _run_row(run: Entry) -> dict[str, Any]:
         for side, score in run["outside"].items():
             where = side.replace("γ̄ ", "inr_db_").replace("ξ ", "power_ratio_")
             row |= {f"{name}_{where}": value for name, value in score.items()}
+    if run["seed"] is not None:
+        row["action"] = action_of(run)
     return row
 
 

@@ -16,7 +16,14 @@ from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.curves import stored_curve
 from dis_agents.benchmark.measures import Evaluators, measure_baselines, measure_policy
 from dis_agents.benchmark.pairing import check_same_episodes
-from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
+from dis_agents.benchmark.store import (
+    Entry,
+    Store,
+    action_of,
+    as_stored,
+    hyperparameters_of,
+    same_test,
+)
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.networks import PLAIN
 from dis_agents.policy.saved import Policy
@@ -121,6 +128,8 @@ def _same_training(record: Entry, wanted: Entry) -> bool:
         return True
     if any(record.get(key) != wanted.get(key) for key in ("algo", "steps")):
         return False
+    if action_of(record) != action_of(wanted):
+        return False
     return bool(as_stored(hyperparameters_of(record).to_mapping()) == wanted["hyperparameters"])
 
 
@@ -176,9 +185,11 @@ def add_to_benchmark(
     seed: int = 0,
     *,
     wrapper: Any = None,
+    vector_wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
     local: bool | None = None,
+    action: str | None = None,
     episodes: int | None = None,
     steps: float | None = None,
     learning_curve: Any = None,
@@ -196,9 +207,11 @@ def add_to_benchmark(
         env_id: The environment.
         seed: Which of your training runs this is.
         wrapper: The Gymnasium wrappers that it trained under, as for `dis_env.evaluate`.
+        vector_wrapper: The vector wrappers that it trained under, as for `dis_env.evaluate`.
         vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
         deterministic: False samples a model's actions.
-        local: Whether the policy takes one cell's rows, as for `dis_env.evaluate`.
+        local: Whether the policy takes one unit's rows, as for `dis_env.evaluate`.
+        action: The kind of action that it trained with, whatever the folder's other agents had.
         episodes: The number of episodes, where the folder lacks this id; the id's default.
         steps: The environment steps that it trained for; by default the curve's last.
         learning_curve: Its validation figures in training, as a list of dicts or a dict of lists:
@@ -224,19 +237,21 @@ def add_to_benchmark(
         stored = store.baselines().get(env_id)
         identity, evaluators = _test_identity(store, env_id, asked, stored), Evaluators()
         episodes, settings = identity["episodes"], identity["settings"]
-        task = make_task(env_id, settings | {"split": "test"})
+        task = make_task(env_id, settings | {"action": action, "split": "test"})
         _check_unchanged(task, identity)
         test = evaluators.of_task(env_id, task, episodes)
         agent = test.adapt(
             policy,
             wrapper=wrapper,
+            vector_wrapper=vector_wrapper,
             vec_normalize=vec_normalize,
             deterministic=deterministic,
             local=local,
         )
         if not isinstance(agent, Agent):
             raise InputError(f"The report has its baselines already; give a policy, not {agent!r}.")
-        record |= {key: identity[key] for key in ("env_id", "episodes", "settings", "sha256")}
+        record |= {key: identity[key] for key in ("env_id", "episodes", "sha256")}
+        record["settings"] = settings | {"action": task.scenario.action}
         record |= measure_policy(agent, test, evaluators, settings)
         baselines = stored or measure_baselines(env_id, episodes, settings, evaluators)
         check_same_episodes(record["score"]["fixed_se"], baselines)

@@ -65,6 +65,11 @@ def _read(file: Path) -> Entry:
     return record | {"settings": with_defaults(record["env_id"], record["settings"])}
 
 
+def action_of(record: Mapping[str, Any]) -> str:
+    """The kind of action that a run's agent had."""
+    return str(record["settings"].get("action", "physical"))
+
+
 def same_test(record: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     """Whether a stored record of an id was scored on the episodes that are wanted."""
     if any(record.get(key) != wanted[key] for key in ("episodes", "sha256")):
@@ -75,5 +80,6 @@ def same_test(record: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
 
 def _named(settings: Mapping[str, Any]) -> Entry:
     """The settings, less those that may change no number. `check_same_episodes` finds out."""
-    named = {name: value for name, value in settings.items() if name not in ("as_is", "scale_from")}
+    left_out = ("action", "as_is", "scale_from")
+    named = {name: value for name, value in settings.items() if name not in left_out}
     return {"normalize": True} | named

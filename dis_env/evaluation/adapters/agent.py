@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.vector import VectorEnv
 
 from dis_env import checks
 from dis_env._utils.generators import borrowed_generators
@@ -19,6 +20,7 @@ from dis_env.evaluation.adapters.sb3 import predictor
 from dis_env.evaluation.adapters.torch_modules import forward, is_module, without_dropout
 
 Wrap = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
+OpenBatch = Callable[[Task, int], VectorEnv[Any, Any, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Agent:
     deterministic: bool = True
     wrap: Wrap | None = None
     """A function that puts the policy's wrappers on an environment."""
+    open_batch: OpenBatch | None = None
+    """A function that opens so many episodes of a task, under the policy's vector wrappers."""
     normalize: Act | None = None
     """A function that is applied to the observations that come out of the wrappers."""
     rows: Rows | None = None

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium import spaces
 
 from dis_env import checks
@@ -14,78 +13,99 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.spaces import observation_size
 from dis_env.core.task import Task
+from dis_env.envs.rows import UnitRows, refusal
 
 Act = Callable[[Any], Any]
 """A function from a batch of observations to a batch of actions, for one batch of episodes."""
 Space = gym.Space[Any]
 
 
-def has_rows(task: Task) -> bool:
-    """Whether the observation is a row for each unit, and the units choose the whole action."""
-    units = task.parts.units
-    return bool(units and units.local and units.actions.unit.size == task.controls.size)
+def takes_rows(policy: Any, task: Task, observed: Space, acted: Space) -> bool:
+    """Whether a policy is one of a unit's rows, where no one has said so."""
+    if refusal(task) or hasattr(policy, "fitted_to"):  # our own agents split the rows
+        return False
+    seen, chosen = _shape(policy, "observation_space"), _shape(policy, "action_space")
+    if task.scenario.observation == "local":
+        return seen != observed.shape
+    # A stream's row can be as long as a whole observation, so the action must fit too.
+    units, frames = UnitRows.of(task), _frames(task, observed, acted)
+    if seen is None or not frames or chosen != units.action_space.shape:
+        return False
+    return math.prod(seen) == frames * units.observation_space.shape[0]
+
+
+def _shape(policy: Any, name: str) -> tuple[int, ...] | None:
+    space = getattr(policy, name, None)
+    return space.shape if isinstance(space, gym.Space) else None
+
+
+def _frames(task: Task, observed: Space, acted: Space) -> int:
+    """The number of observations that wrappers with these spaces stack, or 0 if they do more."""
+    size, shape = observation_size(task), observed.shape or ()
+    frames = math.prod(shape) // size
+    fits = shape in [(frames, size), (frames * size,)] and acted.shape == (task.controls.size,)
+    return frames if fits else 0
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Where each unit's entries lie in the flat observation and in the action, (units, ...)."""
+    """The rows that `PerUnit` gives, under wrappers that may stack frames."""
 
     noun: str
-    seen: Array
-    chosen: Array
+    units: UnitRows
+    frames: int
+    shape: tuple[int, ...]
+    """The shape of what the policy takes for one unit."""
+    normalize: Act | None = None
+    """A function that is applied to the rows."""
 
     @classmethod
     def of(cls, task: Task, observed: Space, acted: Space, policy: Any) -> "Rows":
-        """A task's rows, under wrappers with these spaces. The wrappers may stack frames."""
-        units, size, shape = task.parts.units, observation_size(task), observed.shape or ()
-        assert units is not None
-        frames, seen = math.prod(shape) // size, units.observations.unit
-        if shape not in [(frames, size), (frames * size,)] or acted.shape != (task.controls.size,):
+        """A task's rows, under wrappers with these spaces."""
+        units, frames = UnitRows.of(task), _frames(task, observed, acted)
+        assert task.parts.units is not None
+        noun, width = task.parts.units.name, units.observation_space.shape[0]
+        if not frames:
             raise InputError(
-                f"These wrappers hide the {units.name}s' rows; apply them inside the policy, or "
+                f"These wrappers hide the {noun}s' rows; apply them inside the policy, or "
                 "give local=False if it takes whole observations."
             )
-        if shape != (size,):
-            seen = seen[:, None] + size * np.arange(frames)[:, None]
-            own_shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-            if len(shape) == 1 or own_shape == (seen[0].size,):
-                seen = seen.reshape(len(seen), -1)
-        return cls(units.name, seen, units.actions.unit)
+        flat = (frames * width,)
+        is_flat = len(observed.shape or ()) == 1 or _shape(policy, "observation_space") == flat
+        return cls(noun, units, frames, flat if is_flat else (frames, width))
 
     def unit_spaces(self, observed: Space, acted: Space) -> tuple[Space, Space]:
         """The first unit's part of the two spaces. The other units are like it."""
-        return _part(observed, self.seen[0]), _part(acted, self.chosen[0])
-
-    def on_each(self, function: Act, observations: Array) -> Array:
-        """Whole observations, with a function of rows applied to each unit's."""
-        result = observations.copy()
-        result[:, self.seen] = function(observations[:, self.seen])
-        return result
+        assert isinstance(observed, spaces.Box)
+        low, high = self._split(observed.low[None])[0], self._split(observed.high[None])[0]
+        seen, places = spaces.Box(low, high, dtype=low.dtype.type), self.units.chosen[0]
+        if isinstance(acted, spaces.MultiDiscrete):
+            return seen, spaces.MultiDiscrete(acted.nvec[places], start=acted.start[places])
+        assert isinstance(acted, spaces.Box)
+        return seen, type(acted)(acted.low[places], acted.high[places], dtype=acted.low.dtype.type)
 
     def act(self, policy: Act, observations: Array) -> Array:
         """Whole actions, from a policy of rows."""
-        count = len(observations)
-        rows = observations.reshape(count, -1)[:, self.seen].reshape(-1, *self.seen.shape[1:])
+        rows = self._split(observations)
+        if self.normalize:
+            rows = self.normalize(rows)
         try:
             answer = checks.numeric_array("The action", policy(rows), float)
         except Exception as error:  # each library has its own for an input of the wrong width
             raise self._misfit(rows, f"raised {error!r}") from error
-        if answer.shape != (len(rows), *self.chosen.shape[1:]):
+        if answer.shape != (len(rows), *self.units.action_space.shape):
             raise self._misfit(rows, f"gave the shape {answer.shape}")
-        actions = np.empty((count, self.chosen.size))
-        actions[:, self.chosen] = answer.reshape(count, *self.chosen.shape)
-        return actions
+        return self.units.join(answer)
+
+    def _split(self, observations: Array) -> Array:
+        copies = len(observations)
+        rows = self.units.split(observations.reshape(copies * self.frames, -1))
+        by_unit = rows.reshape(copies, self.frames, len(self.units), -1).swapaxes(1, 2)
+        return by_unit.reshape(-1, *self.shape)
 
     def _misfit(self, rows: Array, found: str) -> InputError:
-        wanted = (len(rows), *self.chosen.shape[1:])
+        wanted = (len(rows), *self.units.action_space.shape)
         return InputError(
             f"A local policy maps {self.noun}s' rows, {rows.shape}, to their actions, {wanted}, "
             f"but this one {found}. If it takes whole observations, give local=False."
         )
-
-
-def _part(space: Space, places: Array) -> Space:
-    if isinstance(space, spaces.MultiDiscrete):
-        return spaces.MultiDiscrete(space.nvec[places], start=space.start[places])
-    assert isinstance(space, spaces.Box)
-    return spaces.Box(space.low.flat[places], space.high.flat[places], dtype=space.low.dtype.type)

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.vector import VectorRewardWrapper
 
 from dis_env import checks
 from dis_env.checks import InputError
+from dis_env.core.registry import TASKS
+from dis_env.wrappers.vector.layers import wrappers_of
 
 _OUR_PACKAGES = ("dis_env.", "dis_agents.")
 _HARMLESS = frozenset(
@@ -97,29 +100,67 @@ def training_wrappers(model: Any) -> list[Any]:
     return layers(model.get_env()) if hasattr(model, "get_env") else []
 
 
+def training_batch(model: Any) -> Any:
+    """What `to_sb3` was given for a live model's environment, or else None."""
+    return getattr(_innermost(model), "wrapped", None)
+
+
+def training_vector_wrappers(model: Any) -> list[Any]:
+    return list(wrappers_of(training_batch(model)))
+
+
+def training_action(model: Any) -> str | None:
+    """The setting `action` of a live model's environment, or None if that is not one of ours."""
+    spec = _remote_spec(model)
+    if spec and spec.id in TASKS:
+        return str(spec.kwargs.get("action") or TASKS[spec.id].defaults.get("action", "physical"))
+    envs = _innermost(model)
+    env = envs.envs[0] if hasattr(envs, "envs") else training_batch(model)
+    scenario = getattr(getattr(env, "unwrapped", None), "scenario", None)
+    return getattr(scenario, "action", None)
+
+
 def check_wrappers(model: Any, given: list[Any]) -> None:
     """Refuse a live model whose wrappers may change its observations or actions, unless given."""
     trained = [one for one in training_wrappers(model) if not isinstance(one, gym.RewardWrapper)]
     if given:  # others may stand in for a wrapper, unless its class says what it changes
         trained = [w for w in trained if isinstance(w, gym.ObservationWrapper | gym.ActionWrapper)]
-    paths = [f"{type(one).__module__}:{type(one).__name__}" for one in trained]
-    if not given:
-        paths += _remote_wrappers(model)
-    names = [path.rpartition(":")[2] for path in paths if not path.startswith(_OUR_PACKAGES)]
+    paths, spec = list(map(_path, trained)), _remote_spec(model)
+    if spec and not given:
+        paths += [one.entry_point for one in reversed(spec.additional_wrappers)]
+    _refuse_missing(paths, given, "wrapper")
+
+
+def check_vector_wrappers(model: Any, given: list[Any]) -> None:
+    """`check_wrappers` for those beneath `to_sb3`. None of them has a stand-in."""
+    trained = [w for w in training_vector_wrappers(model) if not isinstance(w, VectorRewardWrapper)]
+    _refuse_missing(list(map(_path, trained)), given, "vector_wrapper")
+
+
+def _path(wrapper: Any) -> str:
+    return f"{type(wrapper).__module__}:{type(wrapper).__name__}"
+
+
+def _refuse_missing(trained: list[str], given: list[Any], argument: str) -> None:
+    names = [path.rpartition(":")[2] for path in trained if not path.startswith(_OUR_PACKAGES)]
     known = _HARMLESS | {type(one).__name__ for one in given}
     missing = [name for name in names if name not in known]
     if missing:
         raise InputError(
-            f"This model trained under {', '.join(missing)}; give wrapper=, a function that puts "
-            "an environment in the same Gymnasium wrappers, or wrapper=[] if they change neither "
-            "observations nor actions."
+            f"This model trained under {', '.join(missing)}; give {argument}=, a function that "
+            f"puts an environment in the same Gymnasium wrappers, or {argument}=[] if they change "
+            "neither observations nor actions."
         )
 
 
-def _remote_wrappers(model: Any) -> list[str]:
-    """The wrappers in a `SubprocVecEnv`'s processes, each as module:Class."""
-    envs = getattr(model.get_env(), "unwrapped", None) if hasattr(model, "get_env") else None
-    if envs is None or not hasattr(envs, "remotes") or envs.closed:
-        return []
-    (spec,) = envs.get_attr("spec", 0)
-    return [one.entry_point for one in reversed(spec.additional_wrappers)] if spec else []
+def _innermost(model: Any) -> Any:
+    """A live model's `VecEnv` beneath SB3's wrappers, or else None."""
+    return getattr(model.get_env(), "unwrapped", None) if hasattr(model, "get_env") else None
+
+
+def _remote_spec(model: Any) -> Any:
+    """The spec of the environments in a `SubprocVecEnv`'s processes, or else None."""
+    envs = _innermost(model)
+    if not hasattr(envs, "remotes") or envs.closed:
+        return None
+    return envs.get_attr("spec", 0)[0]

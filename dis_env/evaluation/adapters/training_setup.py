@@ -1,23 +1,29 @@
 """Making a policy act as it did in training, from the arguments of `evaluate`."""
 
-import copy
 import inspect
 from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.wrappers import NormalizeObservation, TransformObservation
+from gymnasium.wrappers import TransformObservation
 
 from dis_env import checks
 from dis_env.checks import InputError
+from dis_env.core.affordable import AFFORDABLE, AffordableActions
 from dis_env.core.spaces import spaces
 from dis_env.core.task import Task
 from dis_env.evaluation.adapters import sb3
 from dis_env.evaluation.adapters.agent import Agent
-from dis_env.evaluation.adapters.local import Rows, Space, has_rows
+from dis_env.evaluation.adapters.local import Rows, Space, takes_rows
+from dis_env.evaluation.adapters.normalizers import restore_statistics
+from dis_env.evaluation.adapters.vector_wrapped import batch_opener
 from dis_env.evaluation.adapters.wrapped import single_env
+from dis_env.wrappers.vector import PerUnit
+from dis_env.wrappers.vector.layers import wrappers_of
 
 
 def fitted(
@@ -25,6 +31,7 @@ def fitted(
     env_id: str,
     task: Task,
     wrapper: Any = None,
+    vector_wrapper: Any = None,
     vec_normalize: Any = None,
     deterministic: bool = True,
     local: bool | None = None,
@@ -33,28 +40,39 @@ def fitted(
     """A policy with `evaluate`'s arguments, unless it does not fit the task."""
     if inspect.ismethod(policy) and hasattr(policy.__self__, "policy_class"):
         policy = policy.__self__  # SB3's model.predict
-    if isinstance(wrapper, list | tuple):
-        steps = list(wrapper)
-    else:
-        steps = [] if wrapper is None else [wrapper]
-    trained = sb3.training_wrappers(policy)
+    steps, vector_steps = _steps(wrapper), _steps(vector_wrapper)
+    if steps and vector_steps:
+        raise InputError("A policy acts in one environment; give wrapper or vector_wrapper.")
+    trained, vector_trained = sb3.training_wrappers(policy), sb3.training_vector_wrappers(policy)
+
     observed: Space
     acted: Space
     observed, acted = spaces(task)
-    layers = []
+    layers, vector_layers, open_batch = [], [], None
     if steps:
         env = _wrap(steps, trained, single_env(env_id, task))
         observed, acted, layers = env.observation_space, env.action_space, sb3.layers(env)
+    if vector_steps:
+        open_batch = batch_opener(env_id, task, vector_steps, vector_trained)
+        with closing(open_batch(task, 1)) as envs:
+            observed, acted = envs.single_observation_space, envs.single_action_space
+            vector_layers = list(wrappers_of(envs))
     if wrapper is None or layers:  # an empty list says that none is needed
         sb3.check_wrappers(policy, layers)
-    if any(one.obs_rms.count < 1 for one in _normalizers(layers)):
-        raise InputError(
-            "NormalizeObservation would start with empty statistics here, not those of training; "
-            "in wrapper=, give it the trained obs_rms and set update_running_mean to False."
-        )
+    if vector_wrapper is None or vector_steps:
+        sb3.check_vector_wrappers(policy, vector_layers)
+    _check_action(policy, task, acted)
 
+    if local is not None:
+        local = checks.flag("local", local)
+    elif vector_steps:  # it takes just what they give
+        local = False
+    elif sb3.training_batch(policy) is not None:
+        local = _has_per_unit(vector_trained)
+    else:
+        local = takes_rows(policy, task, observed, acted)
     rows, faced = None, (observed, acted)
-    if _takes_rows(policy, task, observed, local):
+    if local and not _has_per_unit(vector_layers):
         rows = Rows.of(task, observed, acted, policy)
         faced = rows.unit_spaces(observed, acted)
     _check_spaces(policy, *faced)
@@ -62,30 +80,30 @@ def fitted(
     normalizer, normalize = sb3.normalizer_of(policy, vec_normalize), None
     if normalizer is not None:
         own, bare = normalizer.observation_space, spaces(task)[0]
-        if _same(own, observed):
+        could_be_of_rows = rows is not None and _same(own, rows.units.observation_space)
+        if rows and _same(own, faced[0]):
+            rows = replace(rows, normalize=normalizer.normalize_obs)
+        elif _same(own, observed):
             normalize = normalizer.normalize_obs
-        elif rows and _same(own, faced[0]):
-            normalize = partial(rows.on_each, normalizer.normalize_obs)
-        elif _same(own, bare):  # it lay under a frame stack
+        elif steps and _same(own, bare) and not could_be_of_rows:  # it lay under a frame stack
             steps.insert(0, lambda env: TransformObservation(env, normalizer.normalize_obs, bare))
         else:
             raise InputError(
-                f"The VecNormalize is for observations of {own}, not of {observed}; give the one "
+                f"The VecNormalize is for observations of {own}, not of {faced[0]}; give the one "
                 "that this model trained under."
             )
     wrap = partial(_wrap, steps, trained) if steps else None
-    return Agent(policy, deterministic, wrap, normalize, rows, policy_kind)
+    return Agent(policy, deterministic, wrap, open_batch, normalize, rows, policy_kind)
 
 
-def _takes_rows(policy: Any, task: Task, observed: Space, local: bool | None) -> bool:
-    if local is not None:
-        if checks.flag("local", local) and not has_rows(task):
-            raise InputError('A local policy needs local rows; add observation="local".')
-        return local
-    if not has_rows(task) or hasattr(policy, "fitted_to"):  # our own agents split the rows
-        return False
-    own = getattr(policy, "observation_space", None)
-    return not (isinstance(own, gym.Space) and own.shape == observed.shape)
+def _steps(wrapper: Any) -> list[Any]:
+    if isinstance(wrapper, list | tuple):
+        return list(wrapper)
+    return [] if wrapper is None else [wrapper]
+
+
+def _has_per_unit(layers: Sequence[Any]) -> bool:
+    return any(isinstance(one, PerUnit) for one in layers)
 
 
 def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: gym.Env[Any, Any]) -> Any:
@@ -98,15 +116,29 @@ def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: gym.Env[Any, Any])
                 "Gymnasium wrappers, as wrapper=lambda env: RescaleAction(env, 0, 1) does."
             )
         env = wrapped
-    # A running normaliser is part of the model: it takes the statistics that training left.
-    for old, new in zip(_normalizers(trained), _normalizers(sb3.layers(env)), strict=False):
-        if new.update_running_mean and new.obs_rms.count < 1:
-            new.obs_rms, new.update_running_mean = copy.deepcopy(old.obs_rms), False
+    restore_statistics(sb3.layers(env), trained, "wrapper")
     return env
 
 
-def _normalizers(layers: Sequence[Any]) -> list[Any]:
-    return [one for one in layers if isinstance(one, NormalizeObservation)]
+def _check_action(model: Any, task: Task, acted: Space) -> None:
+    """Refuse a model whose environment or action space shows the other kind of action."""
+    trained, own = sb3.training_action(model), getattr(model, "action_space", None)
+    if isinstance(own, AffordableActions):
+        trained = AFFORDABLE
+    elif trained is None and isinstance(acted, AffordableActions) and _is_unit_box(own):
+        trained = "physical"
+    if trained not in (None, task.scenario.action):
+        raise InputError(
+            f"This model trained with {trained} actions, and here they are "
+            f'{task.scenario.action}; give action="{trained}".'
+        )
+
+
+def _is_unit_box(space: Any) -> bool:
+    """Whether an action space is from −1 to 1, as ours are where no wrapper has replaced them."""
+    if not isinstance(space, gym.spaces.Box):
+        return False
+    return bool((space.low == -1).all() and (space.high == 1).all())
 
 
 def _check_spaces(model: Any, observed: Space, acted: Space) -> None:
@@ -116,7 +148,7 @@ def _check_spaces(model: Any, observed: Space, acted: Space) -> None:
             spaces_in_one_line = " ".join(f"{theirs}, and here it is {ours}".split())
             raise InputError(
                 f"This model's {kind} space is {spaces_in_one_line}; use the settings that it "
-                "trained on, and pass its wrappers as wrapper=lambda env: ..."
+                "trained on, and pass all its wrappers as wrapper= or vector_wrapper=."
             )
 
 

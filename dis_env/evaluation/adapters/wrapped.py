@@ -12,7 +12,7 @@ from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.records import Decision
 from dis_env.core.task import Task
-from dis_env.envs.actions import to_fractions
+from dis_env.envs.actions import decide
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.torch_modules import map_arrays
 from dis_env.evaluation.playing import Blocks, NewRule
@@ -27,8 +27,8 @@ class _Tape(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> Any:
         result = self.env.step(action)
-        assert self.action_space.shape is not None
-        self.played.append((to_fractions(action, self.action_space.shape)[0], float(result[1])))
+        chosen = checks.numeric_array("The action", action, float)
+        self.played.append((chosen.copy(), float(result[1])))
         return result
 
 
@@ -47,26 +47,37 @@ def play_wrapped(env_id: str, blocks: Blocks, agent: Agent) -> NewRule:
     assert agent.wrap is not None
     task, seeds = blocks.task, blocks.seeds
     tape, horizon = _Tape(single_env(env_id, task)), task.scenario.horizon
-    fractions = np.empty((len(seeds), horizon, task.controls.size))
+    actions = np.empty((len(seeds), horizon, task.controls.size))
     rewards = np.empty((len(seeds), horizon))
     with agent.wrap(tape) as env, blocks.progress() as progress:
         for episode, seed in enumerate(seeds):
             tape.played.clear()
             act, (observation, _), ended = agent.start(), env.reset(seed=seed), False
             while not ended and len(tape.played) < horizon:
-                actions = act(map_arrays(lambda part: np.asarray(part)[None], observation))
-                observation, _, terminated, truncated, _ = env.step(_only(actions, env))
+                batch = act(map_arrays(lambda part: np.asarray(part)[None], observation))
+                batch = checked_actions(batch, env.action_space, 1)
+                action = map_arrays(lambda part: part[0], batch)
+                observation, _, terminated, truncated, _ = env.step(action)
                 ended = terminated or truncated
-            if len(tape.played) != horizon:
-                raise InputError(
-                    f"The wrapper ended an episode after {len(tape.played)} of its {horizon} "
-                    f"blocks; pass horizon={len(tape.played)}, or leave that wrapper out."
-                )
-            fractions[episode], rewards[episode] = zip(*tape.played, strict=True)
+            check_whole_episode(len(tape.played), horizon)
+            actions[episode], rewards[episode] = zip(*tape.played, strict=True)
             progress.update(horizon)
+    return replay(actions, rewards)
+
+
+def check_whole_episode(played: int, horizon: int) -> None:
+    if played != horizon:
+        raise InputError(
+            f"The wrapper ended an episode after {played} of its {horizon} blocks; pass "
+            f"horizon={played}, or leave that wrapper out."
+        )
+
+
+def replay(actions: Array, rewards: Array) -> NewRule:
+    """Rules that repeat actions, (episodes, horizon, size), which must earn these rewards again."""
 
     def repeat(rows: slice, now: Moment) -> Decision:
-        decision = task.controls.split(fractions[rows, now.time])
+        decision = decide(now, actions[rows, now.time])
         if not np.allclose(
             now.play(decision).reward, rewards[rows, now.time], rtol=1e-9, equal_nan=True
         ):
@@ -79,16 +90,15 @@ def play_wrapped(env_id: str, blocks: Blocks, agent: Agent) -> NewRule:
     return lambda rows: partial(repeat, rows)
 
 
-def _only(actions: Any, env: gym.Env[Any, Any]) -> Any:
-    """The action in a batch of one."""
-    shape = env.action_space.shape
-    if shape is None:
-        return map_arrays(lambda part: checks.as_array(part)[0], actions)
+def checked_actions(actions: Any, space: gym.Space[Any], count: int) -> Any:
+    """A policy's answer as a batch of so many actions from a space."""
+    if space.shape is None:
+        return map_arrays(checks.as_array, actions)
     array = checks.as_array(actions)
-    whole = np.issubdtype(env.action_space.dtype, np.integer)
-    if array.shape != (1, *shape) or (whole and (array != array.round()).any()):
+    whole = np.issubdtype(space.dtype, np.integer)
+    if array.shape != (count, *space.shape) or (whole and (array != array.round()).any()):
         raise InputError(
-            f"For a batch of one observation the policy gave {checks.show(array)}, of the shape "
-            f"{array.shape}, but must give a batch of one action from {env.action_space}."
+            f"For a batch of {count} the policy gave {checks.show(array)}, of the shape "
+            f"{array.shape}, but must give a batch of {count} from {space}."
         )
-    return array.astype(env.action_space.dtype)[0] if whole else array[0]
+    return array.astype(space.dtype) if whole else array
