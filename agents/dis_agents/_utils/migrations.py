@@ -26,6 +26,11 @@ def with_defaults(env_id: str, stored: Mapping[str, Any]) -> dict[str, Any]:
     return plain_settings(overlay(_defaults(env_id), with_reading(env_id, stored)))
 
 
+def action_of(stored: Mapping[str, Any]) -> str:
+    """The kind of action in stored settings, even if their task is not registered."""
+    return str(stored.get("action", "physical"))
+
+
 def _defaults(env_id: str) -> dict[str, Any]:
     task, defaults = TASKS[env_id]
     declared = {spec.name: spec.default for spec in fields(task.scenario_type)}

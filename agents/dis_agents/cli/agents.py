@@ -43,7 +43,6 @@ def settings_among(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def settings_for(
-    name: str,
     policy: Policy,
     env_id: str,
     values: dict[str, Any],

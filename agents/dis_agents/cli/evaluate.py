@@ -100,7 +100,7 @@ class Evaluate:
 
     def _score_agent(self, values: dict[str, Any]) -> dict[str, Any]:
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
-        settings = settings_for(self.agent, policy, env_id, values)
+        settings = settings_for(policy, env_id, values)
         evaluator = self._evaluator(env_id, values, settings)
         return self._result(evaluator, Agent(policy.fitted_to(env_id, **settings)))
 

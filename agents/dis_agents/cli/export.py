@@ -8,6 +8,7 @@ import tyro
 
 from dis_agents.cli.agents import named_policy, settings_among, settings_for
 from dis_agents.cli.flags import Overwrite, SettingFlags, given_for_scoring
+from dis_env.envs import AFFORDABLE
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Export:
         values = given_for_scoring(self.config, self.settings)
         policy, env_id = named_policy(self.agent, self.env_id, self.algo, values)
         if env_id != policy.env_id:
-            policy = policy.fitted_to(env_id, **settings_for(self.agent, policy, env_id, values))
+            policy = policy.fitted_to(env_id, **settings_for(policy, env_id, values))
         files = policy.export(self.out, overwrite=self.overwrite, **settings_among(values))
         print(f"The agent is in {' and '.join(map(str, files))}")
+        if policy.action == AFFORDABLE:
+            print("It gives the actions of action=affordable, which are no steering factors.")

@@ -116,7 +116,7 @@ class Sweep:
         settings = settings_among(values)
         if runs:
             first, env_id = named_policy(runs[0], self.env_id, None, values)
-            settings = settings_for(runs[0], first, env_id, values, over)
+            settings = settings_for(first, env_id, values, over)
         task = make_task(env_id, overlay(settings, {name: each[0] for name, each in over.items()}))
         tell(task.notes)
 

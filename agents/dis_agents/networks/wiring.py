@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env.envs import Episodes, bytes_per_copy, to_action
+from dis_env.envs import AFFORDABLE, Episodes, bytes_per_copy, to_action
 from dis_env.tasks import Task, observation_size
 
 
@@ -57,6 +57,9 @@ def measure_wiring(task: Task, sharing: Sharing, initial_rho: float, seed: int) 
     scale[inputs] = observations[:, inputs].std(axis=(0, 1))
     # What is constant at the start of an episode, such as the time left, need not stay so.
     scale[scale < 1e-6] = 0.5
-    action = to_action(episodes.now, episodes.now.constant(initial_rho))[0].astype(np.float32)
-    start = np.arctanh(action[outputs[0]].clip(-0.9, 0.9))
+    # An affordable action for one ρ differs from block to block, and is flat beyond ±0.8.
+    actions = to_action(episodes.now, episodes.now.constant(initial_rho))
+    action = np.median(actions, axis=0).astype(np.float32)
+    limit = 0.7 if task.scenario.action == AFFORDABLE else 0.9
+    start = np.arctanh(action[outputs[0]].clip(-limit, limit))
     return Wiring(inputs.tolist(), outputs.tolist(), mean.tolist(), scale.tolist(), start.tolist())

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dis_agents._utils.formats import check_given, plain_settings
-from dis_agents._utils.migrations import with_defaults
+from dis_agents._utils.migrations import action_of, with_defaults
 from dis_agents._utils.reading import changed
 from dis_agents._utils.task_modules import address
 from dis_agents._utils.training_data import TrainingData, place_of
@@ -93,6 +93,11 @@ class Policy:
         message = "deterministic=False has no effect: a gradient agent has no exploration noise."
         warnings.warn(message, stacklevel=2)
         return self(observation), None
+
+    @property
+    def action(self) -> str:
+        """The kind of its actions, "physical" or "affordable": its environment's `action`."""
+        return action_of(self.settings)
 
     @property
     def _network(self) -> Architecture:
@@ -203,6 +208,12 @@ class Policy:
                 f"This policy was trained for the task of {self.env_id}, not that of {env_id}. "
                 "Train one for it; or if its observations and actions mean the same, score the "
                 "plain function `lambda observations: policy(observations)` from Python."
+            )
+        if task.scenario.action != self.action:
+            raise InputError(
+                f"This policy was trained with action={self.action!r}, and its actions mean "
+                f"something else with action={task.scenario.action!r}; give action="
+                f"{self.action!r}, or train one for the other."
             )
         own = None
         if self._own and not misfits:

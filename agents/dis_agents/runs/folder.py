@@ -168,7 +168,8 @@ class RunFolder:
 
 def inherited_settings(policy: Policy, env_id: str, changes: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that a policy trained on, with the user's on top."""
-    settings = policy._changed(policy.settings if env_id == policy.env_id else {}, changes)
+    base = policy.settings if env_id == policy.env_id else {"action": policy.action}
+    settings = policy._changed(base, changes)
     check_given(settings)
     hashes = policy._data_hashes
     for name in {data.setting for data in policy._data if data.file_sha256} - changes.keys():

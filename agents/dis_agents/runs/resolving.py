@@ -200,6 +200,8 @@ def _check_training_tasks(config: RunConfig) -> None:
             )
         if task.scenario.split != own.scenario.split:
             raise InputError("variants cannot change the split that a run trains on.")
+        if task.scenario.action != own.scenario.action:
+            raise InputError("variants cannot change the kind of action; give action to the run.")
         same_view = task.scenario.observation == own.scenario.observation
         if not (same_view and (resizable or spaces(task) == spaces(own))):
             raise InputError(

@@ -15,6 +15,7 @@ from dis_agents.trainers.hyperparameters import (
     SACHyperparameters,
 )
 from dis_env import InputError
+from dis_env.envs import AFFORDABLE
 from dis_env.tasks import Task, first_moment, make_task, parent_id
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def tuned(
                 f"The plain track is Stable-Baselines3's, and has no {algo}; use ppo or sac."
             )
         own = tables[PLAIN]
-        if _has_future(task):
+        if has_future(task):
             own = own | tables[f"{PLAIN} with memory"]
     elif "architecture" in own and not _is_wanted(own["architecture"], changes, task):
         own = tables.get(f"{parent} {STREAM_MLP}", {})
@@ -78,19 +79,22 @@ def tuned(
 
     if "variants" in values and not _is_default(parent, task):  # it trains on what was asked for
         values["variants"] = ()
-    if parent != env_id and _has_future(task) and not _has_future(make_task(parent, {})):
+    if parent != env_id and has_future(task) and not has_future(make_task(parent, {})):
         values["episode_steps"] = 0  # short episodes would hide what the memory does
         if algo == "gradient":
             values["n_steps"] = 10
     if changes.get("own_actor"):  # it need not fit other sizes, or keep its steering affordable
         values |= {"variants": (), "overdraft_penalty": tables["default"]["overdraft_penalty"]}
+    if task.scenario.action == AFFORDABLE:  # no steering is unaffordable, so it needs no caution
+        values |= {"overdraft_penalty": 0.0, "initial_rho": 0.5}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     steps = values.pop("steps")
     return steps, kind.from_mapping({**values, **changes})
 
 
-def _has_future(task: Task) -> bool:
+def has_future(task: Task) -> bool:
+    """Whether an action changes later blocks."""
     now = first_moment(task)
     return now.play(now.constant(0)).memory is not None
 
@@ -106,6 +110,6 @@ def _is_wanted(size_free: str, changes: Mapping[str, Any], task: Task) -> bool:
 def _is_default(env_id: str, task: Task) -> bool:
     asked = plain_settings(task.scenario.to_mapping())
     defaults = make_task(
-        env_id, {name: asked[name] for name in ("observation", "split", "horizon")}
+        env_id, {name: asked[name] for name in ("observation", "action", "split", "horizon")}
     )
     return asked == plain_settings(defaults.scenario.to_mapping())

@@ -19,7 +19,7 @@ from dis_agents.trainers.hyperparameters import GradientHyperparameters
 from dis_agents.trainers.trainer import Plan, Trainer
 from dis_env import InputError
 from dis_env._utils.arrays import Array
-from dis_env.envs import Episodes, to_decision
+from dis_env.envs import Episodes, decide, to_physical
 from dis_env.tasks import Task, map_record
 
 _WARM_UP = 0.02  # of the run, over which the learning rate rises
@@ -114,7 +114,7 @@ class GradientTrainer(Trainer):
 
     def _roll_out(self, variant: _Variant, count: int) -> _Runs:
         copies, kept = variant.copies, []
-        now, controls = copies.now, copies.task.controls
+        now = copies.now
         has_future = now.play(now.constant(0)).memory is not None
         length = min(self._hyper.unroll, count) if has_future else 1
         for _ in range(count):
@@ -123,7 +123,7 @@ class GradientTrainer(Trainer):
             if has_future and length < copies.task.scenario.horizon:
                 with torch.no_grad():
                     actions = variant.actor(self._tensor(now.observe())).tanh().cpu().numpy()
-                copies.step(to_decision(actions, controls, actions.shape))
+                copies.step(decide(now, actions))
             else:  # only a run's first memory is used, and here no action changes it
                 copies.skip()
 
@@ -150,7 +150,8 @@ class GradientTrainer(Trainer):
             block: Any = map_record(lambda x, time=time: x[time], runs.block)  # type: ignore[misc]
             try:
                 unsquashed: Any = variant.actor(task.observe_memory(seen, block, memory))  # type: ignore[arg-type]
-                decision = task.controls.split((2 * unsquashed).sigmoid())
+                chosen = task.controls.split((2 * unsquashed).sigmoid())
+                decision = to_physical(task, block, memory, chosen)  # type: ignore[arg-type]
                 outcome: Any = task.play(block, decision, memory)  # type: ignore[arg-type]
             except (AttributeError, RuntimeError, TypeError) as error:
                 raise InputError(

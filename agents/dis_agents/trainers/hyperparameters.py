@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Self
 from dis_agents._utils.formats import plain_settings
 from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
 from dis_env import InputError, checks
-from dis_env.envs import MAX_COPIES, bytes_per_copy
+from dis_env.envs import AFFORDABLE, MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
 from dis_env.tasks import Task, first_moment, observation_size
 
 _FINE_TUNING_RATE_SHARE = 0.1
+_NO_OVERDRAFT = "with action=affordable no stream falls back"
 _NOT_PLAIN = (
     "initial_rho",
     "share_weights",
@@ -196,6 +197,8 @@ class ModelFreeHyperparameters(Hyperparameters):
             reasons["baseline_rho"] = "it needs reward_baseline=fixed"
         if self.power_price and task.parts.overspending is None:
             reasons["power_price"] = "this task has no energy budget"
+        if self.overdraft_penalty and task.scenario.action == AFFORDABLE:
+            reasons["overdraft_penalty"] = _NO_OVERDRAFT
         return reasons
 
 
@@ -294,6 +297,8 @@ class GradientHyperparameters(Hyperparameters):
             reasons["architecture"] = "the actor is your own module, and there is no critic"
         if self.memory_penalty and now.play(now.constant(0)).memory is None:
             reasons["memory_penalty"] = "this task has no memory"
+        if self.overdraft_penalty and task.scenario.action == AFFORDABLE:
+            reasons["overdraft_penalty"] = _NO_OVERDRAFT
         return reasons
 
     def for_fine_tuning(self, tuned: Self) -> Self:

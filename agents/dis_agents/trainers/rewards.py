@@ -1,105 +1,156 @@
-"""The reward that model-free agents learn from. No part of it uses the oracle."""
+"""The reward that model-free agents learn from, as vector wrappers. None uses the oracle."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 
+from dis_agents.trainers import has_future
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
 from dis_env._utils.arrays import Array
-from dis_env.envs import SteeringVectorEnv, to_decision
+from dis_env.envs import SteeringVectorEnv, decide
 from dis_env.tasks import Decision, Moment, Outcome, Task
+from dis_env.wrappers import base_of, vector
+
+_Step = tuple[Array, Array, Array, Array, dict[str, Any]]
+_Policy = Callable[[Array], Array]
 
 
 class TrainingVecEnv(BatchedVecEnv):
-    """The batched copies with shaped rewards, and with only the `info` that SB3 learns from."""
+    """The batched copies under the wrappers that a run's hyperparameters ask for."""
 
     def __init__(
         self,
         env_id: str,
         tasks: Sequence[Task],
         hyper: ModelFreeHyperparameters,
-        noiseless_actions: Callable[[Array], Array],
+        noiseless_actions: _Policy,
     ) -> None:
-        super().__init__(SteeringVectorEnv(env_id, hyper.n_envs, **tasks[0].scenario.to_mapping()))
-        self._tasks, self._hyper, self._noiseless_actions = tasks, hyper, noiseless_actions
-        self._task, self._turn, self._copies = tasks[0], 0, self.batch._episodes
-        self.saturation_penalty = 0.0
+        batch = SteeringVectorEnv(env_id, hyper.n_envs, **tasks[0].scenario.to_mapping())
+        self.penalised = _Penalised(_Turns(batch, tasks, bool(hyper.gamma)), hyper)
+        envs = _less_baseline(self.penalised, tasks, hyper, noiseless_actions)
+        if knee := hyper.reward_knee:
+            envs = TransformReward(envs, lambda rewards: np.arcsinh(rewards / knee))
+        super().__init__(envs)
 
     def seed(self, seed: Any = None) -> Sequence[int | None]:
         """Sub-environment i takes `seed + i`. A trainer's seeds are far apart already."""
+        self._episodes.clear()  # nothing reads them, and a long run has millions
         return VecEnv.seed(self, seed)
 
-    def reset(self) -> Array:
-        if len(self._tasks) > 1:  # they take turns, from one that the seed picks
-            self._turn = self._turn + 1 if self._seeds[0] is None else self._seeds[0]
-            self._task = self._tasks[self._turn % len(self._tasks)]
-        if self._task is not self._copies.task:
-            self._copies.change_task(self._task)
-        return super().reset()
 
-    def step_wait(self) -> VecEnvStepReturn:
-        now, decision = self._copies.now, self._decision(self._actions)
-        # These come first, since a moment lasts only until the step.
-        baseline, charge = self._baseline(now), self._charge(now, decision)
-        outcome = self._copies.step(decision)
+class _Turns(VectorWrapper):  # type: ignore[type-arg]
+    """The tasks take turns by episode, from one that the seed picks. SB3 gets no needless work."""
+
+    def __init__(self, env: SteeringVectorEnv, tasks: Sequence[Task], discounts: bool) -> None:
+        super().__init__(env)
+        self._batch, self._tasks, self._discounts, self._turn = env, tasks, discounts, 0
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self._turn = self._turn + 1 if seed is None else seed[0]
+        task = self._tasks[self._turn % len(self._tasks)]
+        if task is not self._batch.task:
+            self._batch.change_task(task)
+        return self._batch.reset(seed=seed, options=options)
+
+    def step(self, actions: Array) -> _Step:
+        observations, rewards, terminated, truncated, _ = self._batch.step(actions)
+        if not self._discounts:  # what follows has no value, so SB3 need not estimate it
+            terminated = terminated | truncated
+        return observations, rewards, terminated, truncated, {}
+
+
+class _Penalised(VectorWrapper):  # type: ignore[type-arg]
+    """The reward less the penalties on saturation and overdrafts, and less the price of energy."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], hyper: ModelFreeHyperparameters) -> None:
+        super().__init__(env)
+        self._batch, self._hyper = base_of(env, "Training"), hyper
+        self.saturation_penalty = 0.0
+
+    def step(self, actions: Array) -> _Step:
+        now = self._batch.moment
+        decision = decide(now, actions)
+        charge = self._charge(now, decision)  # first, since a moment lasts only until the step
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        outcome = self._batch.last_outcome
+        assert outcome is not None
         now.check_finite(decision, outcome.reward)
-        rewards = self._sloped(outcome, self._actions) - charge - baseline
-        if knee := self._hyper.reward_knee:
-            rewards = np.arcsinh(rewards / knee)
-        observations = self._copies.now.observe()
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        ended = self._copies.now.time == self._task.scenario.horizon  # all of them at once
-        if ended:
-            if self._hyper.gamma:  # or what follows has no value, and SB3 need not estimate it
-                cut = not self._task.terminates
-                infos = [
-                    {"terminal_observation": o, "TimeLimit.truncated": cut} for o in observations
-                ]
-            observations = self.reset()
-        return observations, rewards.astype(np.float32), np.full(self.num_envs, ended), infos
+        return observations, self._sloped(outcome, actions) - charge, terminated, truncated, info
 
-    def _baseline(self, now: Moment) -> Array | float:
-        """The reward to subtract. No action whose value it lowers has any part in it."""
-        if self._hyper.reward_baseline == "none":
-            return 0.0
-        now = now.after_nominal_play() if self._hyper.gamma else now
-        if self._hyper.reward_baseline != "own":
-            return self._played(now, now.constant(self._hyper.baseline_rho)).reward
-        actions = self._noiseless_actions(now.observe())
-        decision = self._decision(actions)
-        return self._sloped(self._played(now, decision), actions) - self._charge(now, decision)
-
-    @staticmethod
-    def _played(now: Moment, decision: Decision) -> Outcome:
-        outcome = now.play(decision)
-        now.check_finite(decision, outcome.reward)
-        return outcome
-
-    def _decision(self, actions: Array) -> Decision:
-        controls = self._task.controls
-        return to_decision(actions, controls, (self.num_envs, controls.size))
+    def preview(self, now: Moment, actions: Array) -> Array:
+        """The rewards that `step` would give at this moment."""
+        decision = decide(now, actions)
+        return self._sloped(_played(now, decision), actions) - self._charge(now, decision)
 
     def _charge(self, now: Moment, decision: Decision) -> Array | float:
         """Every episode pays for its whole budget, spent or left, so returns shift alike."""
-        if (price := self._hyper.power_price) and (overspending := self._task.parts.overspending):
-            return price * overspending(now, now.play(decision))
+        if (price := self._hyper.power_price) and (overspending := now.task.parts.overspending):
+            charge: Array = price * overspending(now, now.play(decision))
+            return charge
         return 0.0
 
     def _sloped(self, outcome: Outcome, actions: Array) -> Array:
-        reward = outcome.reward.astype(float)
+        task, reward = self._batch.task, outcome.reward.astype(float)
         if self.saturation_penalty:
-            powers = self._task.controls.split(actions).power.clip(-0.99999, 0.99999)
+            powers = task.controls.split(actions).power.clip(-0.99999, 0.99999)
             reward -= self.saturation_penalty * (np.arctanh(powers) ** 2).sum(axis=1)
         if (penalty := self._hyper.overdraft_penalty) and outcome.fell_back.any():
             # Beyond ρ_max the SE is flat. This slope leads back, and costs the best policy
             # nothing, since ρ = 0 earns all that falling back does.
             copies, streams = np.nonzero(outcome.fell_back)
-            asked = self._task.controls.split(actions).rho[copies, streams]
-            users = self._task.parts.users
+            asked = task.controls.split(actions).rho[copies, streams]
+            users = task.parts.users
             se = users.se(outcome) if users else np.log2(1 + outcome.sinr)
             loss = se[copies, streams] + penalty * (asked.mean(-1) + 1) / 2
             reward -= np.bincount(copies, loss, len(reward))
         return reward
+
+
+def _less_baseline(
+    envs: _Penalised, tasks: Sequence[Task], hyper: ModelFreeHyperparameters, policy: _Policy
+) -> VectorEnv[Any, Any, Any]:
+    """`SubtractBaseline`, unless its baseline would have another memory or miss a penalty."""
+    if hyper.reward_baseline == "none":
+        return envs
+    if not any(map(has_future, tasks)):
+        if hyper.reward_baseline == "fixed":
+            return vector.SubtractBaseline(envs, rho=hyper.baseline_rho)
+        if not (hyper.overdraft_penalty or hyper.saturation_penalty or hyper.power_price):
+            return vector.SubtractBaseline(envs, policy=policy)
+    return _SubtractAlike(envs, hyper, policy)
+
+
+class _SubtractAlike(VectorWrapper):  # type: ignore[type-arg]
+    """Subtract a baseline that has the learner's memory and, if it is its own action, penalties.
+
+    With a discount the memory is that of nominal play, so that no action moves a later baseline.
+    """
+
+    def __init__(self, env: _Penalised, hyper: ModelFreeHyperparameters, policy: _Policy) -> None:
+        super().__init__(env)
+        self._batch, self._penalised = base_of(env, "Training"), env
+        self._hyper, self._policy = hyper, policy
+
+    def step(self, actions: Array) -> _Step:
+        now = self._batch.moment
+        if self._hyper.gamma:
+            now = now.after_nominal_play()
+        if self._hyper.reward_baseline == "own":
+            baseline = self._penalised.preview(now, self._policy(now.observe()))
+        else:
+            baseline = _played(now, now.constant(self._hyper.baseline_rho)).reward
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return observations, rewards - baseline, terminated, truncated, info
+
+
+def _played(now: Moment, decision: Decision) -> Outcome:
+    outcome = now.play(decision)
+    now.check_finite(decision, outcome.reward)
+    return outcome

@@ -103,7 +103,7 @@ class SB3Trainer(Trainer, Generic[Model]):
     def _follow_schedules(self, steps: int) -> None:
         done = steps / self.total_steps
         self._narrow_exploration(done)
-        self.env.saturation_penalty = self.plan.hyperparameters.saturation_at(done)
+        self.env.penalised.saturation_penalty = self.plan.hyperparameters.saturation_at(done)
 
     def actor_arrays(self) -> Arrays:
         return self.plan.architecture.export(self._actor, self.wiring)

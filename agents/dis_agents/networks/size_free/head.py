@@ -1,7 +1,8 @@
 """From a body's features to the environment's own action.
 
 The network gives each power as an amplitude, and steering as a fraction of what is affordable at
-that power. So its steering is never unaffordable.
+that power. So its steering is never unaffordable. With `action="affordable"` the environment makes
+that map, and the network gives the amplitude and the fraction as they are.
 """
 
 from typing import Any
@@ -22,7 +23,7 @@ def actions(view: View, features: Features) -> Any:
     parts, power = [], None
     if powers:
         amplitude = view.ops.sigmoid(1 + _each_power(view, "amplitude", features))
-        power = _inside(amplitude * amplitude)
+        power = _inside(amplitude * amplitude if _is_physical(view) else amplitude)
         parts.append(power)
     if columns:
         rho = _rho(view, features, power)
@@ -41,6 +42,10 @@ def log_deviations(view: View, features: Features) -> Any:
     return MEAN_LIMIT * xp.tanh((xp.concatenate(parts, -1) - 1) / MEAN_LIMIT)
 
 
+def _is_physical(view: View) -> bool:
+    return "affordable_actions" not in view.about
+
+
 def _inside(fractions: Any) -> Any:
     return _EDGE + (1 - 2 * _EDGE) * fractions
 
@@ -56,7 +61,8 @@ def _for_each_pair(view: View, values: Any) -> Any:
 
 def _rho(view: View, features: Features, power: Any) -> Any:
     """The steering factors, (batch, units, partners)."""
-    ops, affords = view.ops, view.about["affords"]
+    ops = view.ops
+    affords = view.about["affords"] if _is_physical(view) else ""
     if affords == "in turn":
         return _in_turn(view, features, power)
     level = ops.linear("rho", features.units, 1, 0.01)

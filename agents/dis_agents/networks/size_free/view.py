@@ -7,6 +7,7 @@ import numpy as np
 
 from dis_agents.networks.ops import Ops
 from dis_env._utils.arrays import Array
+from dis_env.envs import AFFORDABLE
 from dis_env.tasks import Task, observation_size
 
 _LIMIT = 5.0  # ±100 dB; beyond it only the padding of a zero lies
@@ -25,6 +26,8 @@ def describe(task: Task) -> dict[str, Array]:
         "local": units.local,
         "affords": units.affords or "",
     }
+    if task.scenario.action == AFFORDABLE:
+        about["affordable_actions"] = True
     names = units.names[0]
     if set(_QUEUE) <= set(names):
         about["queue"] = [names.index(name) for name in _QUEUE]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dis_agents._utils.formats import FORMAT_VERSION
+from dis_agents._utils.migrations import action_of
 from dis_agents.networks.architecture import Architecture, Arrays
 from dis_agents.policy.export.matlab import write_matlab
 from dis_agents.policy.export.onnx_file import onnx_bytes
@@ -30,6 +31,7 @@ def export(
         "format_version": str(FORMAT_VERSION),
         "env_id": env_id,
         "algo": algo,
+        "action": action_of(settings),
         "settings": json.dumps({k: v for k, v in settings.items() if v is not None}),
     }
     steps = trace(architecture, arrays)

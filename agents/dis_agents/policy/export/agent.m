@@ -3,9 +3,12 @@ function [out, shares] = AGENT(varargin)
 %
 %   actions = AGENT(observations)
 %       Each row is an observation of the environment, and gives a row of actions from -1 to 1.
+%       They are that environment's own. If the .mat file's action is 'affordable', they choose
+%       shares of the largest rho that can be afforded, and are no steering factors.
 %
 %   [rho, shares] = AGENT(h0, h1, h10, inr_db, power_ratio)
-%       For SingleStream, MultiInterference, MultiStream and JointPower alone.
+%       For SingleStream, MultiInterference, MultiStream and JointPower alone, with the action
+%       'physical'.
 %       All three channels are needed. Each is rx x tx x blocks, with entries of
 %       mean power 1: h0 from the pico station to its user, h1 from the macro station to its user,
 %       and h10 from the macro station to the pico user. inr_db is the macro's power over the noise
@@ -27,6 +30,9 @@ if nargin == 1
         error('Observation %d holds %g in column %d; give finite numbers.', row, seen(row, entry), entry);
     end
     out = run_steps(stored.steps, double(seen).').';
+elseif strcmp(stored.action, 'affordable')
+    error(['This agent gives affordable actions, which are no steering factors; give it ' ...
+           'observations, or export an agent that trained with physical actions.']);
 elseif nargin == 5 && isfield(stored, 'streams')
     M = stored.streams;
     N = stored.interferences;
