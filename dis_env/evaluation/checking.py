@@ -1,6 +1,7 @@
 """What must hold for every id, as a function to run on a task of one's own."""
 
 import importlib
+import math
 import pickle
 import warnings
 from collections.abc import Callable
@@ -13,11 +14,13 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.core.affordable import AFFORDABLE
 from dis_env.core.layout import size_of
 from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.records import Decision
 from dis_env.core.registry import known_id, make_task
+from dis_env.envs.actions import decide
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.baselines import check_link, headline_names, rules
 from dis_env.evaluation.evaluator import Evaluator
@@ -37,14 +40,15 @@ def check_task(env_id: str, **settings: Any) -> None:
     It checks Gymnasium's interface, the shapes and bounds, that a copy plays alike alone, in a
     batch and after pickling, that `play` is pure, the declared units, and that nothing simple
     beats an oracle that claims to be optimal. It also checks `reward_function` and its gradient in
-    torch, and warns of a reward that has none.
+    torch, and warns of a reward that has none. A `largest_rho` must give the most that is
+    affordable.
 
     Args:
         env_id: One that is registered, or `module:ID`.
         settings: The environment's settings, as for `gymnasium.make`.
     """
     env_id = known_id(env_id)
-    for check in (_steps, _copies, _gymnasium, _units, _oracle, _link, _gradient):
+    for check in (_steps, _copies, _gymnasium, _units, _oracle, _link, _gradient, _affordable):
         try:
             check(env_id, settings)
         except _Fault as fault:
@@ -192,6 +196,45 @@ def _gradient(env_id: str, settings: Settings) -> None:
             f"The reward of {env_id} has no gradient in the action, as with a threshold; train it "
             "with ppo or sac.",
             stacklevel=3,
+        )
+
+
+def _affordable(env_id: str, settings: Settings) -> None:
+    """Check a `largest_rho` that a task writes, or that its settings use.
+
+    One that it only inherits may be of other physics, and then `action="affordable"` is refused.
+    """
+    envs = _started(env_id, settings)
+    task, now = envs.task, envs.moment
+    is_own = "largest_rho" in vars(type(task))
+    if 0 in task.controls.rho or not (is_own or task.scenario.action == AFFORDABLE):
+        return
+    each = (_COPIES, task.controls.rho[0])
+    largest = task.largest_rho(now.block, now.constant(0), now.memory)
+    _require(np.shape(largest) == each, f"largest_rho must give the shape {each} here")
+    _require((largest >= 0) & (largest <= 1), "largest_rho must give values from 0 to 1")
+
+    settings = settings | {"action": AFFORDABLE}
+    envs = _started(env_id, settings)
+    for _ in range(min(envs.scenario.horizon, 12)):
+        actions = envs.action_space.sample()
+        actions[:, : math.prod(task.controls.rho)] = 1
+        _check_is_largest(envs.moment, decide(envs.moment, actions))
+        envs.step(actions)
+    if task.scenario.action != AFFORDABLE:  # or it has been checked already
+        _gradient(env_id, settings)
+
+
+def _check_is_largest(now: Moment, fullest: Decision) -> None:
+    _require(~now.play(fullest).fell_back, "it cannot afford the steering that largest_rho gives")
+    for unit in range(fullest.rho.shape[1]):
+        rho = fullest.rho.copy()
+        rho[:, unit] = np.minimum(rho[:, unit] + 0.01, 1)
+        outcome = now.play(Decision(rho, fullest.power))
+        is_silent = outcome.sinr[:, unit] == 0
+        _require(
+            outcome.fell_back[:, unit] | is_silent | (rho[:, unit, 0] == 1),
+            "it can afford more steering than largest_rho gives; return the most that it can",
         )
 
 

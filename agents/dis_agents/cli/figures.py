@@ -17,7 +17,8 @@ from dis_env import InputError, Link, checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.output import check_replaceable, head_of, together
 from dis_env._utils.threads import using
-from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task
+from dis_env.envs import to_physical
+from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task, map_record
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
     @cache
     def sized(streams: int, interferences: int) -> tuple[Task, Policy] | None:
         sizes = {"streams": streams, "interferences": interferences, "antennas": 2}
-        settings = sizes | {"observation": policy.settings["observation"], "inr_db": (-10, 30)}
+        own = {name: policy.settings.get(name) for name in ("observation", "action")}
+        settings = sizes | own | {"inr_db": (-10, 30)}
         try:
             return make_task(policy.env_id, settings), policy.fitted_to(policy.env_id, **settings)
         except InputError as error:
@@ -104,8 +106,11 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
         powers = (np.broadcast_to(power, link.shape) for power in (link.inr_db, link.power_ratio))
         channels = Channels._make(array[None] for array in (link.h0, link.h1, link.h10, *powers))
         task, agent = found
-        actions = agent(task.observe(channels, task.prepare(channels))[0])
-        return task.controls.split((actions.astype(float) + 1) / 2).rho
+        blocks = task.prepare(channels)
+        actions = agent(task.observe(channels, blocks)[0])
+        chosen = task.controls.split((actions.astype(float) + 1) / 2)
+        block = map_record(lambda array: array[0], blocks)
+        return to_physical(task, block, task.initial_memory(len(actions)), chosen).rho
 
     return rho
 
