@@ -43,7 +43,7 @@ class TrainingVecEnv(BatchedVecEnv):
         return VecEnv.seed(self, seed)
 
 
-class _Turns(VectorWrapper):  # type: ignore[type-arg]
+class _Turns(VectorWrapper):
     """The tasks take turns by episode, from one that the seed picks. SB3 gets no needless work."""
 
     def __init__(self, env: SteeringVectorEnv, tasks: Sequence[Task], discounts: bool) -> None:
@@ -66,7 +66,7 @@ class _Turns(VectorWrapper):  # type: ignore[type-arg]
         return observations, rewards, terminated, truncated, {}
 
 
-class _Penalised(VectorWrapper):  # type: ignore[type-arg]
+class _Penalised(VectorWrapper):
     """The reward less the penalties on saturation and overdrafts, and less the price of energy."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any], hyper: ModelFreeHyperparameters) -> None:
@@ -127,7 +127,7 @@ def _less_baseline(
     return _SubtractAlike(envs, hyper, policy)
 
 
-class _SubtractAlike(VectorWrapper):  # type: ignore[type-arg]
+class _SubtractAlike(VectorWrapper):
     """Subtract a baseline that has the learner's memory and, if it is its own action, penalties.
 
     With a discount the memory is that of nominal play, so that no action moves a later baseline.
