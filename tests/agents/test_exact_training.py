@@ -206,7 +206,7 @@ def test_variants_take_turns_and_seeds_keep_their_streams():
     levels = []
     for _ in range(3):
         env.step(np.zeros((2, 1)))
-        levels.append(env._task.scenario.inr_db)
+        levels.append(env.batch.scenario.inr_db)
     assert levels == [0, 30, 0]
 
 

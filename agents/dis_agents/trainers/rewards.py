@@ -11,10 +11,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 from dis_agents.trainers import has_future
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
+from dis_env import wrappers
 from dis_env._utils.arrays import Array
 from dis_env.envs import SteeringVectorEnv, decide
 from dis_env.tasks import Decision, Moment, Outcome, Task
-from dis_env.wrappers import base_of, vector
 
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]
 _Policy = Callable[[Array], Array]
@@ -71,7 +71,7 @@ class _Penalised(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], hyper: ModelFreeHyperparameters) -> None:
         super().__init__(env)
-        self._batch, self._hyper = base_of(env, "Training"), hyper
+        self._batch, self._hyper = wrappers.base_of(env, "Training"), hyper
         self.saturation_penalty = 0.0
 
     def step(self, actions: Array) -> _Step:
@@ -121,9 +121,9 @@ def _less_baseline(
         return envs
     if not any(map(has_future, tasks)):
         if hyper.reward_baseline == "fixed":
-            return vector.SubtractBaseline(envs, rho=hyper.baseline_rho)
+            return wrappers.vector.SubtractBaseline(envs, rho=hyper.baseline_rho)
         if not (hyper.overdraft_penalty or hyper.saturation_penalty or hyper.power_price):
-            return vector.SubtractBaseline(envs, policy=policy)
+            return wrappers.vector.SubtractBaseline(envs, policy=policy)
     return _SubtractAlike(envs, hyper, policy)
 
 
@@ -135,7 +135,7 @@ class _SubtractAlike(VectorWrapper):
 
     def __init__(self, env: _Penalised, hyper: ModelFreeHyperparameters, policy: _Policy) -> None:
         super().__init__(env)
-        self._batch, self._penalised = base_of(env, "Training"), env
+        self._batch, self._penalised = wrappers.base_of(env, "Training"), env
         self._hyper, self._policy = hyper, policy
 
     def step(self, actions: Array) -> _Step:
