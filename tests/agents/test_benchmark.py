@@ -118,3 +118,10 @@ def test_a_folder_that_stored_no_axes_goes_on(shape, axes, other, tmp_path):
         add("b", axes=other)
     add("b", axes=axes or "block,rx,tx")
     assert len({run["score"]["se"] for run in records(tmp_path / "b")}) == 1
+
+
+def test_another_action_is_another_training_on_the_same_test(folder, cli, small):
+    flags = [*FLAGS[:4], "--seeds", 1, "--jobs", 1, "--action", "affordable", *small]
+    cli("benchmark", "--out", folder, *flags)
+    assert [run["settings"]["action"] for run in records(folder)] == ["affordable"]
+    assert len(list(folder.glob("superseded/*"))) == 4  # two runs with their policies, no baselines

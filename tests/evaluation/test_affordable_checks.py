@@ -6,7 +6,8 @@ import shutil
 import pytest
 
 import dis_agents
-from dis_env import InputError, check_task
+from dis_agents.cli import main
+from dis_env import InputError, check_task, evaluate
 from dis_env.tasks import EqualPower
 from support import ROOT
 
@@ -50,3 +51,16 @@ def test_an_affordable_agent_joins_a_stored_benchmark(tmp_path):
     assert float(runs["new"]["se"]) == pytest.approx(float(runs["old"]["se"]))
     assert (runs["new"]["action"], runs["gradient"]["action"]) == ("affordable", "physical")
     assert not (folder / "superseded").exists()
+
+
+@pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")
+def test_an_affordable_agents_curve_is_of_what_it_earns(tmp_path):
+    env_id, run = "DIS/SingleStream-v0", tmp_path / "run"
+    small = "--steps 3200 --episodes 8 --horizon 10 --hyperparameters validation_episodes=4"
+    main(f"train --env-id {env_id} --algo gradient --action affordable --out {run} {small}".split())
+    main(f"figures --only 11 --agent {run} --blocks 4000 --out {tmp_path}".split())
+    with (tmp_path / "fig11.csv").open(encoding="utf-8") as file:
+        at = {row["curve"]: float(row["y"]) for row in csv.DictReader(file) if row["x"] == "10"}
+    settings = {"action": "affordable", "inr_db": 10, "power_ratio": 1}
+    earned = evaluate(dis_agents.load(run), env_id, 200, fallback="zf", **settings).se
+    assert at["agent"] == pytest.approx(earned, abs=0.07)

@@ -12,9 +12,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dis_agents._utils.formats import FORMAT_VERSION
+from dis_agents._utils.migrations import action_of
 from dis_agents.benchmark import plots, tables
 from dis_agents.benchmark.pairing import over_episodes
-from dis_agents.benchmark.store import Entry, Store, action_of
+from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import Results, Summary, agent_label
 from dis_agents.runs.results import CDF_LEVELS, Table, user_titles
 from dis_env._utils.output import (
@@ -155,7 +156,7 @@ def _with_affordable_actions(task: Results) -> list[str]:
     """The agents that had such actions, or the seeds of one that had them on only some."""
     found = []
     for agent, runs in task.runs.items():
-        seeds = [run["seed"] for run in runs if action_of(run) == "affordable"]
+        seeds = [run["seed"] for run in runs if action_of(run["settings"]) == "affordable"]
         if len(seeds) == len(runs):
             found.append(agent_label(agent))
         else:
@@ -211,7 +212,7 @@ def _run_row(run: Entry) -> dict[str, Any]:
             where = side.replace("γ̄ ", "inr_db_").replace("ξ ", "power_ratio_")
             row |= {f"{name}_{where}": value for name, value in score.items()}
     if run["seed"] is not None:
-        row["action"] = action_of(run)
+        row["action"] = action_of(run["settings"])
     return row
 
 

@@ -12,18 +12,12 @@ from tqdm import tqdm
 
 from dis_agents._utils.formats import FROM_PYTHON, plain_settings
 from dis_agents._utils.locking import locked
+from dis_agents._utils.migrations import action_of
 from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.curves import stored_curve
 from dis_agents.benchmark.measures import Evaluators, measure_baselines, measure_policy
 from dis_agents.benchmark.pairing import check_same_episodes
-from dis_agents.benchmark.store import (
-    Entry,
-    Store,
-    action_of,
-    as_stored,
-    hyperparameters_of,
-    same_test,
-)
+from dis_agents.benchmark.store import Entry, Store, as_stored, hyperparameters_of, same_test
 from dis_agents.benchmark.workers import Jobs, Outcomes
 from dis_agents.networks import PLAIN
 from dis_agents.policy.saved import Policy
@@ -128,7 +122,7 @@ def _same_training(record: Entry, wanted: Entry) -> bool:
         return True
     if any(record.get(key) != wanted.get(key) for key in ("algo", "steps")):
         return False
-    if action_of(record) != action_of(wanted):
+    if action_of(record["settings"]) != action_of(wanted["settings"]):
         return False
     return bool(as_stored(hyperparameters_of(record).to_mapping()) == wanted["hyperparameters"])
 

@@ -65,11 +65,6 @@ def _read(file: Path) -> Entry:
     return record | {"settings": with_defaults(record["env_id"], record["settings"])}
 
 
-def action_of(record: Mapping[str, Any]) -> str:
-    """The kind of action that a run's agent had."""
-    return str(record["settings"].get("action", "physical"))
-
-
 def same_test(record: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     """Whether a stored record of an id was scored on the episodes that are wanted."""
     if any(record.get(key) != wanted[key] for key in ("episodes", "sha256")):

@@ -91,7 +91,7 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
     @cache
     def sized(streams: int, interferences: int) -> tuple[Task, Policy] | None:
         sizes = {"streams": streams, "interferences": interferences, "antennas": 2}
-        own = {name: policy.settings.get(name) for name in ("observation", "action")}
+        own = {"observation": policy.settings["observation"], "action": policy.action}
         settings = sizes | own | {"inr_db": (-10, 30)}
         try:
             return make_task(policy.env_id, settings), policy.fitted_to(policy.env_id, **settings)
