@@ -9,7 +9,7 @@ TORCH := $(shell grep '^torch==' constraints.txt)
 LONG := tests/guest/test_files.py tests/paper/test_figures.py \
 	tests/agents/test_training.py tests/agents/test_like_for_like.py tests/agents/test_own_task.py
 
-.PHONY: train test lint speed integrations wheel reach studies docs site
+.PHONY: train test lint speed integrations wheel reach studies stock docs site
 
 train: $(INSTALLED)
 	$(BIN)/python train.py $(ARGS)
@@ -30,6 +30,9 @@ reach: $(INSTALLED)
 
 studies: $(INSTALLED)
 	$(ONE_THREAD) $(BIN)/python benchmarks/studies.py $(ARGS)
+
+stock: $(INSTALLED)
+	$(ONE_THREAD) $(BIN)/python benchmarks/stock_track.py $(ARGS)
 
 docs: $(INSTALLED)
 	$(BIN)/python benchmarks/publish.py $(ARGS)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import gymnasium as gym
+import stock_track
 import tyro
 from PIL import Image
 
@@ -232,13 +233,19 @@ def pages(cases: list[Case]) -> dict[Path, str]:
         "decisions": decisions(cases),
         "outside": outside(cases),
         "plain": plain_track(),
+        "stock": list(stock_track.track_table()),
+        "ablation": list(stock_track.ablation_table()),
     }
     parts = {name: markdown(table) for name, table in made.items()}
     parts["tasks"] = "\n\n".join(every_task(cases))
     marked = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.S)
     return {
         page: marked.sub(lambda m: f"{m[1]}{parts[m[2]]}\n{m[3]}", page.read_text("utf-8"))
-        for page in (ROOT / "README.md", ROOT / "docs" / "benchmark.md")
+        for page in (
+            ROOT / "README.md",
+            ROOT / "docs" / "benchmark.md",
+            ROOT / "docs" / "learners.md",
+        )
     }
 
 

@@ -17,6 +17,10 @@ from dis_env.envs.actions import decide
 UNIT_REWARDS = ("team", "own", "difference")
 
 
+class RowSpace(Box):
+    """The space of one unit's row. A stored model keeps this class, and so knows what it takes."""
+
+
 @dataclass(frozen=True, eq=False)
 class UnitRows:
     """Where each unit's entries lie. A row has the same size whatever the number of units.
@@ -49,7 +53,7 @@ class UnitRows:
         chosen = np.hstack([units.actions.pair.reshape(count, -1), units.actions.unit])
         observations, actions = spaces(task)
         row = np.concatenate([seen[0], averaged[0]])
-        observation_space = Box(observations.low[row], observations.high[row])
+        observation_space = RowSpace(observations.low[row], observations.high[row])
         action_space = type(actions)(actions.low[chosen[0]], actions.high[chosen[0]])
         return cls(seen, averaged, chosen, observation_space, action_space)
 
@@ -74,7 +78,7 @@ class UnitRows:
     def rewards(self, kind: str, now: Moment, actions: Array, outcome: Outcome) -> Array:
         """Each unit's reward, (copies, units), for whole actions that have this outcome."""
         if kind == "team":
-            return outcome.reward[:, None].repeat(len(self), axis=1)
+            return np.repeat(outcome.reward[:, None], len(self), axis=1)
         if kind == "own":
             return own_rewards(now.task, outcome)
         differences = np.empty((len(now), len(self)))

@@ -129,3 +129,15 @@ def test_sb3_learns_from_the_wrapped_reward_and_is_told_the_true_return(mode):
 def test_a_mistake_names_its_fix(wrap, fix):
     with pytest.raises(InputError, match=fix):
         wrap()
+
+
+def test_a_whole_model_of_another_id_is_not_taken_for_one_of_rows(tmp_path):
+    from stable_baselines3 import PPO
+
+    other = "DIS/MultiInterference-v0"  # its stream's row has the shapes of all of MultiStream
+    envs = {"whole": gym.make_vec("DIS/MultiStream-v0", 1), "rows": PerUnit(gym.make_vec(other, 1))}
+    for name, one in envs.items():
+        PPO("MlpPolicy", dis_agents.to_sb3(one), seed=0).save(tmp_path / name)
+    assert dis_env.evaluate(PPO.load(tmp_path / "rows"), other, 2, horizon=2).se > 0
+    with pytest.raises(InputError, match="space"):
+        dis_env.evaluate(PPO.load(tmp_path / "whole"), other, 2, horizon=2)

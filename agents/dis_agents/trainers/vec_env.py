@@ -68,7 +68,7 @@ class BatchedVecEnv(VecEnv):
 
     def reset(self) -> Array:
         options, self._options = self._options[0], [{}] * self.num_envs
-        seeds = None if self._seeds[0] is None else self._seeds
+        seeds: Any = None if self._seeds[0] is None else self._seeds
         observations: Array = self.wrapped.reset(seed=seeds, options=options)[0]
         self._reset_seeds()
         self._returns, self._length = np.zeros(self.batch.num_envs), 0

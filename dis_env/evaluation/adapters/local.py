@@ -13,7 +13,7 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.spaces import observation_size
 from dis_env.core.task import Task
-from dis_env.envs.rows import UnitRows, refusal
+from dis_env.envs.rows import RowSpace, UnitRows, refusal
 
 Act = Callable[[Any], Any]
 """A function from a batch of observations to a batch of actions, for one batch of episodes."""
@@ -31,6 +31,8 @@ def takes_rows(policy: Any, task: Task, observed: Space, acted: Space) -> bool:
     units, frames = UnitRows.of(task), _frames(task, observed, acted)
     if seen is None or not frames or chosen != units.action_space.shape:
         return False
+    if frames == 1 and not isinstance(policy.observation_space, RowSpace):
+        return False  # another id's whole observation can have the same shapes
     return math.prod(seen) == frames * units.observation_space.shape[0]
 
 

@@ -14,7 +14,7 @@ from dis_env.envs.rows import UnitRows, check_unit_reward
 from dis_env.wrappers.vector.layers import base_of
 
 
-class PerUnit(VectorWrapper):  # type: ignore[type-arg]
+class PerUnit(VectorWrapper):
     """Give each unit, a stream or a cell, a row of its own, so that one small policy serves all.
 
     With U units, row i·U + u is unit u of sub-environment i. Put any wrapper that changes actions
@@ -97,7 +97,8 @@ class PerUnit(VectorWrapper):  # type: ignore[type-arg]
 
     def _info(self, info: dict[str, Any]) -> dict[str, Any]:
         """A row gets its own part of what has an entry for each unit, and all of the rest."""
-        units, rows = len(self.rows), {}
+        units = len(self.rows)
+        rows: dict[str, Any] = {}
         for name, values in info.items():
             if isinstance(values, dict):
                 rows[name] = self._info(values)

@@ -12,7 +12,7 @@ from dis_env.wrappers.vector.layers import base_of, wrappers_of
 from dis_env.wrappers.vector.per_unit import PerUnit
 
 
-class SubtractBaseline(VectorWrapper):  # type: ignore[type-arg]
+class SubtractBaseline(VectorWrapper):
     """Subtract from each reward what a baseline earns on the same block.
 
     By default the baseline is the mean reward of the others in a sub-environment's group. The

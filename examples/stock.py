@@ -1,0 +1,136 @@
+"""The stock track: Stable-Baselines3's own PPO or SAC with `MlpPolicy`, on any id."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+import torch
+import tyro
+from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.utils import LinearSchedule
+
+import dis_agents
+import dis_env
+from dis_env.wrappers.vector import PerUnit, SubtractBaseline
+
+Algo = Literal["ppo", "sac"]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    steps: int  # SB3 counts each row as a step
+    n_envs: int = 256
+    group_size: int = 8  # in groups, the others' mean reward is subtracted
+    horizon: int = 20  # of the training episodes
+    action: str = "affordable"
+    observation: str = "features"
+    rows: str | None = None  # with a row for each unit, the kind of its reward
+    knee: float | None = None  # rewards are compressed to asinh(reward / knee)
+    scale: float = 1.0  # or they are multiplied by this
+    layers: tuple[int, ...] = (64, 64)
+    gamma: float = 0.0
+    target_entropy: float | str = "auto"  # SAC's
+
+
+LINK = {"ppo": Recipe(500_000, knee=0.05), "sac": Recipe(400_000, knee=0.05)}
+STREAMS = LINK | {"sac": Recipe(400_000, n_envs=128, rows="own", knee=0.05)}
+JOINT = {
+    "ppo": Recipe(2_000_000, n_envs=128, rows="team", knee=0.05),
+    "sac": Recipe(1_300_000, n_envs=64, rows="team", knee=0.3),
+}
+CELLS = Recipe(2_000_000, observation="local", rows="difference", layers=(64, 64, 64))
+NETWORK = {
+    "ppo": replace(CELLS, n_envs=128, group_size=4),
+    "sac": replace(CELLS, steps=400_000, n_envs=16, group_size=1, horizon=4, target_entropy=0.0),
+}
+RECIPES = {
+    "DIS/SingleStream-v0": LINK,
+    "DIS/MultiInterference-v0": LINK,
+    "DIS/MultiStream-v0": STREAMS,
+    "DIS/JointPower-v0": JOINT,
+    "DIS/DelayedCSI-v0": {"ppo": Recipe(1_000_000), "sac": Recipe(600_000, knee=0.05)},
+    "DIS/PowerBudget-v0": {
+        algo: Recipe(400_000, horizon=100, gamma=0.99) for algo in ("ppo", "sac")
+    },
+    "DIS/Network-v0": {algo: replace(one, knee=0.3) for algo, one in LINK.items()},
+    "DIS/MMSEReceiver-v0": LINK,
+    "DIS/HetNet-v0": NETWORK,
+    "DIS/FairHetNet-v0": {algo: replace(one, horizon=20) for algo, one in NETWORK.items()},
+    "DIS/PracticalHetNet-v0": NETWORK,
+    "DIS/TrafficHetNet-v0": {
+        algo: replace(one, horizon=40, scale=8.0) for algo, one in NETWORK.items()
+    },
+    "DIS/PowerControl-v0": NETWORK,
+    "DIS/HexPowerControl-v0": {
+        "ppo": replace(NETWORK["ppo"], n_envs=32),
+        "sac": replace(NETWORK["sac"], n_envs=4),
+    },
+}
+
+
+def make_envs(env_id: str, recipe: Recipe) -> gym.vector.VectorEnv:
+    envs = gym.make_vec(
+        env_id,
+        recipe.n_envs,
+        group_size=recipe.group_size,
+        horizon=recipe.horizon,
+        action=recipe.action,
+        observation=recipe.observation,
+    )
+    if recipe.rows:
+        envs = PerUnit(envs, recipe.rows)
+    if recipe.group_size > 1:
+        envs = SubtractBaseline(envs)
+    if recipe.knee:
+        return TransformReward(envs, lambda rewards: np.arcsinh(rewards / recipe.knee))
+    return TransformReward(envs, lambda rewards: recipe.scale * rewards)
+
+
+def train(env_id: str, algo: Algo, recipe: Recipe, seed: int) -> PPO | SAC:
+    torch.set_num_threads(1)  # small networks are quickest on one
+    network: dict[str, Any] = {
+        "net_arch": list(recipe.layers),
+        "activation_fn": torch.nn.ReLU,
+        "optimizer_kwargs": {"fused": True},
+    }
+    common: dict[str, Any] = {
+        "policy": "MlpPolicy",
+        "env": dis_agents.to_sb3(make_envs(env_id, recipe)),
+        "learning_rate": LinearSchedule(3e-3, 0.0, 1.0),
+        "gamma": recipe.gamma,
+        "seed": seed,
+        "device": "cpu",
+    }
+    if algo == "ppo":
+        n_steps = recipe.horizon if recipe.gamma else 4
+        network["log_std_init"] = -1.0
+        model = PPO(**common, policy_kwargs=network, n_steps=n_steps, n_epochs=2, batch_size=512)
+    else:
+        model = SAC(
+            **common,
+            policy_kwargs=network,
+            buffer_size=200_000,
+            learning_starts=2000,
+            target_entropy=recipe.target_entropy,
+        )
+    return model.learn(recipe.steps)
+
+
+def main(
+    env_id: str = "DIS/MultiStream-v0",
+    algo: Algo = "ppo",
+    seed: int = 0,
+    steps: int | None = None,
+    episodes: int | None = None,
+) -> None:
+    recipe = RECIPES[dis_env.checks.choice("env_id", env_id, RECIPES)][algo]
+    model = train(env_id, algo, replace(recipe, steps=steps or recipe.steps), seed)
+    settings = {"action": recipe.action, "observation": recipe.observation}
+    score = dis_env.evaluate(model, env_id, episodes, **settings)
+    print(f"gap closed {score.gap_closed:.3f}, reward {score.reward:.3f}")
+
+
+if __name__ == "__main__":
+    tyro.cli(main)
