@@ -27,7 +27,7 @@ def test_torch_gives_the_steps_rewards_and_their_slopes(env_id):
 def test_gradients_stay_finite_on_dead_channels(env_id):
     pool = gaussian(np.random.default_rng(0), 30, 4, 4)
     pool[::3], pool[1::3, 1:] = 0, 0
-    envs = gym.make_vec(env_id, 40, channels=pool, split="all")
+    envs = gym.make_vec(env_id, 40, channels=pool, split="all", as_is=True)
     envs.reset(seed=0)
     actions = np.random.default_rng(0).choice([-1, 0.3, 1], envs.action_space.shape)
     values, gradient = in_torch(envs.reward_function(), actions)
