@@ -60,7 +60,10 @@ RECIPES = {
     "DIS/FairHetNet-v0": {algo: replace(one, horizon=20) for algo, one in NETWORK.items()},
     "DIS/PracticalHetNet-v0": NETWORK,
     "DIS/TrafficHetNet-v0": {
-        algo: replace(one, horizon=40, scale=8.0) for algo, one in NETWORK.items()
+        "ppo": replace(NETWORK["ppo"], n_envs=64, horizon=40, scale=8.0),
+        "sac": replace(
+            NETWORK["sac"], steps=1_200_000, n_envs=32, group_size=4, horizon=40, knee=0.05
+        ),
     },
     "DIS/PowerControl-v0": NETWORK,
     "DIS/HexPowerControl-v0": {
