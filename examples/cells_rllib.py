@@ -7,7 +7,6 @@ from pathlib import Path
 os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # on any system, this keeps Ray on loopback
 
-import numpy as np
 import ray
 import torch
 import tyro
@@ -17,34 +16,16 @@ from ray.tune import register_env
 
 import dis_env
 
-ENV_ID, SETTINGS = "DIS/HetNet-v0", {"cells": 4, "horizon": 10, "observation": "local"}
-BATCH = 500
+ENV_ID = "DIS/HetNet-v0"
+SETTINGS = {"action": "affordable", "observation": "local", "horizon": 10}
+BATCH = 200
 
 
-def to_action(rows, choice):
-    """The policy chooses an amplitude, and ρ as a share of what that can afford."""
-    share, amplitude = (1 + np.tanh(choice.T + 0.5)) / 2
-    affordable = np.minimum(amplitude * 10 ** rows.T[2], 1)  # that entry is log10 √(S/a)
-    return 2 * np.stack([share * affordable, amplitude**2], -1) - 1
+def make_env(_config: dict) -> ParallelPettingZooEnv:
+    return ParallelPettingZooEnv(dis_env.parallel_env(ENV_ID, reward="difference", **SETTINGS))
 
 
-class Cells(ParallelPettingZooEnv):
-    """No cell's critic can tell how good the layout is, so a reward is the rise on the last one."""
-
-    def reset(self, *, seed=None, options=None):
-        self.rows, infos = super().reset(seed=seed, options=options)
-        self.last = None
-        return self.rows, infos
-
-    def step(self, choices):
-        actions = {cell: to_action(self.rows[cell], choice) for cell, choice in choices.items()}
-        self.rows, rewards, terminated, truncated, _ = super().step(actions)
-        last, self.last = self.last or rewards, rewards
-        rises = {cell: rewards[cell] - last[cell] for cell in rewards}
-        return self.rows, rises, terminated, truncated, {}
-
-
-def main(steps: int = 15_000, episodes: int = 1000, split: str = "test") -> None:
+def main(steps: int = 3000, episodes: int = 500, split: str = "test") -> None:
     with tempfile.TemporaryDirectory() as home:
         # Without this file Ray asks cloud metadata servers where it is, even with statistics off.
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
@@ -57,7 +38,7 @@ def main(steps: int = 15_000, episodes: int = 1000, split: str = "test") -> None
 
     def local_policy(rows):
         outputs = module.forward_inference({"obs": torch.from_numpy(rows)})
-        return to_action(rows, outputs["action_dist_inputs"][:, :2].detach().numpy())
+        return outputs["action_dist_inputs"][:, :2]
 
     score, paper = (
         dis_env.evaluate(one, ENV_ID, episodes, split=split, **SETTINGS)
@@ -69,14 +50,14 @@ def main(steps: int = 15_000, episodes: int = 1000, split: str = "test") -> None
 
 
 def train(steps: int):
-    register_env("cells", lambda _: Cells(dis_env.parallel_env(ENV_ID, "team", **SETTINGS)))
+    register_env("cells", make_env)
     config = (
         PPOConfig()
-        .environment("cells", normalize_actions=False)  # `to_action` squashes them
+        .environment("cells")
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .env_runners(num_env_runners=0, num_envs_per_env_runner=10)
-        .training(gamma=0.0, lr=1e-3, train_batch_size=BATCH, minibatch_size=BATCH, num_epochs=2)
-        .training(use_kl_loss=False)
+        .training(gamma=0.0, lr=3e-3, train_batch_size=BATCH, minibatch_size=BATCH, num_epochs=2)
+        .training(vf_clip_param=100.0, use_kl_loss=False)
         .rl_module(
             model_config={"fcnet_hiddens": [64, 64], "vf_share_layers": False, "free_log_std": True}
         )

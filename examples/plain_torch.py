@@ -1,54 +1,65 @@
-"""PPO in plain PyTorch on the vector environment, in one file."""
+"""PPO in plain PyTorch, under Gymnasium's vector wrappers, in one file."""
 
 import gymnasium as gym
+import numpy as np
 import torch
 import tyro
+from gymnasium.wrappers.vector import NormalizeObservation, TransformReward
 from torch import nn
+from torch.distributions import Normal
 
 import dis_env
+from dis_env.wrappers.vector import SubtractBaseline
 
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+ENV_ID = "DIS/MultiStream-v0"
 
 
 def network(inputs: int, outputs: int) -> nn.Module:
-    layers = nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, outputs)
-    for layer, gain in zip(layers[::2], (1.4, 1.4, 0.01), strict=True):
-        nn.init.orthogonal_(layer.weight, gain)
-        nn.init.zeros_(layer.bias)
-    return nn.Sequential(*layers)
+    last = nn.Linear(64, outputs)
+    nn.init.zeros_(last.weight)
+    return nn.Sequential(nn.Linear(inputs, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), last)
 
 
-def main(steps: int = 600_000) -> None:
+def main(steps: int = 1_000_000) -> None:
     torch.manual_seed(0)
-    envs = gym.make_vec(ENV_ID, 4096, autoreset_mode="SameStep", **SETTINGS)
+    envs = gym.make_vec(ENV_ID, 2048, action="affordable", group_size=8)
+    envs = SubtractBaseline(envs)
+    envs = TransformReward(envs, lambda rewards: np.arcsinh(rewards / 0.05))
+    envs = NormalizeObservation(envs)
+
     inputs, outputs = envs.single_observation_space.shape[0], envs.single_action_space.shape[0]
-    actor, critic = network(inputs, outputs), network(inputs, 1)
+    actor = network(inputs, outputs)
     log_std = nn.Parameter(torch.full((outputs,), -1.0))
-    optimizer = torch.optim.Adam([*actor.parameters(), *critic.parameters(), log_std])
+    optimizer = torch.optim.Adam([*actor.parameters(), log_std])
 
     observations, _ = envs.reset(seed=0)
     for done in range(0, steps, envs.num_envs):
         optimizer.param_groups[0]["lr"] = 3e-3 * (1 - done / steps)
-        seen = torch.from_numpy(observations)
+        seen = torch.from_numpy(observations).float()
         with torch.no_grad():
-            old = torch.distributions.Normal(actor(seen), log_std.exp())
+            old = Normal(actor(seen), log_std.exp())
             actions = old.sample()
             old_log_prob = old.log_prob(actions).sum(1)
-            observations, se, *_ = envs.step(actions.numpy())
-            rewards = torch.from_numpy(se).float()
-            # Actions never change the next block here, so a block's return is its reward.
-            advantages = rewards - critic(seen)[:, 0]
-            advantages = (advantages - advantages.mean()) / advantages.std()
-        for rows in torch.cat([torch.randperm(envs.num_envs) for _ in range(4)]).split(512):
-            new = torch.distributions.Normal(actor(seen[rows]), log_std.exp())
-            ratio = (new.log_prob(actions[rows]).sum(1) - old_log_prob[rows]).exp()
-            gain = torch.min(ratio * advantages[rows], ratio.clamp(0.8, 1.2) * advantages[rows])
-            error = critic(seen[rows])[:, 0] - rewards[rows]
-            optimizer.zero_grad()
-            (error.square().mean() - gain.mean()).backward()
-            optimizer.step()
+        observations, rewards, *_ = envs.step(actions.numpy())
+        # No action changes the next block, and the group does a critic's work. So the reward is
+        # the advantage. In the step that only resets the episodes, it is 0.
+        advantages = torch.from_numpy(rewards).float()
+        for _ in range(2):
+            for rows in torch.randperm(envs.num_envs).split(512):
+                new = Normal(actor(seen[rows]), log_std.exp())
+                ratio = (new.log_prob(actions[rows]).sum(1) - old_log_prob[rows]).exp()
+                gain = torch.min(ratio * advantages[rows], ratio.clamp(0.8, 1.2) * advantages[rows])
+                optimizer.zero_grad()
+                (-gain.mean()).backward()
+                optimizer.step()
 
-    score = dis_env.evaluate(lambda seen: actor(torch.from_numpy(seen)), ENV_ID, **SETTINGS)
+    def normalize(test_envs):
+        """The wrapper that changes what the actor sees, with the statistics of training."""
+        test_envs = NormalizeObservation(test_envs)
+        test_envs.obs_rms = envs.obs_rms
+        return test_envs
+
+    score = dis_env.evaluate(actor, ENV_ID, action="affordable", vector_wrapper=normalize)
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 
 

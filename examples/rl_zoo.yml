@@ -1,12 +1,14 @@
 DIS/MultiStream-v0:
   env_kwargs:
-    inr_db: 10
-    power_ratio: 1
+    action: affordable
+  env_wrapper:
+    - dis_env.wrappers.SubtractBaseline:
+        rho: 0.9
   policy: MlpPolicy
-  policy_kwargs: "dict(log_std_init=-1)"
-  n_timesteps: 200000
-  n_envs: 32
-  n_steps: 64
+  policy_kwargs: "dict(log_std_init=-1, activation_fn=nn.ReLU)"
+  n_timesteps: 60000
+  n_envs: 64
+  n_steps: 16
   batch_size: 256
   n_epochs: 4
   gamma: 0.0

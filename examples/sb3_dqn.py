@@ -1,29 +1,50 @@
-"""Stable-Baselines3's DQN, which picks each steering factor from a few levels."""
+"""Stable-Baselines3's DQN, which picks each steering factor of a stream from a few levels."""
+
+from itertools import product
 
 import gymnasium as gym
+import numpy as np
 import tyro
-from gymnasium.wrappers import DiscretizeAction
+from gymnasium.wrappers.vector import TransformAction, TransformReward
 from stable_baselines3 import DQN
-from stable_baselines3.common.env_util import make_vec_env
 
+import dis_agents
 import dis_env
+from dis_env.wrappers.vector import PerUnit, SubtractBaseline
 
-# One interference, so two factors and 8² actions. The default's four would make it 8⁴.
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1, "interferences": 1}
-
-
-def discretize(env: gym.Env) -> gym.Env:
-    return DiscretizeAction(env, bins=8)
+ENV_ID = "DIS/MultiStream-v0"
+# A stream has two factors, and so 8² actions. Both streams together would have 8⁴.
+ACTIONS = np.array(list(product(np.linspace(-0.6, 0.8, 8), repeat=2)))
 
 
-def main(steps: int = 40_000, episodes: int = 1000) -> None:
-    env = make_vec_env(ENV_ID, n_envs=32, seed=0, env_kwargs=SETTINGS, wrapper_class=discretize)
-    # Actions never change the next block here, so there is nothing to discount.
-    options = {"gamma": 0, "train_freq": 1, "batch_size": 256, "exploration_fraction": 0.8}
-    model = DQN("MlpPolicy", env, learning_rate=lambda left: 1e-2 * left, seed=0, **options)
+def discretize(envs):
+    return TransformAction(
+        PerUnit(envs, reward="own"),
+        lambda numbers: ACTIONS[numbers],
+        single_action_space=gym.spaces.Discrete(len(ACTIONS)),
+    )
+
+
+def main(steps: int = 250_000, episodes: int = 1000) -> None:
+    envs = gym.make_vec(ENV_ID, 128, action="affordable", horizon=20)
+    envs = SubtractBaseline(discretize(envs), rho=0.9)
+    envs = TransformReward(envs, lambda rewards: np.arcsinh(rewards / 0.3))
+    model = DQN(
+        "MlpPolicy",
+        dis_agents.to_sb3(envs),
+        gamma=0,  # no action changes the next block
+        learning_rate=lambda left: 1e-2 * left,
+        train_freq=1,
+        gradient_steps=2,
+        batch_size=256,
+        exploration_fraction=0.8,
+        seed=0,
+    )
     model.learn(steps)
-    # The model gives the number of an action, so scoring needs the wrapper too.
-    score = dis_env.evaluate(model, ENV_ID, episodes, wrapper=discretize, **SETTINGS)
+    # The model gives the number of a stream's action, so scoring needs those wrappers too.
+    score = dis_env.evaluate(
+        model, ENV_ID, episodes, action="affordable", vector_wrapper=discretize
+    )
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 
 

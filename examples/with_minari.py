@@ -10,12 +10,12 @@ import tyro
 
 import dis_env
 
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+ENV_ID = "DIS/MultiStream-v0"
 NAME = "dis/multistream/oracle-v0"
 
 
 def record(steps: int) -> None:
-    env = minari.DataCollector(gym.make(ENV_ID, **SETTINGS))
+    env = minari.DataCollector(gym.make(ENV_ID))
     for seed in range(steps // 100):
         env.reset(seed=seed)
         for _ in range(100):
@@ -30,7 +30,7 @@ def replay() -> None:
         env.reset(seed=seed)
         np.testing.assert_array_equal([env.step(a)[1] for a in episode.actions], episode.rewards)
     print(f"The rebuilt environment repeats all {dataset.total_steps:,} recorded rewards.")
-    score = dis_env.evaluate("oracle", ENV_ID, dataset.total_episodes, split="train", **SETTINGS)
+    score = dis_env.evaluate("oracle", ENV_ID, dataset.total_episodes, split="train")
     np.testing.assert_allclose([episode.rewards.mean() for episode in dataset], score.episode_se)
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 

@@ -10,10 +10,10 @@ from stable_baselines3 import PPO
 
 import dis_env
 
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+ENV_ID = "DIS/MultiStream-v0"
 
 
-def main(steps: int = 200_000) -> None:
+def main(steps: int = 60_000) -> None:
     with tempfile.TemporaryDirectory() as logs:
         command = [sys.executable, "-m", "rl_zoo3.train", "--algo", "ppo", "--env", ENV_ID]
         command += [
@@ -25,7 +25,7 @@ def main(steps: int = 200_000) -> None:
         command += ["-n", str(steps), "--log-folder", logs, "--seed", "0", "--verbose", "0"]
         subprocess.run(command, check=True)
         model = PPO.load(next(Path(logs).rglob("DIS-*.zip")))
-    score = dis_env.evaluate(model, ENV_ID, **SETTINGS)
+    score = dis_env.evaluate(model, ENV_ID, action="affordable")
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 
 

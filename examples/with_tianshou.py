@@ -1,8 +1,10 @@
-"""Tianshou's PPO."""
+"""Tianshou's PPO on single environments."""
 
 import gymnasium as gym
+import numpy as np
 import torch
 import tyro
+from gymnasium.wrappers import TransformReward
 from tianshou.algorithm import PPO
 from tianshou.algorithm.modelfree.reinforce import ProbabilisticActorPolicy
 from tianshou.algorithm.optim import AdamOptimizerFactory
@@ -13,18 +15,25 @@ from tianshou.utils.net.common import Net
 from tianshou.utils.net.continuous import ContinuousActorProbabilistic, ContinuousCritic
 
 import dis_env
+from dis_env.wrappers import SubtractBaseline
 
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+ENV_ID = "DIS/MultiStream-v0"
 
 
-def main(steps: int = 150_000) -> None:
+def make_env() -> gym.Env:
+    env = SubtractBaseline(gym.make(ENV_ID, action="affordable"), rho=0.9)
+    return TransformReward(env, lambda reward: np.arcsinh(reward / 0.3))
+
+
+def main(steps: int = 60_000) -> None:
     torch.manual_seed(0)
-    envs = DummyVectorEnv([lambda: gym.make(ENV_ID, **SETTINGS)] * 64)
+    envs = DummyVectorEnv([make_env] * 64)
     envs.seed(0)
     seen, actions = envs.observation_space[0], envs.action_space[0]
-    layers = {"state_shape": seen.shape, "hidden_sizes": [64, 64], "activation": torch.nn.Tanh}
     actor = ContinuousActorProbabilistic(
-        preprocess_net=Net(**layers), action_shape=actions.shape, unbounded=True
+        preprocess_net=Net(state_shape=seen.shape, hidden_sizes=[64, 64]),
+        action_shape=actions.shape,
+        unbounded=True,
     )
     linear = [layer for layer in actor.modules() if isinstance(layer, torch.nn.Linear)]
     for layer, gain in zip(linear, (1.4, 1.4, 0.01), strict=True):
@@ -37,18 +46,20 @@ def main(steps: int = 150_000) -> None:
         action_space=actions,
         action_scaling=False,
     )
-    critic, adam = ContinuousCritic(preprocess_net=Net(**layers)), AdamOptimizerFactory(lr=2e-3)
+    critic = ContinuousCritic(preprocess_net=Net(state_shape=seen.shape, hidden_sizes=[64, 64]))
+    adam = AdamOptimizerFactory(lr=2e-3)
     ppo = PPO(policy=policy, critic=critic, optim=adam, gamma=0.0, ent_coef=0.0, max_grad_norm=0.5)
     ppo.run_training(
         OnPolicyTrainerParams(
-            training_collector=Collector(ppo, envs, VectorReplayBuffer(2048, 64)),
+            training_collector=Collector(ppo, envs, VectorReplayBuffer(1024, 64)),
+            collection_step_num_env_steps=1024,
             max_epochs=1,
             epoch_num_steps=steps,
             batch_size=256,
             update_step_num_repetitions=4,
         )
     )
-    score = dis_env.evaluate(lambda batch: actor(batch)[0][0], ENV_ID, **SETTINGS)
+    score = dis_env.evaluate(lambda batch: actor(batch)[0][0], ENV_ID, action="affordable")
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 
 

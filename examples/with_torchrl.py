@@ -1,8 +1,10 @@
 """TorchRL's PPO loss on the vector environment."""
 
 import gymnasium as gym
+import numpy as np
 import torch
 import tyro
+from gymnasium.wrappers.vector import TransformReward
 from tensordict.nn import AddStateIndependentNormalScale, TensorDictModule
 from torchrl.envs import ExplorationType, GymWrapper
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
@@ -10,18 +12,21 @@ from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
 
 import dis_env
+from dis_env.wrappers.vector import SubtractBaseline
 
-ENV_ID, SETTINGS = "DIS/MultiStream-v0", {"inr_db": 10, "power_ratio": 1}
+ENV_ID = "DIS/MultiStream-v0"
 
 
-def main(steps: int = 300_000) -> None:
+def main(steps: int = 400_000) -> None:
     torch.manual_seed(0)
-    envs = gym.make_vec(ENV_ID, 256, autoreset_mode="SameStep", **SETTINGS)
+    envs = gym.make_vec(ENV_ID, 1024, autoreset_mode="SameStep", action="affordable", group_size=8)
+    envs = TransformReward(SubtractBaseline(envs), lambda rewards: np.arcsinh(rewards / 0.05))
     inputs, outputs = envs.single_observation_space.shape[0], envs.single_action_space.shape[0]
+    envs.autoreset_mode = envs.unwrapped.autoreset_mode  # TorchRL asks the outermost wrapper
     env = GymWrapper(envs)
     env.set_seed(0)
 
-    mean = MLP(inputs, outputs, num_cells=[64, 64])
+    mean = MLP(inputs, outputs, num_cells=[64, 64], activation_class=torch.nn.ReLU)
     for layer, gain in zip(list(mean)[::2], (1.4, 1.4, 0.01), strict=True):
         torch.nn.init.orthogonal_(layer.weight, gain)
         torch.nn.init.zeros_(layer.bias)
@@ -40,20 +45,22 @@ def main(steps: int = 300_000) -> None:
     optimizer = torch.optim.Adam(ppo.parameters(), 2e-3)
 
     current = env.reset()
-    for _ in range(0, steps, 256 * 16):
+    for _ in range(0, steps, envs.num_envs * 2):
         with torch.no_grad():
             rollout = []
-            for _ in range(16):
+            for _ in range(2):
                 step, current = env.step_and_maybe_reset(actor(current))
                 rollout.append(step)
             batch = advantage(torch.stack(rollout, 1)).reshape(-1)
-        for rows in torch.cat([torch.randperm(len(batch)) for _ in range(4)]).split(512):
+        for rows in torch.cat([torch.randperm(len(batch)) for _ in range(2)]).split(512):
             losses = ppo(batch[rows])
             optimizer.zero_grad()
             (losses["loss_objective"] + losses["loss_critic"]).backward()
             optimizer.step()
 
-    score = dis_env.evaluate(lambda seen: mean(torch.from_numpy(seen)).tanh(), ENV_ID, **SETTINGS)
+    score = dis_env.evaluate(
+        lambda seen: mean(torch.from_numpy(seen)).tanh(), ENV_ID, action="affordable"
+    )
     print(f"gap closed {score.gap_closed:.3f}, SE {score.se:.3f} bit/s/Hz")
 
 

@@ -20,7 +20,7 @@ def gain_of(tmp_path):
     """
 
     def run(name):
-        flags = ["--steps", "6000", "--episodes", "200", "--split", "validation"]
+        flags = ["--steps", "1200", "--episodes", "100", "--split", "validation"]
         return float(re.search(r"paper's method (\S+)", _printed_by(name, flags, tmp_path))[1])
 
     return run

@@ -7,22 +7,20 @@ import pytest
 from dis_env import ENV_IDS
 from support import ROOT
 
-TESTED_APART = {"with_rllib", "cells_rllib", "cells_torchrl"}
+TESTED_APART = {"with_rllib", "cells_rllib", "cells_torchrl", "stock"}
 NAMES = sorted({path.stem for path in (ROOT / "examples").glob("*.py")} - TESTED_APART)
 # Enough for a gap closed of about 0.3 or more, since another processor gives another run.
 FLAGS = {
-    "plain_torch": "--steps 60000",
-    "sb3_batched": "--steps 60000",
-    "sb3_dqn": "--steps 12000 --episodes 40",
-    "sb3_stock": "--steps 24000",
+    "plain_torch": "--steps 100000",
+    "sb3_dqn": "--steps 50000 --episodes 100",
     "with_jax": "--updates 400",
     "with_optuna": "--trials 4 --steps 100000",
     "with_pyg": "--steps 40000",
     "with_minari": "--steps 2000",
-    "with_rl_zoo": "--steps 40000",
+    "with_rl_zoo": "--steps 20000",
     "with_sb3_contrib": "--steps 60000",
-    "with_sionna": "--steps 24000 --episodes 10",
-    "with_tianshou": "--steps 24000",
+    "with_sionna": "--steps 40000 --episodes 40",
+    "with_tianshou": "--steps 14000",
     "with_torchrl": "--steps 60000",
 }
 
