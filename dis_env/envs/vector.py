@@ -208,7 +208,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         episodes = self._episodes
         idle, played = self._ended, ~self._ended
         if not idle.any():
-            self.last_outcome = outcome = episodes.step(decision)
+            outcome = self._play(decision)
             se, values = outcome.reward, outcome.info
         elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded(
@@ -218,7 +218,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         else:
             se, values = np.zeros(self.num_envs), {}
             if not idle.all():
-                self.last_outcome = outcome = episodes.step(decision, idle)
+                outcome = self._play(decision, idle)
                 se, values = np.where(idle, 0, outcome.reward), outcome.info
             self._restart(idle)
 
@@ -241,6 +241,11 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         self._restart(ended)
         self._ended = np.zeros(self.num_envs, bool)
         return episodes.now.observe(), se, terminated, truncated, info
+
+    def _play(self, decision: Decision, idle: Array | None = None) -> Outcome:
+        outcome = self._episodes.step(decision, idle)
+        self.last_outcome = outcome._replace(extras=dict(outcome.extras))  # so that it pickles
+        return outcome
 
     def _restart(self, mask: Array) -> None:
         seeds = None

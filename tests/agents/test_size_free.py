@@ -61,7 +61,8 @@ def test_numpy_is_torch_and_any_size_stays_affordable(env_id, name, settings, ot
 @pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
 def test_renumbering_the_cells_renumbers_the_actions():
     places = np.random.default_rng(0).uniform(300, 800, (2, 5, 2))
-    env = gym.make("DIS/HetNet-v0", layout={"stations": places[0], "users": places[1]}).unwrapped
+    layout = {"stations": places[0], "users": places[1]}
+    env = gym.make("DIS/HetNet-v0", layout=layout, as_is=True).unwrapped
     policy = untrained("DIS/HetNet-v0", "message-passing", {"cells": 5})[1]
     seen, order = env.reset(seed=0)[0], np.array([2, 4, 0, 1, 3])
     own, pair, _ = env.task.parts.units.observations

@@ -28,6 +28,7 @@ VALUES = {
     **{"streams": 3, "interferences": 3, "inr_db": 7, "power_ratio": 3, "horizon": 2},
     **{"geometry": {"noise_dbm": -90}, "observation": "csi", "channels": "h.npz", "split": "test"},
     **{"variables": "h0=h10,h10=h0", "axes": "block,tx,rx", "drop": "zero", "normalize": False},
+    **{"action": "affordable"},
     **{"normalize_blocks": True, "rician_k_db": 3, "antenna_correlation": 0.5},
     **{"block_correlation": 0.5, "csi_correlation": 0.5, "own_csi_correlation": 0.5},
     **{"peak_power": 2, "cells": 3, "spacing_m": 100, "hotspot_distance_m": 200, "coupling_db": -3},

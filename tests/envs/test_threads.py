@@ -118,7 +118,7 @@ def test_one_copy_plays_what_it_would_among_many_however_early_it_is_reset(name,
     envs = gym.make_vec(f"DIS/{name}-v0", 2, **settings)
     actions = np.zeros(envs.action_space.shape, np.float32)
     for seed, steps in (3, 40), (None, 33), (None, 2), (None, 300), (None, 64), (5, 1), (None, 1):
-        np.testing.assert_array_equal(env.reset(seed=seed)[0], envs.reset(seed=seed)[0][0])
+        np.testing.assert_array_equal(env.reset(seed=seed)[0], envs.reset(seed=[seed, 0])[0][0])
         for _ in range(steps):
             ours, theirs = env.step(actions[0]), envs.step(actions)
             np.testing.assert_array_equal(ours[0], theirs[0][0])

@@ -35,6 +35,7 @@ CALLS = {
     "check_task": lambda: dis_env.check_task(ID, horizon=3),
     "parallel_env": lambda: dis_env.parallel_env().reset(),
     "make_vec_env": lambda: dis_agents.make_vec_env(ID, 2).reset(),
+    "to_sb3": lambda: dis_agents.to_sb3(gym.make_vec(ID, 2)).reset(),
     "pretrained": lambda: dis_agents.pretrained(ID).export("agent.mat"),
     "load": lambda: dis_agents.pretrained(ID).save("p.npz") or dis_agents.load("p.npz"),
     "add_to_benchmark": lambda: dis_agents.add_to_benchmark(

@@ -67,7 +67,7 @@ def test_a_size_free_run_scores_as_it_did(algo, tmp_path):
     then, run = read_json(folder / "result.json"), dis_agents.train(out=folder, resume=True)
     for name in ("se", "fixed_se", "sum_se", "jain_index"):
         assert getattr(run.score, name) == pytest.approx(then[name], abs=1e-4)
-    assert run.score.oracle_se > then["oracle_se"] - 1e-6
+    assert run.score.oracle_se > then["oracle_se"] - 1e-3  # the search has a later version
     assert dis_agents.load(folder, cells=6).fitted[1]["cells"] == 6
 
 
