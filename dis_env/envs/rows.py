@@ -9,6 +9,7 @@ from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
+from dis_env.core.parts import Users
 from dis_env.core.records import Outcome
 from dis_env.core.spaces import spaces
 from dis_env.core.task import Task
@@ -80,7 +81,7 @@ class UnitRows:
         if kind == "team":
             return np.repeat(outcome.reward[:, None], len(self), axis=1)
         if kind == "own":
-            return own_rewards(now.task, outcome)
+            return _own_rewards(now.task.parts.users, outcome)
         differences = np.empty((len(now), len(self)))
         for unit, places in enumerate(self.chosen):
             silent = actions.copy()
@@ -114,8 +115,7 @@ def check_unit_reward(task: Task, reward: object) -> str:
     return kind
 
 
-def own_rewards(task: Task, outcome: Outcome) -> Array:
-    users = task.parts.users
+def _own_rewards(users: Users | None, outcome: Outcome) -> Array:
     if users is None:
         return np.asarray(np.log2(1 + outcome.sinr))
     return (users.reward or users.se)(outcome)

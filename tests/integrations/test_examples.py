@@ -49,3 +49,8 @@ def test_record_video(env_id, tmp_path):
     with VideoFileClip(next(tmp_path.rglob("*.mp4"))) as clip:
         errors = [abs(frame - last.astype(float)).mean() for frame in clip.iter_frames()]
     assert len(errors) == 3 and np.argmin(errors) == 2
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", "100000"), ("sac", "150000")])
+def test_the_stock_track_beats_the_best_fixed_rho(algo, steps, gap_closed_by):
+    assert gap_closed_by("stock", "--algo", algo, "--steps", steps, "--episodes", "100") > 0
