@@ -35,6 +35,6 @@ def gap_closed_by(tmp_path):
 
     def run(name, *flags):
         printed = _printed_by(name, flags, tmp_path)
-        return float(re.search(r"gap closed (\S+), SE", printed)[1])
+        return float(re.search(r"gap closed (\S+), ", printed)[1])
 
     return run
