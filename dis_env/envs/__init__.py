@@ -4,8 +4,6 @@ from dis_env.core.affordable import AFFORDABLE as AFFORDABLE
 from dis_env.core.affordable import to_physical as to_physical
 from dis_env.envs.actions import decide as decide
 from dis_env.envs.actions import to_action as to_action
-from dis_env.envs.actions import to_decision as to_decision
-from dis_env.envs.actions import to_fractions as to_fractions
 from dis_env.envs.base import settings_in as settings_in
 from dis_env.envs.episodes import MAX_COPIES as MAX_COPIES
 from dis_env.envs.episodes import Episodes as Episodes

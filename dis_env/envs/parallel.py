@@ -51,14 +51,13 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         self._rows, self._reward = UnitRows.of(self.task), check_unit_reward(self.task, reward)
         if reward == "own" and parts.users is None:
             raise InputError(f'{env_id} declares no users to reward; use reward="team".')
-        self._seen, self._chosen = units.observations.unit, units.actions.unit
         self.render_mode = render_mode
         self.metadata = {**RENDERING, "name": env_id, "is_parallelizable": True}
         self.agents: list[str] = []
-        self.possible_agents = [f"{units.name}_{index}" for index in range(len(self._seen))]
+        self.possible_agents = [f"{units.name}_{index}" for index in range(len(self._rows.seen))]
         observations, actions = spaces(self.task)
-        self.observation_spaces = self._parts_of(observations, self._seen)
-        self.action_spaces = self._parts_of(actions, self._chosen)
+        self.observation_spaces = self._parts_of(observations, self._rows.seen)
+        self.action_spaces = self._parts_of(actions, self._rows.chosen)
         if parts.central_view:
             sample = Episodes(self.task, 1)
             sample.reset([0])
@@ -144,9 +143,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         if not self.agents:
             raise ResetNeeded("No episode is under way; call reset() before the next step().")
         task, viewer = self.task, self._viewer
-        now, whole = self.moment, self._joined(actions)[None]
+        now, whole = self._episodes.lasting_moment(), self._joined(actions)[None]
         decision = decide(now, whole)
-        rewards = self._rows.rewards(self._reward, now, whole, now.play(decision))
         if viewer:
             viewer.before_step(decision)
         outcome = self._episodes.step(decision)
@@ -157,6 +155,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             self.agents = []
         terminated = dict.fromkeys(self.possible_agents, ended and task.terminates)
         truncated = dict.fromkeys(self.possible_agents, ended and not task.terminates)
+        rewards = self._rows.rewards(self._reward, now, whole, outcome)
         earned = self._by_agent(rewards[0].tolist())
         return self._observe(), earned, terminated, truncated, self._infos(outcome)
 
@@ -167,8 +166,8 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
             )
         for agent in actions.keys() - self.action_spaces.keys():
             checks.choice("agent", agent, self.action_spaces)
-        whole = np.empty(self._chosen.size)
-        for agent, places in zip(self.possible_agents, self._chosen, strict=True):
+        whole = np.empty(self._rows.chosen.size)
+        for agent, places in zip(self.possible_agents, self._rows.chosen, strict=True):
             if agent not in actions:
                 raise InputError(f"{agent} has no action; give one for each of env.agents.")
             action = checks.numeric_array(f"The action of {agent}", actions[agent], float)
@@ -181,7 +180,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         return whole
 
     def _observe(self) -> dict[str, Array]:
-        return self._by_agent(self.moment.observe()[0][self._seen])
+        return self._by_agent(self.moment.observe()[0][self._rows.seen])
 
     def _infos(self, outcome: Outcome) -> Infos:
         """An agent gets its own part of what has a row for each unit, and all of the rest."""
@@ -200,7 +199,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
 
     def oracle_actions(self) -> dict[str, Array]:
         """The oracle's actions for the next step. They are for scoring, never for learning."""
-        return self._by_agent(self._oracle_actions()[0][self._chosen])
+        return self._by_agent(self._oracle_actions()[0][self._rows.chosen])
 
     def render(self) -> Any:
         """The block that was played last, or after a reset the first one."""
