@@ -1,3 +1,6 @@
+import copy
+import json
+import pickle
 from functools import partial
 
 import gymnasium as gym
@@ -29,6 +32,44 @@ def test_it_plays_as_sb3s_own_loop_over_single_environments(env_id):
                 assert 0 <= info["episode"].pop("t") < 3600 and "t" in episode
                 assert info.pop("episode") == {"r": pytest.approx(episode["r"], abs=1e-5), "l": 4}
             np.testing.assert_equal(info, wanted)
+
+
+USES_OF_A_DICT = {
+    "index": lambda info: info["sinr"],
+    "get": lambda info: [info.get("episode", 3), info.get("sinr")],
+    "in": lambda info: ["episode" in info, "sinr" in info],
+    "len": len,
+    "list": sorted,
+    "reversed": lambda info: len([*reversed(info)]),
+    "repr": lambda info: len(repr(info)),
+    "values": lambda info: len(info.values()),
+    "items": lambda info: dict(info.items()),
+    "splat": lambda info: {**info},
+    "or": lambda info: info | {"rho": 1},
+    "reflected or": lambda info: {"rho": 1} | info,
+    "equal": lambda info: info == {"TimeLimit.truncated": False},
+    "unequal": lambda info: info != {"TimeLimit.truncated": False},
+    "copy": lambda info: info.copy(),
+    "deepcopy": copy.deepcopy,
+    "pickle": lambda info: pickle.loads(pickle.dumps(info)),
+    "json": lambda info: json.loads(json.dumps(info, default=lambda array: array.tolist())),
+    "update": lambda info: info.update(rho=1),
+    "setdefault": lambda info: info.setdefault("rho", 1),
+    "pop": lambda info: info.pop("rho"),
+    "del": lambda info: info.__delitem__("rho"),
+    "clear": lambda info: info.clear(),
+}
+
+
+@pytest.mark.parametrize("use", USES_OF_A_DICT.values(), ids=USES_OF_A_DICT)
+def test_an_info_is_a_dict_of_its_own_step_whenever_it_is_read(use):
+    ours, single = dis_agents.make_vec_env(ENV_IDS[0], 2, seed=0), gym.make(ENV_IDS[0])
+    ours.reset(), single.reset(seed=1)
+    info = ours.step(np.zeros((2, 1)))[3][1]
+    wanted = single.step(np.zeros(1))[4] | {"TimeLimit.truncated": False}
+    ours.step(np.ones((2, 1)))
+    np.testing.assert_equal(use(info), use(wanted))
+    np.testing.assert_equal(info, wanted)
 
 
 def test_neighbouring_runs_share_no_training_seed():

@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from dis_agents.trainers.infos import infos_of
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
 from dis_env.envs import UnitRows, seeds_of, settings_in
@@ -83,16 +84,16 @@ class BatchedVecEnv(VecEnv):
         self._length, self._steps = self._length + 1, self._steps + 1
         ended = terminated | truncated
         if not ended.any():
-            return observations, rewards.astype(np.float32), ended, self._infos(info)
+            return observations, rewards.astype(np.float32), ended, infos_of(info, self.num_envs)
         if not ended.all():
             raise InputError(
                 "A wrapper ended some episodes before the others, and to_sb3 needs them to end "
                 "together; set horizon instead."
             )
         if "final_obs" in info:  # the environment has reset itself, in the same step
-            last, infos = info["final_obs"], self._infos(info["final_info"])
+            last, infos = info["final_obs"], infos_of(info["final_info"], self.num_envs)
         else:
-            last, infos = observations, self._infos(info)
+            last, infos = observations, infos_of(info, self.num_envs)
             observations = self.wrapped.reset()[0]
         episodes = self._end_episodes()
         for row, one in enumerate(infos):
@@ -111,14 +112,6 @@ class BatchedVecEnv(VecEnv):
         self._episodes.append(_Episodes(returns, self._length, seconds))
         self._returns, self._length = np.zeros(self.batch.num_envs), 0
         return self._episodes[-1]
-
-    def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        for name, values in info.items():
-            if not (name.startswith("_") or isinstance(values, dict)):
-                for one, value in zip(infos, values, strict=True):
-                    one[name] = value
-        return infos
 
     def get_images(self) -> list[Array | None]:
         return list(self.batch.render() or [None] * self.batch.num_envs)
