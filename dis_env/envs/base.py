@@ -138,8 +138,9 @@ class BaseEnv:
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "scenario":
             raise InputError("Assigning scenario changes nothing; call configure(inr_db=30).")
+        is_new = name[0] != "_" and name not in vars(self)  # listing the settings is slow
         # Gymnasium closes even one whose construction failed, which has no episodes.
-        if name[0] != "_" and hasattr(self, "_episodes") and name in all_settings():
+        if is_new and hasattr(self, "_episodes") and name in all_settings():
             return self.configure(**{name: value})
         super().__setattr__(name, value)
 
