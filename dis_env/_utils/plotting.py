@@ -1,5 +1,6 @@
 """One look for every plot. Only code that draws imports this, since it loads Matplotlib."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,9 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dis_env._utils.arrays import Array
 from dis_env._utils.output import atomic
+from dis_env.checks import InputError
 
 SE_LABEL = "SE (bit/s/Hz)"
 INR_LABEL = r"$\bar{\gamma}$ (dB)"
@@ -15,6 +18,11 @@ INR_LABEL = r"$\bar{\gamma}$ (dB)"
 COLOURS = ("#0072B2", "#000000", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
 _MARKERS = "osv^D<>xP"
 _DASHES = ("-", "--", "-.", ":")
+_METADATA: dict[str, dict[str, str | None]] = {
+    "pdf": {"Creator": "dis-env", "CreationDate": None},
+    "png": {},
+    "svg": {"Date": None},
+}
 
 
 def style(index: int) -> dict[str, Any]:
@@ -55,9 +63,18 @@ def shared_legend(figure: Figure) -> Figure:
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if found := {name: line for pair in pairs for line, name in pair}:
         columns = max(int(11 * figure.get_figwidth() / (max(map(len, found)) + 7)), 1)
-        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
-        figure.legend(found.values(), found, loc="outside upper center", **look)
+        place = "outside upper center"
+        figure.legend(found.values(), found, loc=place, ncols=columns, frameon=False, fontsize=9)
     return figure
+
+
+def draw_estimates(
+    axes: Axes, x: Array, estimates: Sequence[Sequence[float]], label: str, look: dict[str, Any]
+) -> None:
+    """Draw a curve in a band, from each point's mean and the two ends of its interval."""
+    mean, low, high = zip(*estimates, strict=True)
+    axes.plot(x, mean, label=as_text(label), **look)
+    axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
 
 
 def as_text(label: object) -> str:
@@ -68,10 +85,11 @@ def as_text(label: object) -> str:
 def save(figure: Figure, path: Path) -> None:
     """Write a PNG, a PDF or an SVG, by the extension. The same figure gives the same bytes."""
     kind = path.suffix[1:].lower()
-    metadata = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind, {})
+    if kind not in _METADATA:
+        raise InputError(f"Cannot draw to {path}; name a file that ends in .pdf, .png or .svg.")
     # Publishers refuse the Type 3 fonts that Matplotlib embeds by default.
     with (
         matplotlib.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "dis-env"}),
         atomic(path) as file,
     ):
-        figure.savefig(file, format=kind, dpi=150, metadata=metadata)
+        figure.savefig(file, format=kind, dpi=150, metadata=_METADATA[kind])

@@ -8,8 +8,10 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
+from dis_env._utils.tables import aligned
 from dis_env.checks import InputError
-from dis_env.evaluation.intervals import Estimate, Interval, Sample
+from dis_env.core.records import Measure
+from dis_env.evaluation.intervals import Estimate, Interval, Sample, figure
 from dis_env.evaluation.playing import Record
 
 SMALLEST_GAP = 1e-3
@@ -27,7 +29,7 @@ class Score:
     SEs are means over blocks, in bit/s/Hz. Intervals are 95%, from a paired bootstrap over
     episodes, and need five of them. On recorded data they also count the sampling of its blocks,
     or are NaN with a remark. What is undefined is NaN, as is all that needs the oracle on a task
-    with none.
+    with none. `print` shows a table.
     """
 
     se: float
@@ -124,6 +126,37 @@ class Score:
         absent = _USER_FIGURES if self.user_se is None else ()
         names = [spec.name for spec in fields(self) if spec.repr and spec.name not in absent]
         return {name: _plain(getattr(self, name)) for name in names}
+
+    def __str__(self) -> str:
+        """A table of the figures that apply. It is in ASCII, which every console can print."""
+        measure = Measure(self.reward_name, self.reward_unit, self.lower_is_better)
+        estimates = {
+            measure.label: Estimate(self.reward, *self.reward_ci).shown_as(measure),
+            f"  of the oracle ({self.oracle_kind})": Estimate(measure.of(self.oracle_se)),
+            f"  of the best fixed rho, {self.fixed_rho:g}": Estimate(measure.of(self.fixed_se)),
+            "Regret": Estimate(self.regret, *self.regret_ci),
+            "Gap closed": Estimate(self.gap_closed, *self.gap_closed_ci),
+            "Mean error in rho": Estimate(self.rho_error),
+            "Share that fell back": Estimate(self.fallback_rate or math.nan),
+            "Sum SE": Estimate(math.nan if math.isclose(self.sum_se, self.se) else self.sum_se),
+            "5th percentile of users' SE": Estimate(self.user_se_p5),
+            "Jain's index": Estimate(self.jain_index),
+            "Power used": Estimate(self.mean_power),
+        }
+        cells = [["", "mean", "" if math.isnan(self.reward_ci[0]) else "95% interval"]]
+        for name, (mean, low, high) in estimates.items():
+            if not math.isnan(mean):
+                digits = 4 if name == "Regret" else 3
+                ends = "" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+                cells.append([name, figure(mean, digits), ends])
+        title = f"{self.env_id}, episodes: {self.episodes:,}, split: {self.split}"
+        if self.fallback != "mf":
+            title += f", fallback: {self.fallback}"
+        return "\n".join([title, *aligned(cells), *self.remarks])
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """A notebook shows the same table."""
+        printer.text(str(self))
 
 
 def _plain(value: Any) -> Any:

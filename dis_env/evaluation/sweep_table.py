@@ -3,7 +3,6 @@
 import math
 import numbers
 import os
-import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,40 +10,13 @@ import numpy as np
 
 from dis_env import checks
 from dis_env._utils.output import write_csv
+from dis_env._utils.tables import latex_cell, latex_table, latex_text
 from dis_env.checks import InputError
 from dis_env.core.records import Measure
-from dis_env.evaluation.intervals import Estimate, figure
+from dis_env.evaluation.intervals import Estimate
 
 FIGURES = ("reward", "gap_closed", "regret", "rho")
 _AXES = {"inr_db": r"$\bar{\gamma}$ (dB)", "power_ratio": "ξ"}
-_LATEX = {character: f"\\{character}" for character in "#$%&_{}"}
-_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "*": "{*}", "−": "$-$", "×": r"$\times$"}
-_LATEX |= {"ł": r"\l{}", "Ł": r"\L{}", "ø": r"\o{}", "Ø": r"\O{}", "ß": r"\ss{}", "ı": r"\i{}"}
-_LATEX |= {"æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}", "µ": r"$\mu$"}
-_LATEX |= {"đ": r"\dj{}", "Đ": r"\DJ{}", "ð": r"\dh{}", "Ð": r"\DH{}", "þ": r"\th{}", "Þ": r"\TH{}"}
-_ACCENTS = {
-    unicodedata.lookup(f"combining {name}"): f"\\{command}{{%s}}"
-    for name, command in {
-        "grave accent": "`",
-        "acute accent": "'",
-        "circumflex accent": "^",
-        "tilde": "~",
-        "macron": "=",
-        "breve": "u",
-        "dot above": ".",
-        "diaeresis": '"',
-        "ring above": "r",
-        "double acute accent": "H",
-        "caron": "v",
-        "dot below": "d",
-        "comma below": "textcommabelow",
-        "cedilla": "c",
-        "ogonek": "k",
-        "macron below": "b",
-    }.items()
-}
-"""LaTeX's command for each accent. The ogonek, đ, ð and þ need the font encoding T1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,27 +62,17 @@ class Sweep:
         """
         digits = checks.integer("digits", digits, 0, 15)
         names, reasons = self._values("policy"), [one for one in self._values("reason") if one]
-        columns = len(self.over) + len(names)
-        lines = [
-            rf"\begin{{tabular}}{{{'l' * len(self.over)}{'r' * len(names)}}}",
-            r"\toprule",
-            _spanning(columns, "c", _latex(f"{self._label(y)}, with 95% intervals")),
-            " & ".join(map(_latex, (*self.over, *names))) + r" \\",
-            r"\midrule",
-        ]
+        cells = [[latex_text(name) for name in (*self.over, *names)]]
         for first in range(0, len(self.rows), len(names)):
             rows = self.rows[first : first + len(names)]
-            cells = [_latex(rows[0][name]) for name in self.over]
+            cells.append([latex_text(rows[0][name]) for name in self.over])
             for row in rows:
-                mean, low, high = (figure(value, digits) for value in self._of(row, y))
                 mark = f"$^{{{reasons.index(row['reason']) + 1}}}$" if row["reason"] else ""
-                ends = "" if low == figure(None) else rf" {{\scriptsize $[{low}, {high}]$}}"
-                cells.append(f"--{mark}" if mean == figure(None) else f"${mean}${ends}")
-            lines.append(" & ".join(cells) + r" \\")
-        notes = [rf"\footnotesize $^{{{n}}}$ {_latex(text)}" for n, text in enumerate(reasons, 1)]
-        notes += [rf"\footnotesize {_latex(text)}" for text in self._values("remark") if text]
-        lines += [r"\bottomrule", *(_spanning(columns, r"p{0.8\linewidth}", n) for n in notes)]
-        return "\n".join([*lines, r"\end{tabular}", ""])
+                cells[-1].append(latex_cell(self._of(row, y).text(digits)) + mark)
+        notes = [f"$^{{{n}}}$ {latex_text(text)}" for n, text in enumerate(reasons, 1)]
+        notes += [latex_text(text) for text in self._values("remark") if text]
+        title = latex_text(f"{self._label(y)}, with 95% intervals")
+        return latex_table(cells, title, len(self.over), notes)
 
     def plot(self, path: str | os.PathLike[str], y: str = "reward") -> None:
         """Draw a figure against the first setting, with a panel for each value of a second.
@@ -124,8 +86,6 @@ class Sweep:
         from dis_env._utils.plotting import as_text, grid, save, shared_legend
 
         file = checks.path("path", path)
-        if file.suffix.lower() not in (".pdf", ".png", ".svg"):
-            raise InputError(f"Cannot draw to {path}; name a file that ends in .pdf, .png or .svg.")
         if all(math.isnan(self._of(row, y).mean) for row in self.rows):
             raise InputError(f"No point of this sweep has a {y}; draw another figure, or see rows.")
         other = self.over[1] if len(self.over) > 1 else None
@@ -138,7 +98,7 @@ class Sweep:
         save(shared_legend(drawing), file)
 
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
-        from dis_env._utils.plotting import as_text, style
+        from dis_env._utils.plotting import as_text, draw_estimates, style
 
         values = self._values(name := self.over[0])
         numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
@@ -146,14 +106,12 @@ class Sweep:
         for index, policy in enumerate(self._values("policy")):
             own = [row for row in rows if row["policy"] == policy]
             own, look = [own[i] for i in x.argsort()], style(index)
-            mean, low, high = np.transpose([self._of(row, y) for row in own])
-            axes.plot(np.sort(x), mean, label=as_text(policy), **look)
-            axes.fill_between(np.sort(x), low, high, color=look["color"], alpha=0.15, linewidth=0)
+            draw_estimates(axes, np.sort(x), [self._of(row, y) for row in own], policy, look)
             gaps = np.sort(x)[[bool(row["reason"]) for row in own]]
             if gaps.size:
-                edge = {"transform": axes.get_xaxis_transform(), "color": look["color"]}
-                label = as_text(f"{policy} cannot play")
-                axes.plot(gaps, 0 * gaps + 0.03 * (index + 1), "x", label=label, **edge)
+                heights = np.full(gaps.size, 0.03 * (index + 1))
+                label, edge = as_text(f"{policy} cannot play"), axes.get_xaxis_transform()
+                axes.plot(gaps, heights, "x", label=label, transform=edge, color=look["color"])
         if numeric and x.min() > 0 and x.max() >= 16 * x.min() and not name.endswith(("db", "dbm")):
             axes.set_xscale("log")
             axes.minorticks_off()
@@ -175,32 +133,3 @@ class Sweep:
         regret = Measure("Regret", self.measure.unit).label
         labels = {"gap_closed": "Gap closed", "rho": "Mean ρ", "regret": regret}
         return labels.get(y, self.measure.label)
-
-
-def _spanning(columns: int, alignment: str, text: str) -> str:
-    return rf"\multicolumn{{{columns}}}{{{alignment}}}{{{text}}} \\"
-
-
-def _latex(value: object) -> str:
-    """Text that pdfLaTeX prints as it is, with Greek letters in mathematics."""
-    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
-    return "".join(map(_latex_character, text))
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX:
-        return _LATEX[character]
-    if character.isascii() or character in "–—‘’“”…":
-        return character
-    *script, letter = unicodedata.name(character, "?").lower().replace("lamda", "lambda").split()
-    if script == ["greek", "small", "letter"] and letter != "omicron":
-        return f"$\\{letter}$"
-    if character in "ΓΔΘΛΞΠΣΦΨΩ":
-        return f"$\\{letter.capitalize()}$"
-    parts = unicodedata.normalize("NFD", character)
-    text, marks = parts[0], parts[1:]
-    if text.isascii() and marks and all(mark in _ACCENTS for mark in marks):
-        for mark in marks:
-            text = _ACCENTS[mark] % text
-        return text
-    return rf"\texttt{{U+{ord(character):04X}}}"

@@ -10,7 +10,8 @@ from dis_agents.benchmark.summary import Results, Summary, agent_label
 from dis_agents.runs.plots import draw_cdf, draw_rho
 from dis_agents.trainers import ALGORITHMS
 from dis_env._utils.arrays import Array
-from dis_env._utils.plotting import as_text, panels, style
+from dis_env._utils.plotting import as_text, draw_estimates, grid, panels, shared_legend, style
+from dis_env.evaluation import student_estimate
 
 _STYLES = (0, 2, 3, 4, 5, 6, 7)  # black is for the paper's method
 
@@ -55,50 +56,77 @@ def on_a_grid(curves: list[dict[str, Any]], against: str, measure: str) -> tuple
     return x, np.array([np.interp(x, c[against], np.array(c[measure], float)) for c in curves])
 
 
-def draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> None:
-    """Each agent's mean validation curve with its seeds' range, against "steps" or "seconds"."""
-    measure = "gap_closed" if task.has_oracle else "se"
+def _curves(task: Results, against: str) -> dict[str, list[dict[str, Any]]]:
+    """Each seed's curve, of the agents whose curves all have this column."""
+    found = {}
     for agent, runs in task.runs.items():
         curves = [run["training"]["curve"] for run in runs if "training" in run]
         if curves and all(against in curve for curve in curves):
-            x, y = on_a_grid(curves, against, measure)
-            if against == "steps":
-                x = x / 1e6
-            if not task.has_oracle:
-                y = task.measure.of(y)
-            look = _look(agents, agent, marker="" if len(x) > 1 else "o")
-            others = {run["measured_against"] for run in runs} - {task.paper["oracle_version"]}
-            label = _text(agent) + "".join(f", oracle version {n}" for n in sorted(others))
-            axes.plot(x, y.mean(axis=0), label=label, **look)
-            axes.fill_between(x, y.min(axis=0), y.max(axis=0), color=look["color"], alpha=0.2, lw=0)
+            found[agent] = curves
+    return found
+
+
+def draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> None:
+    """Each agent's validation curve against "steps" or "seconds", with its interval over seeds."""
+    for agent, curves in _curves(task, against).items():
+        x, y = on_a_grid(curves, against, "gap_closed" if task.has_oracle else "se")
+        if against == "steps":
+            x = x / 1e6
+        if not task.has_oracle:
+            y = task.measure.of(y)
+        versions = {run["measured_against"] for run in task.runs[agent]}
+        others = sorted(versions - {task.paper["oracle_version"]})
+        label = agent_label(agent) + "".join(f", oracle version {n}" for n in others)
+        look = _look(agents, agent, marker="" if len(x) > 1 else "o")
+        draw_estimates(axes, x, [student_estimate(seeds) for seeds in y.T], label, look)
     unit = "Million training steps" if against == "steps" else "Seconds of training"
     axes.set(xlabel=unit, ylabel=f"Validation {task.measure.label}", xlim=(0, None))
     if task.has_oracle:
-        axes.set(ylabel="Validation gap closed", ylim=(0, 1.05))
-    if axes.lines:
-        axes.legend(fontsize=8, loc="lower right")
+        _scale_to_gaps(axes)
 
 
-def users_cdf(task: Results) -> Figure:
+def _scale_to_gaps(axes: Axes) -> None:
+    """Show 0 to 1 and every mean. Below −1, where training may start, the axis is logarithmic."""
+    means = np.hstack([0, 1, *(line.get_ydata() for line in axes.lines)])
+    lowest, highest = np.nanmin(means), np.nanmax(means)
+    if lowest < -1:
+        axes.set_yscale("symlog", linthresh=1, linscale=2)
+        ticks = [-1000, -100, -10, -3, -1, -0.5, 0, 0.5, 1]
+        axes.set_yticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+    axes.set(ylabel="Validation gap closed", ylim=(1.05 * lowest - 0.05, highest + 0.05))
+
+
+def learning_curves(task: Results, agents: list[str]) -> Figure | None:
+    """The curves against the steps and against the seconds, as far as any agent has them."""
+    columns = [against for against in ("steps", "seconds") if _curves(task, against)]
+    if not columns:
+        return None
+    figure, all_axes = panels(len(columns))
+    for axes, against in zip(all_axes, columns, strict=True):
+        draw_curves(axes, task, agents, against)
+    return shared_legend(figure)
+
+
+def users_cdf(task: Results) -> Figure | None:
+    quantiles = {_text(name): se for name, se in task.user_quantiles().items()}
+    if not quantiles:
+        return None
     figure, (axes,) = panels(size=(7, 4))
-    draw_cdf(axes, {_text(name): se for name, se in task.user_quantiles().items()})
+    draw_cdf(axes, quantiles)
     return figure
 
 
-def task_plots(task: Results, agents: list[str]) -> Figure:
-    """Learning curves, and each agent's ρ against the oracle's, over all its seeds."""
+def learned_rho(task: Results, agents: list[str]) -> Figure | None:
+    """Each agent's ρ against the oracle's, over all its seeds."""
     steering = {
         name: runs for name, runs in task.runs.items() if any(run["rho_pairs"][0] for run in runs)
     }
-    columns = 4 if len(steering) < 3 else 5
-    figure, axes = panels(columns, 1 + (len(steering) + 1) // columns, size=(3, 2.9))
-    draw_curves(axes[0], task, agents, "steps")
-    draw_curves(axes[1], task, agents, "seconds")
-    for one, (agent, runs) in zip(axes[2:], steering.items(), strict=False):
+    if not steering:
+        return None
+    figure, all_axes = grid(len(steering), size=(3, 2.9))
+    for axes, (agent, runs) in zip(all_axes, steering.items(), strict=True):
         best, learned = np.hstack([run["rho_pairs"] for run in runs])
         colour = str(_look(agents, agent)["color"])
-        draw_rho(one, best, learned, task.paper["oracle_kind"], colour)
-        one.set_title(_text(agent)[:40], fontsize=10)
-    for unused in axes[2 + len(steering) :]:
-        unused.set_visible(False)
+        draw_rho(axes, best, learned, task.paper["oracle_kind"], colour)
+        axes.set_title(_text(agent)[:40], fontsize=10)
     return figure

@@ -1,7 +1,5 @@
-"""The report: one self-contained HTML page, the same data as CSV, and arrays for rliable."""
+"""The report: one self-contained HTML page, its tables and figures for a paper, and its data."""
 
-import base64
-import io
 import warnings
 from collections.abc import Iterator
 from html import escape
@@ -9,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from dis_agents._utils.formats import FORMAT_VERSION
 from dis_agents._utils.migrations import action_of
 from dis_agents.benchmark import plots, tables
+from dis_agents.benchmark.exhibits import Exhibits, check_exhibits
 from dis_agents.benchmark.pairing import over_episodes
 from dis_agents.benchmark.store import Entry, Store
 from dis_agents.benchmark.summary import Results, Summary, agent_label
-from dis_agents.runs.results import CDF_LEVELS, Table, user_titles
+from dis_agents.runs.results import CDF_LEVELS, user_titles
 from dis_env._utils.output import (
     atomic,
     check_replaceable,
@@ -26,6 +24,7 @@ from dis_env._utils.output import (
     write_csv,
     write_text,
 )
+from dis_env.tasks import file_stem
 
 _FIGURES = ("se", "regret", "gap_closed", "rho_error", "gain_over_paper", "gain_over_fixed")
 _HEAD = """<!doctype html>
@@ -57,6 +56,7 @@ whose hyperparameters have variants may have trained there too.</p>
 """
 _ABOUT_USERS = """<small>From each user's mean SE in an episode. Jain's index is 1 if all users fare
 alike, and 1/K if one of K has it all. The power is a fraction of a station's limit.</small>"""
+_ABOUT_CURVES = "Learning curves: the mean over seeds, and with two or more its 95% interval."
 
 
 def check_report_files(store: Store, overwrite: bool = False) -> None:
@@ -66,18 +66,21 @@ def check_report_files(store: Store, overwrite: bool = False) -> None:
     page, scores = store.path / "report.html", store.path / "scores.npz"
     check_replaceable(page, lambda file: b"<title>dis-env benchmark" in head_of(file), overwrite)
     check_replaceable(scores, lambda file: b"env_ids.npy" in head_of(file), overwrite)
+    check_exhibits(store.path, overwrite)
 
 
 def _is_our_table(file: Path) -> bool:
-    return (head := head_of(file)) == b"\n" or head.startswith(b"env_id,policy,")
+    head = head_of(file)
+    return head == b"\n" or head.startswith(b"env_id,policy,")
 
 
 @together()
 def write_report(store: Store) -> Path:
     summary, page = Summary(store), store.path / "report.html"
+    exhibits = Exhibits(store.path)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show any script
-        write_text(page, "\n".join(_page(summary)))
+        write_text(page, "\n".join(_page(summary, exhibits)))
     write_csv(store.path / "summary.csv", _summary_rows(summary))
     runs = [run for task in summary.tasks for seeds in task.runs.values() for run in seeds]
     references = [
@@ -101,22 +104,24 @@ def write_report(store: Store) -> Path:
     matrices: dict[str, Any] = summary.matrices()
     with atomic(store.path / "scores.npz") as file:
         np.savez(file, format_version=FORMAT_VERSION, env_ids=env_ids, **matrices)
+    exhibits.remove_outdated()
     return page
 
 
-def _page(summary: Summary) -> Iterator[str]:
+def _page(summary: Summary, exhibits: Exhibits) -> Iterator[str]:
     yield _HEAD
     for title, table in tables.headlines(summary).items():
+        name = "gap-closed" if title == tables.GAP_CLOSED else "gain"
         yield f"<h3>{escape(title)}</h3>"
-        yield _table(table)
+        yield exhibits.table(name, table, f"{title}, with 95% intervals")
     if summary.with_oracle:
-        yield _image(plots.overview(summary), "Each seed's gap closed on each task")
+        yield exhibits.figure("gap-closed", plots.overview(summary), "Each seed's gap closed.")
     for task in summary.tasks:
-        yield from _section(task, summary.agents)
+        yield from _section(task, summary.agents, exhibits)
     yield "</html>\n"
 
 
-def _section(task: Results, agents: list[str]) -> Iterator[str]:
+def _section(task: Results, agents: list[str], exhibits: Exhibits) -> Iterator[str]:
     settings = task.baselines["settings"]
     shown = {name: value for name, value in settings.items() if name not in ("action", "split")}
     listed = ", ".join(f"{name}={value}" for name, value in shown.items())
@@ -128,28 +133,29 @@ def _section(task: Results, agents: list[str]) -> Iterator[str]:
         played += f", against version {task.paper['oracle_version']} of the oracle"
     yield f"<h2>{escape(task.env_id)}</h2>"
     yield f"<small>{task.baselines['episodes']:,} {played}; {escape(listed)}</small>"
-    for remark in task.baselines.get("remarks", ()):
+    remarks = task.baselines.get("remarks", ())
+    for remark in remarks:
         yield f"<p>{escape(remark)}</p>"
-    yield _table(tables.scores(task))
+    stem, title = file_stem(task.env_id), f"{task.env_id}: {task.baselines['episodes']:,} {played}"
+    yield exhibits.table(f"{stem}-scores", tables.scores(task), title, remarks)
     if affordable := _with_affordable_actions(task):
         yield f"<small>These had affordable actions: {escape(', '.join(affordable))}.</small>"
     if "rival" in task.paper:
-        yield _table(tables.against_strongest(task))
+        yield exhibits.table(f"{stem}-strongest", tables.against_strongest(task), title, remarks)
         if settings.get("observation") == "local":
             yield "<small>That baseline is local too. The delayed solvers know more.</small>"
     if user_titles(task.merged):
-        yield _table(tables.users(task))
+        yield exhibits.table(f"{stem}-users", tables.users(task), title, remarks)
         yield _ABOUT_USERS
-    if task.user_quantiles():
-        yield f"<p>{_image(plots.users_cdf(task), 'The CDF of SE over users')}</p>"
-    yield _image(plots.task_plots(task, agents), "Learning curves, and learned ρ")
-    yield "<br><small>A curve is the mean over seeds, and its band their range.</small>"
+    yield exhibits.figure(f"{stem}-users", plots.users_cdf(task), "The CDF of SE over users.")
+    yield exhibits.figure(f"{stem}-curves", plots.learning_curves(task, agents), _ABOUT_CURVES)
+    yield exhibits.figure(f"{stem}-rho", plots.learned_rho(task, agents), "The learned ρ.")
     recipes = tables.recipes(task)
     if len(recipes) > 1:
-        yield _table(recipes)
-    yield _table(tables.times(task))
+        yield exhibits.table(f"{stem}-training", recipes, task.env_id)
+    yield exhibits.table(f"{stem}-times", tables.times(task), task.env_id)
     if task.baselines["outside"]:
-        yield _table(tables.outside(task))
+        yield exhibits.table(f"{stem}-outside", tables.outside(task), task.env_id)
 
 
 def _with_affordable_actions(task: Results) -> list[str]:
@@ -162,21 +168,6 @@ def _with_affordable_actions(task: Results) -> list[str]:
         else:
             found += [f"seed {seed} of {agent_label(agent)}" for seed in seeds]
     return found
-
-
-def _table(table: Table) -> str:
-    rows = []
-    for index, row in enumerate(table):
-        tag = "td" if index else "th"
-        rows.append("<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>")
-    return f'<div class="table"><table>{"".join(rows)}</table></div>'
-
-
-def _image(figure: Figure, description: str) -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=100)
-    data = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
 
 
 def _summary_rows(summary: Summary) -> Iterator[dict[str, Any]]:

@@ -4,10 +4,12 @@ import numpy as np
 
 from dis_agents.benchmark.store import hyperparameters_of
 from dis_agents.benchmark.summary import Results, Summary, agent_label, interquartile_mean
-from dis_agents.runs.results import DIGITS, Table, recipe, user_titles
+from dis_agents.runs.results import DIGITS, recipe, user_titles
+from dis_env._utils.tables import Table
 from dis_env.evaluation import figure, label
 from dis_env.tasks import SPECTRAL_EFFICIENCY
 
+GAP_CLOSED = "Gap closed"
 _WITH_ORACLE = {"regret": "Regret", "gap_closed": "Gap closed", "rho_error": "Error in ρ"}
 _WITHOUT_ORACLE = {"gain_over_fixed": "Gain over the best fixed ρ"}
 
@@ -40,7 +42,7 @@ def headlines(summary: Summary) -> dict[str, Table]:
         }
         cells = [means.get(agent, "") for agent in summary.agents]
         gaps.append(["Interquartile mean", "", interquartile_mean(papers).text(), *cells])
-    found = {"Gap closed": gaps, "Gain over the best fixed ρ": gains}
+    found = {GAP_CLOSED: gaps, "Gain over the best fixed ρ": gains}
     return {title: table for title, table in found.items() if len(table) > 1}
 
 
