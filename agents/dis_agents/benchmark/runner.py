@@ -164,6 +164,7 @@ def _train_and_measure(values: dict[str, Any], identity: Entry) -> tuple[Entry, 
     training = {
         "curve": {name: [point[name] for point in curve] for name in names},
         "chosen": next(point for point in curve if point["steps"] == chosen),
+        "powers": config.task.controls.powers,
         "provenance": provenance(config),
     }
     record = identity | {"seed": config.seed, "training": training}

@@ -106,7 +106,8 @@ def recipes(task: Results) -> Table:
     for agent, (run, *_) in task.runs.items():
         if "hyperparameters" in run:
             steps = run["training"]["curve"]["steps"][-1]
-            network, trained_on, rewards = recipe(hyperparameters_of(run), steps).values()
+            powers = run["training"].get("powers", 1)
+            network, trained_on, rewards = recipe(hyperparameters_of(run), steps, powers).values()
             millions = f"{steps / 1e6:.3g}", f"{rewards / 1e6:.3g}"
             table.append([agent_label(agent), network, trained_on, *millions])
         elif "steps" in run:

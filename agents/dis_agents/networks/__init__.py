@@ -4,6 +4,7 @@ from dis_agents.networks.architecture import Architecture as Architecture
 from dis_agents.networks.invariant import Invariant
 from dis_agents.networks.plain import Plain
 from dis_agents.networks.size_free import SizeFree as SizeFree
+from dis_agents.networks.size_free import Stretched
 from dis_agents.networks.size_free.bodies import grid, message_passing, pooled
 from dis_agents.networks.size_free.rehearsal import rehearsal
 from dis_agents.networks.stream_mlp import StreamMLP
@@ -22,4 +23,5 @@ ARCHITECTURES: dict[str, Architecture] = {
     "grid": SizeFree(grid),
     "message-passing": SizeFree(message_passing),
     "rehearsal": SizeFree(rehearsal),
+    "stretched": Stretched(),
 }

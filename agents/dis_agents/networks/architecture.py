@@ -18,6 +18,8 @@ Arrays = dict[str, Array]
 """A network as a policy's file holds it."""
 MEAN_LIMIT = 6.0
 """The bound on an action before its tanh, which float32 can just undo. Files depend on it."""
+CRITIC_SQUASH = 0.9999
+"""SAC's critic takes atanh of this times the action, since its fine structure lies near ±1."""
 MAX_LOG_STD = 2.0
 """The log deviation at which SB3's SAC clips its noise."""
 
@@ -59,6 +61,10 @@ class Architecture(ABC):
 
         An actor's results are each unit's actions before the tanh, then any log deviations.
         """
+
+    def to_action(self, network: "nn.Module", observations: Any, squashed: Any) -> Any:
+        """The environment's action, given the tanh of what SAC's actor has drawn."""
+        return squashed
 
     @abstractmethod
     def export(self, network: "nn.Module", wiring: Wiring) -> Arrays:

@@ -57,8 +57,12 @@ class WrittenNetwork(nn.Module):
         self.weights = nn.ParameterDict(dict(made._parameters))
 
     def forward(self, values: Tensor) -> Tensor:
-        results: Tensor = self.function(_TorchOps(self.weights), self.about, values, self.heads)
+        results: Tensor = self.function(self.ops, self.about, values, self.heads)
         return results[:, None]
+
+    @property
+    def ops(self) -> Ops:
+        return _TorchOps(self.weights)
 
     def arrays(self) -> Arrays:
         return {name: weight.detach().cpu().numpy().copy() for name, weight in self.weights.items()}

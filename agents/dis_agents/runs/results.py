@@ -42,7 +42,7 @@ def compare(
     return record, with_gains(evaluator, record) | {"settings": settings, "baselines": baselines}
 
 
-def recipe(hyper: Hyperparameters, steps: int) -> dict[str, Any]:
+def recipe(hyper: Hyperparameters, steps: int, powers: int) -> dict[str, Any]:
     """What an agent was given: its network, its range of training, and its rewards."""
     variants = (
         ", ".join(f"{n}={v}" for n, v in one.items()) or "as scored" for one in hyper.variants
@@ -51,7 +51,7 @@ def recipe(hyper: Hyperparameters, steps: int) -> dict[str, Any]:
     return {
         "network": "your own module" if hyper.own_actor else network,
         "trained_on": "; ".join(dict.fromkeys(variants)) or "as scored",
-        "reward_evaluations": steps * hyper.evaluations_per_step,
+        "reward_evaluations": steps * hyper.evaluations_per_step(powers),
     }
 
 

@@ -176,7 +176,7 @@ def train_from(
         "steps": trainer.steps,
         "seconds": history.curve[-1]["seconds"],
         "chosen_at_steps": history.best["steps"],
-        **recipe(hyper, trainer.steps),
+        **recipe(hyper, trainer.steps, config.task.controls.powers),
     }
     run = Run(policy, None, history.curve, folder.path if folder else None, {"training": training})
     with together():

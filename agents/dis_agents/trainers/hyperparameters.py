@@ -12,6 +12,8 @@ from dis_env.envs import AFFORDABLE, MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
 from dis_env.tasks import Task, first_moment, observation_size
 
+OF_ROWS = ("pooled", "stretched")
+"""The architectures that can learn from one cell's row at a time."""
 _FINE_TUNING_RATE_SHARE = 0.1
 _NO_OVERDRAFT = "with action=affordable no stream falls back"
 _NOT_PLAIN = (
@@ -136,9 +138,8 @@ class Hyperparameters(Settings, ABC):
             "actions of their own, so the network is a plain MLP"
         }
 
-    @property
-    def evaluations_per_step(self) -> int:
-        """How often training computes a reward for each of its steps."""
+    def evaluations_per_step(self, powers: int) -> int:
+        """How often training computes a reward for each step, in a task with so many powers."""
         return 1
 
     def for_fine_tuning(self, tuned: Self) -> Self:
@@ -166,9 +167,9 @@ class ModelFreeHyperparameters(Hyperparameters):
     critic_layers: tuple[int, ...] = setting(None, "Hidden widths.", _layers)
     reward_baseline: str = setting(
         None,
-        "Learn from the SE less that of a fixed ρ, or of the agent's own noiseless action.",
+        "Learn from the reward less that of a fixed ρ, the agent's noiseless action, or silence.",
         checks.choice,
-        ("none", "fixed", "own"),
+        ("none", "fixed", "own", "silent"),
     )
     baseline_rho: float = _number("That fixed ρ.", 0, 1)
     overdraft_penalty: float = _number(
@@ -181,15 +182,26 @@ class ModelFreeHyperparameters(Hyperparameters):
         "In training, a reward r becomes asinh(r / this), so small ones count; 0 is off.", 0, 100
     )
     constant_rate: bool = setting(False, "Keep the learning rate as it starts.", checks.flag)
+    per_unit: bool = setting(
+        False,
+        "With observation=local, each cell's row is a sample, and its baseline replaces that "
+        "cell's action alone.",
+        checks.flag,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.architecture == PLAIN and self.reward_baseline == "own":
             raise InputError("The plain track learns from the reward itself; drop reward_baseline.")
+        if self.per_unit and (self.gamma or self.own_actor or self.architecture not in OF_ROWS):
+            raise InputError(
+                f"per_unit=true needs gamma=0 and the architecture {' or '.join(OF_ROWS)}, with no "
+                "module of your own; give per_unit=false."
+            )
 
-    @property
-    def evaluations_per_step(self) -> int:
-        return 1 if self.reward_baseline == "none" else 2
+    def evaluations_per_step(self, powers: int) -> int:
+        baselines = powers if self.per_unit else 1
+        return 1 if self.reward_baseline == "none" else 1 + baselines
 
     def unused(self, task: Task) -> dict[str, str]:
         reasons = super().unused(task)
@@ -197,6 +209,8 @@ class ModelFreeHyperparameters(Hyperparameters):
             reasons["baseline_rho"] = "it needs reward_baseline=fixed"
         if self.power_price and task.parts.overspending is None:
             reasons["power_price"] = "this task has no energy budget"
+        if self.overdraft_penalty and self.per_unit:
+            reasons["overdraft_penalty"] = "it needs per_unit=false"
         if self.overdraft_penalty and task.scenario.action == AFFORDABLE:
             reasons["overdraft_penalty"] = _NO_OVERDRAFT
         return reasons

@@ -47,7 +47,7 @@ class PPOTrainer(SB3Trainer[PPO]):
             )
         # This spares the entropy's cost. A loaded model has it again.
         if isinstance(model.policy, StreamPPOPolicy) and not hyper.ent_coef:
-            size = self.plan.task.controls.size
+            size = len(model.policy.log_std)
             model.policy.action_dist = SquashedDiagGaussianDistribution(size)
         return model
 
@@ -63,6 +63,5 @@ class PPOTrainer(SB3Trainer[PPO]):
         ceiling = first + done * (last - first)
         self.model.policy.log_std.data.clamp_(ceiling if self._hyper.fixed_noise else None, ceiling)
 
-    def actor_arrays(self) -> Arrays:
-        log_std = self.model.policy.log_std.detach().cpu().numpy().copy()
-        return super().actor_arrays() | {"log_std": log_std}
+    def _noise(self) -> Arrays:
+        return {"log_std": self.model.policy.log_std.detach().cpu().numpy().copy()}

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.wrappers.vector import TransformReward
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv
 
 from dis_agents.trainers import has_future
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
 from dis_env import wrappers
 from dis_env._utils.arrays import Array
-from dis_env.envs import SteeringVectorEnv, decide
+from dis_env.envs import SteeringVectorEnv, decide, to_action
 from dis_env.tasks import Decision, Moment, Outcome, Task
 
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]
@@ -31,8 +30,14 @@ class TrainingVecEnv(BatchedVecEnv):
         noiseless_actions: _Policy,
     ) -> None:
         batch = SteeringVectorEnv(env_id, hyper.n_envs, **tasks[0].scenario.to_mapping())
-        self.penalised = _Penalised(_Turns(batch, tasks, bool(hyper.gamma)), hyper)
-        envs = _less_baseline(self.penalised, tasks, hyper, noiseless_actions)
+        turns = _Turns(batch, tasks, bool(hyper.gamma))
+        self.penalised: _Penalised | _EachCell
+        envs: VectorEnv[Any, Any, Any]
+        if hyper.per_unit:
+            envs = self.penalised = _EachCell(turns, hyper, noiseless_actions)
+        else:
+            self.penalised = _Penalised(turns, hyper)
+            envs = _less_baseline(self.penalised, tasks, hyper, noiseless_actions)
         if knee := hyper.reward_knee:
             envs = TransformReward(envs, lambda rewards: np.arcsinh(rewards / knee))
         super().__init__(envs)
@@ -40,7 +45,8 @@ class TrainingVecEnv(BatchedVecEnv):
     def seed(self, seed: Any = None) -> Sequence[int | None]:
         """Sub-environment i takes `seed + i`. A trainer's seeds are far apart already."""
         self._episodes.clear()  # nothing reads them, and a long run has millions
-        return VecEnv.seed(self, seed)
+        self._seeds = [seed + index for index in range(self.batch.num_envs)]
+        return self._seeds
 
 
 class _Turns(VectorWrapper):
@@ -99,8 +105,8 @@ class _Penalised(VectorWrapper):
     def _sloped(self, outcome: Outcome, actions: Array) -> Array:
         task, reward = self._batch.task, outcome.reward.astype(float)
         if self.saturation_penalty:
-            powers = task.controls.split(actions).power.clip(-0.99999, 0.99999)
-            reward -= self.saturation_penalty * (np.arctanh(powers) ** 2).sum(axis=1)
+            powers = task.controls.split(actions).power
+            reward -= self.saturation_penalty * _saturation(powers).sum(axis=1)
         if (penalty := self._hyper.overdraft_penalty) and outcome.fell_back.any():
             # Beyond ρ_max the SE is flat. This slope leads back, and costs the best policy
             # nothing, since ρ = 0 earns all that falling back does.
@@ -122,7 +128,8 @@ def _less_baseline(
     if not any(map(has_future, tasks)):
         if hyper.reward_baseline == "fixed":
             return wrappers.vector.SubtractBaseline(envs, rho=hyper.baseline_rho)
-        if not (hyper.overdraft_penalty or hyper.saturation_penalty or hyper.power_price):
+        penalties = hyper.overdraft_penalty or hyper.saturation_penalty or hyper.power_price
+        if hyper.reward_baseline == "own" and not penalties:
             return wrappers.vector.SubtractBaseline(envs, policy=policy)
     return _SubtractAlike(envs, hyper, policy)
 
@@ -145,9 +152,53 @@ class _SubtractAlike(VectorWrapper):
         if self._hyper.reward_baseline == "own":
             baseline = self._penalised.preview(now, self._policy(now.observe()))
         else:
-            baseline = _played(now, now.constant(self._hyper.baseline_rho)).reward
+            baseline = _played(now, _constant(now, self._hyper)).reward
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         return observations, rewards - baseline, terminated, truncated, info
+
+
+class _EachCell(VectorWrapper):
+    """A row for each cell. It earns the reward, less that with its own action alone replaced."""
+
+    def __init__(self, env: _Turns, hyper: ModelFreeHyperparameters, policy: _Policy) -> None:
+        reward = "difference" if hyper.reward_baseline == "silent" else "team"
+        per_unit = wrappers.vector.PerUnit(env, reward)
+        super().__init__(per_unit)
+        self._batch, self._rows = wrappers.base_of(env, "Training"), per_unit.rows
+        self._hyper, self._policy = hyper, policy
+        self.saturation_penalty = 0.0
+
+    def step(self, actions: Array) -> _Step:
+        now, less = self._batch.moment, self.saturation_penalty * _saturation(actions[:, -1])
+        if self._hyper.reward_baseline == "own":
+            usual = self._policy(self._rows.split(now.observe()))
+            less += self._with_each_replaced(now, actions, self._rows.join(usual))
+            less -= self.saturation_penalty * _saturation(usual[:, -1])
+        elif self._hyper.reward_baseline == "fixed":
+            fixed = to_action(now, now.constant(self._hyper.baseline_rho))
+            less += self._with_each_replaced(now, actions, fixed)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return observations, rewards - less, terminated, truncated, info
+
+    def _with_each_replaced(self, now: Moment, actions: Array, others: Array) -> Array:
+        """For each row, the task's reward if that cell alone took its part of `others`."""
+        whole, rewards = self._rows.join(actions), []
+        for places in self._rows.chosen:
+            mixed = whole.copy()
+            mixed[:, places] = others[:, places]
+            rewards.append(_played(now, decide(now, mixed)).reward)
+        return np.stack(rewards, axis=1).ravel()
+
+
+def _saturation(powers: Array) -> Array:
+    return np.asarray(np.arctanh(powers.clip(-0.99999, 0.99999)) ** 2, float)
+
+
+def _constant(now: Moment, hyper: ModelFreeHyperparameters) -> Decision:
+    """The decision of the baseline "fixed" or "silent"."""
+    if hyper.reward_baseline == "fixed":
+        return now.constant(hyper.baseline_rho)
+    return decide(now, np.full((len(now), now.task.controls.size), -1.0))
 
 
 def _played(now: Moment, decision: Decision) -> Outcome:

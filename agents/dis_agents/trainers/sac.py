@@ -30,8 +30,8 @@ class SACTrainer(SB3Trainer[SAC]):
             policy,
             self._outer,
             learning_rate=hyper.learning_rate,
-            buffer_size=hyper.buffer_size,
-            learning_starts=hyper.learning_starts,
+            buffer_size=hyper.buffer_size * self._rows_each,
+            learning_starts=hyper.learning_starts * self._rows_each,
             batch_size=hyper.batch_size,
             tau=hyper.tau,
             gamma=hyper.gamma,
@@ -51,7 +51,8 @@ class SACTrainer(SB3Trainer[SAC]):
 
     def _narrow_exploration(self, done: float) -> None:
         first, last = self._hyper.target_entropy_init, self._hyper.target_entropy_final
-        self.model.target_entropy = (first + done * (last - first)) * self.plan.task.controls.size
+        size = self.plan.task.controls.size // self._rows_each
+        self.model.target_entropy = (first + done * (last - first)) * size
 
     def state(self) -> dict[str, Any]:
         replay = self.model.replay_buffer

@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule, set_random_seed
 from stable_baselines3.common.vec_env import VecEnv
 
+from dis_agents.networks import SizeFree
 from dis_agents.networks.architecture import Arrays
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.rewards import TrainingVecEnv
@@ -37,6 +38,10 @@ class SB3Trainer(Trainer, Generic[Model]):
             plan.env_id, plan.training_tasks(), hyper, self._noiseless_actions
         )
         self._outer = self._wrapped(self.env)
+        self._rows_each = self.env.num_envs // hyper.n_envs  # SB3 counts each row as a step
+        if hyper.per_unit:
+            assert isinstance(plan.architecture, SizeFree)
+            self.wiring = plan.architecture.wire_one_row(plan.task)
         self.model = self._new_model()
         if plan.initial_policy:
             plan.architecture.restore(self._actor, self.wiring, plan.initial_policy.arrays)
@@ -71,7 +76,7 @@ class SB3Trainer(Trainer, Generic[Model]):
 
     @property
     def steps(self) -> int:
-        return int(self.model.num_timesteps)
+        return int(self.model.num_timesteps) // self._rows_each
 
     def _noiseless_actions(self, observations: Array) -> Array:
         with torch.no_grad():
@@ -92,21 +97,32 @@ class SB3Trainer(Trainer, Generic[Model]):
         model.lr_schedule = LinearSchedule(rate, last_rate, 1.0)
         if self.plan.initial_policy:
             self._actor.requires_grad_(end > self.critic_only_share * self.total_steps)
-        hooks = _Hooks(on_steps, self._follow_schedules)
-        model.learn(end - self.steps, hooks, log_interval=10**9, reset_num_timesteps=False)
+        hooks = _Hooks(lambda: on_steps(self.steps), self._follow_schedules)
+        rows = (end - self.steps) * self._rows_each
+        model.learn(rows, hooks, log_interval=10**9, reset_num_timesteps=False)
         return {
             name: float(value)
             for name, value in logger.name_to_value.items()
             if "tensorboard" not in (logger.name_to_excluded[name] or ())
         }
 
-    def _follow_schedules(self, steps: int) -> None:
-        done = steps / self.total_steps
+    def _follow_schedules(self) -> None:
+        done = self.steps / self.total_steps
         self._narrow_exploration(done)
         self.env.penalised.saturation_penalty = self.plan.hyperparameters.saturation_at(done)
 
     def actor_arrays(self) -> Arrays:
-        return self.plan.architecture.export(self._actor, self.wiring)
+        architecture = self.plan.architecture
+        arrays = architecture.export(self._actor, self.wiring) | self._noise()
+        if self._rows_each == 1:
+            return arrays
+        for_all_cells = architecture.resized(arrays, self.plan.task)
+        assert for_all_cells is not None
+        return for_all_cells
+
+    def _noise(self) -> Arrays:
+        """The log deviations of the exploration noise, if they are no part of the network."""
+        return {}
 
     def weights(self) -> dict[str, Any]:
         return copy.deepcopy(self.model.policy.state_dict())
@@ -119,7 +135,7 @@ class SB3Trainer(Trainer, Generic[Model]):
 
     def restore(self, state: dict[str, Any]) -> None:
         self.model.set_parameters(state["parameters"])
-        self.model.num_timesteps = state["steps"]
+        self.model.num_timesteps = state["steps"] * self._rows_each
 
     def model_zip(self) -> bytes | None:
         """The model in SB3's format, with a learning rate at which it is safe to go on."""
@@ -133,17 +149,17 @@ class SB3Trainer(Trainer, Generic[Model]):
 
 
 class _Hooks(BaseCallback):
-    """A callback that calls each function with the number of steps so far."""
+    """A callback that calls two functions."""
 
     def __init__(
-        self, after_step: Callable[[int], object], before_rollout: Callable[[int], object]
+        self, after_step: Callable[[], object], before_rollout: Callable[[], object]
     ) -> None:
         super().__init__()
         self._after_step, self._before_rollout = after_step, before_rollout
 
     def _on_step(self) -> bool:
-        self._after_step(self.model.num_timesteps)
+        self._after_step()
         return True
 
     def _on_rollout_start(self) -> None:
-        self._before_rollout(self.model.num_timesteps)
+        self._before_rollout()

@@ -8,12 +8,13 @@ import torch
 from stable_baselines3.common.distributions import SquashedDiagGaussianDistribution
 from stable_baselines3.common.policies import ActorCriticPolicy, ContinuousCritic
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from stable_baselines3.sac.policies import Actor, SACPolicy
 from torch import Tensor, nn
 
 from dis_agents.networks import ARCHITECTURES, STREAM_MLP, Architecture
 from dis_agents.networks.actions import Actions
+from dis_agents.networks.architecture import CRITIC_SQUASH
 from dis_agents.networks.wiring import Wiring
 
 
@@ -35,7 +36,7 @@ class _Unsquashed(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         observations, actions = values[:, : -self.size], values[:, -self.size :]
-        return torch.cat([observations, torch.atanh(actions * 0.9999)], dim=1)
+        return torch.cat([observations, torch.atanh(actions * CRITIC_SQUASH)], dim=1)
 
 
 class _Towers(nn.Module):
@@ -95,6 +96,26 @@ class StreamPPOPolicy(ActorCriticPolicy):
         return super()._get_constructor_parameters() | own
 
 
+class _Actor(Actor):
+    """SAC's actor. Its noise and its entropy are in the coordinates that the architecture has."""
+
+    def __init__(self, architecture: str | Architecture, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.architecture = architecture
+
+    def forward(self, obs: PyTorchObs, deterministic: bool = False) -> Tensor:
+        return self._to_action(obs, super().forward(obs, deterministic))
+
+    def action_log_prob(self, obs: PyTorchObs) -> tuple[Tensor, Tensor]:
+        squashed, log_prob = super().action_log_prob(obs)
+        return self._to_action(obs, squashed), log_prob
+
+    def _to_action(self, obs: PyTorchObs, squashed: Tensor) -> Tensor:
+        seen = self.extract_features(obs, self.features_extractor)
+        action: Tensor = _named(self.architecture).to_action(self.latent_pi, seen, squashed)
+        return action
+
+
 class StreamSACPolicy(SACPolicy):
     def __init__(
         self,
@@ -107,7 +128,8 @@ class StreamSACPolicy(SACPolicy):
         super().__init__(*args, **kwargs)
 
     def make_actor(self, features_extractor: BaseFeaturesExtractor | None = None) -> Actor:
-        actor = super().make_actor(features_extractor)
+        arguments = self._update_features_extractor(self.actor_kwargs, features_extractor)
+        actor = _Actor(self.architecture, **arguments)
         means = self.wiring.start
         start = means + [-1.0] * len(means)  # the log deviations follow the means
         network = _named(self.architecture).network

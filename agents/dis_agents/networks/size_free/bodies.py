@@ -24,7 +24,12 @@ Body = Callable[[View, Sequence[int]], Features]
 
 def pooled(view: View, layers: Sequence[int]) -> Features:
     """One MLP for every unit. Where they compete for power, its layers see their mean too."""
-    ops, about, hidden = view.ops, view.about, view.units
+    return each_unit(view, layers, view.units)
+
+
+def each_unit(view: View, layers: Sequence[int], hidden: Any) -> Features:
+    """`pooled`, on these inputs of the units."""
+    ops, about = view.ops, view.about
     coupled = about["controls"][2] > 0 and not about["local"]
     for index, width in enumerate(layers):
         total = ops.linear(f"own{index}", hidden, width, _RELU_GAIN if index else 1)
@@ -53,19 +58,35 @@ def message_passing(view: View, layers: Sequence[int]) -> Features:
     the paths' powers, both ways, and signed ones, which arrive summed by their amplitudes. So the
     cost of the pairs is that of matrix products.
     """
+    return pass_messages(view, layers, view.units)
+
+
+def pass_messages(
+    view: View, layers: Sequence[int], own: Any, data: Any = None, steering: Any = None
+) -> Features:
+    """`message_passing`, on these inputs of the cells.
+
+    A critic gives each cell's data power and steering amplitude, (batch, cells, 1). They scale what
+    the cell sends along its paths, as they scale its signal.
+    """
     ops, xp, pairs = view.ops, view.ops.xp, view.pairs
     present = xp.asarray((view.about["pair"][..., 0] >= 0).astype(np.float32), device=pairs.device)
     amplitude = linear(ops, pairs[..., 0].clip(-5, 5) / 2) * present
     power = amplitude * amplitude
     along = amplitude * pairs[..., 1] if pairs.shape[-1] > 1 else amplitude  # gains have no phase
-    own = view.units
+    if data is not None:
+        arriving = [2 * logarithm(ops, 1 + power @ data), xp.arcsinh(along @ steering) / 4]
+        own = xp.concatenate([own, *arriving], -1)
     hidden = ops.relu(ops.linear("own0", own, layers[0]))
     for index, width in enumerate(layers[1:], start=1):
         sent = ops.linear(f"send{index}", hidden, 3 * _MESSAGES, 0.5)
         forward, backward, signed = (sent[..., i::3] for i in range(3))
-        heard = logarithm(ops, 1 + power @ ops.sigmoid(2 * forward))
+        shares, signed_forward = ops.sigmoid(2 * forward), signed[..., ::2]
+        if data is not None:
+            shares, signed_forward = shares * data, signed_forward * steering
+        heard = logarithm(ops, 1 + power @ shares)
         caused = logarithm(ops, 1e-2 + power.mT @ xp.exp((2 * backward - 2).clip(-20, 2)))
-        both_ways = along @ signed[..., ::2], along.mT @ signed[..., 1::2]
+        both_ways = along @ signed_forward, along.mT @ signed[..., 1::2]
         arrived = [hidden, own, heard, caused, *(xp.arcsinh(x) / 4 for x in both_ways)]
         update = ops.relu(ops.linear(f"own{index}", xp.concatenate(arrived, -1), width))
         hidden = hidden + update if hidden.shape == update.shape else update

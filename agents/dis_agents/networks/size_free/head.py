@@ -22,47 +22,47 @@ def actions(view: View, features: Features) -> Any:
     xp, (_, columns, powers) = view.ops.xp, view.about["controls"]
     parts, power = [], None
     if powers:
-        amplitude = view.ops.sigmoid(1 + _each_power(view, "amplitude", features))
-        power = _inside(amplitude * amplitude if _is_physical(view) else amplitude)
+        amplitude = view.ops.sigmoid(1 + each_power(view, "amplitude", features))
+        power = inside(amplitude * amplitude if view.is_physical else amplitude)
         parts.append(power)
     if columns:
         rho = _rho(view, features, power)
-        parts.insert(0, _inside(rho.reshape(len(rho), -1)))
-    fractions = xp.concatenate(parts, -1)
-    return xp.log(fractions / (1 - fractions)) / 2
+        parts.insert(0, inside(rho.reshape(len(rho), -1)))
+    return before_tanh(view, xp.concatenate(parts, -1))
+
+
+def before_tanh(view: View, fractions: Any) -> Any:
+    """The values whose tanh is the action, given its entries from 0 to 1."""
+    return view.ops.xp.log(fractions / (1 - fractions)) / 2
 
 
 def log_deviations(view: View, features: Features) -> Any:
     """The log deviations of the exploration noise, (batch, size)."""
     xp, (_, columns, powers) = view.ops.xp, view.about["controls"]
-    parts = [_each_power(view, "power_noise", features)] if powers else []
+    parts = [each_power(view, "power_noise", features)] if powers else []
     if columns:
-        each = _for_each_pair(view, view.ops.linear("rho_noise", features.units, 1, 0.01))
+        each = for_each_pair(view, view.ops.linear("rho_noise", features.units, 1, 0.01))
         parts.insert(0, each.reshape(len(each), -1))
     return MEAN_LIMIT * xp.tanh((xp.concatenate(parts, -1) - 1) / MEAN_LIMIT)
 
 
-def _is_physical(view: View) -> bool:
-    return "affordable_actions" not in view.about
-
-
-def _inside(fractions: Any) -> Any:
+def inside(fractions: Any) -> Any:
     return _EDGE + (1 - 2 * _EDGE) * fractions
 
 
-def _each_power(view: View, name: str, features: Features) -> Any:
+def each_power(view: View, name: str, features: Features) -> Any:
     values = view.ops.linear(name, features.units, 1, 0.01)
     return values[..., 0] if view.about["own_power"] else values.mean(1)
 
 
-def _for_each_pair(view: View, values: Any) -> Any:
+def for_each_pair(view: View, values: Any) -> Any:
     return view.ops.xp.broadcast_to(values, (*values.shape[:2], int(view.about["controls"][1])))
 
 
 def _rho(view: View, features: Features, power: Any) -> Any:
     """The steering factors, (batch, units, partners)."""
     ops = view.ops
-    affords = view.about["affords"] if _is_physical(view) else ""
+    affords = view.about["affords"] if view.is_physical else ""
     if affords == "in turn":
         return _in_turn(view, features, power)
     level = ops.linear("rho", features.units, 1, 0.01)
@@ -72,7 +72,7 @@ def _rho(view: View, features: Features, power: Any) -> Any:
         else ops.sigmoid(1 + ops.linear("pair", features.pairs, 1, 0.01)[..., 0])
     )
     if not affords:
-        return _for_each_pair(view, ops.sigmoid(level) * each)
+        return for_each_pair(view, ops.sigmoid(level) * each)
     snr, heard = view.power(_SNR), view.power(_INTERFERENCE)
     if power is not None:
         nominal = (
@@ -84,8 +84,8 @@ def _rho(view: View, features: Features, power: Any) -> Any:
     fraction = ops.sigmoid(level + ops.linear("rho_after", after, 1, 0.01, bias=False))
     if features.pairs is not None:  # a pair's first entry is L(a)
         parts = linear(ops, view.pairs[..., 0].clip(-8, 8))
-        heard = (_inside(each * each) * parts).sum(-1)[..., None]
-    return _for_each_pair(view, fraction * each * _largest(view, snr / heard))
+        heard = (inside(each * each) * parts).sum(-1)[..., None]
+    return for_each_pair(view, fraction * each * largest(view, snr / heard))
 
 
 def _at_power(view: View, snr: Any, heard: Any) -> Any:
@@ -95,7 +95,7 @@ def _at_power(view: View, snr: Any, heard: Any) -> Any:
     return xp.concatenate([logarithm(view.ops, powers), xp.arcsinh(snr - heard) / 4], -1)
 
 
-def _largest(view: View, room: Any) -> Any:
+def largest(view: View, room: Any) -> Any:
     """ρ_max, from S/A."""
     return view.ops.xp.sqrt((_AFFORDABLE * room).clip(1e-20, 1))
 
@@ -119,7 +119,7 @@ def _in_turn(view: View, features: Features, power: Any) -> Any:
         snr, heard = own * fraction, (powers * (x * x + y * y)).sum(-1)[:, None] + 1e-20
         seen = ops.linear("heard", _at_power(view, snr, heard), width, bias=False)
         hidden = ops.relu(ops.linear("turn", ops.relu(known[:, k] + seen), width))
-        chosen.append(ops.sigmoid(ops.linear("rho", hidden, 1, 0.01)) * _largest(view, snr / heard))
+        chosen.append(ops.sigmoid(ops.linear("rho", hidden, 1, 0.01)) * largest(view, snr / heard))
         if k < cells - 1:
             gain = chosen[k] / xp.sqrt(own)
             x, y = (gain * x)[:, None], (gain * y)[:, None]

@@ -34,6 +34,14 @@ def describe(task: Task) -> dict[str, Array]:
     return {name: np.asarray(value) for name, value in about.items()}
 
 
+def of_one_row(about: Mapping[str, Array]) -> dict[str, Array]:
+    """The description of a single cell's local row, given that of all the cells'."""
+    size, (_, columns, _) = about["unit"].shape[1], about["controls"]
+    row = {"unit": [range(size)], "pair": about["pair"][:1, :1], "size": size}
+    row["controls"] = [1, columns, 1]
+    return {name: np.asarray(value) for name, value in {**about, **row}.items()}
+
+
 def kind_of(about: Mapping[str, Array]) -> tuple[Any, ...]:
     """A key that is equal for two tasks that one set of weights can serve."""
     widths = [about[name].shape[-1] for name in ("unit", "pair", "common")]
@@ -48,6 +56,16 @@ class View(NamedTuple):
     about: Mapping[str, Array]
     values: Any
     """The entries, (batch, size)."""
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether the environment takes physical actions, rather than affordable ones."""
+        return "affordable_actions" not in self.about
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether the observation has the paths between the units."""
+        return bool(self.about["pair"].size and self.about["own_power"])
 
     @property
     def units(self) -> Any:
