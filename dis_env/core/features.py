@@ -9,6 +9,7 @@ from dis_env._utils.arrays import Array
 
 FEATURE_BOUND, CSI_BOUND = 10.0, 1e6
 _SMALLEST, _LARGEST = 1.001e-20, 0.999e20  # just inside the bounds, whatever the rounding
+_PER_NEPER = np.float32(0.5 / np.log(10))
 
 
 def log_scale(powers: Array) -> Array:
@@ -20,10 +21,10 @@ def log_scale(powers: Array) -> Array:
     return _log_in_place(np.minimum(np.maximum(powers, _SMALLEST), _LARGEST).astype(np.float32))
 
 
-def _log_in_place(clipped: Array) -> Array:
-    np.log(clipped, out=clipped)
-    clipped *= np.float32(0.5 / np.log(10))
-    return clipped
+def _log_in_place(powers: Array) -> Array:
+    np.log(powers, out=powers)
+    powers *= _PER_NEPER
+    return powers
 
 
 def stream_names(interference: str) -> list[str]:
@@ -37,9 +38,9 @@ def stream_features(snr: Array, interference: Array) -> Array:
     count = interference.shape[-1]
     shape = (*snr.shape, 4 + (count if count > 1 else 0))
     if compiled.ENABLED:
-        clipped = np.empty((snr.size, shape[-1]), np.float32)
-        _stream_powers.run(snr.ravel(), interference.ravel().reshape(-1, count), clipped)
-        return _log_in_place(clipped).reshape(shape)
+        out = np.empty((snr.size, shape[-1]), np.float32)
+        _stream_powers.run(snr.ravel(), interference.ravel().reshape(-1, count), out)
+        return _log_in_place(out).reshape(shape)
     total, powers = interference.sum(axis=-1), np.empty(shape)
     powers[..., 0] = snr
     powers[..., 1] = total
@@ -50,20 +51,25 @@ def stream_features(snr: Array, interference: Array) -> Array:
     return log_scale(powers)
 
 
-def _clipped(power: float) -> float:
+def clipped(power: float) -> float:
     return min(max(power, _SMALLEST), _LARGEST)
 
 
-@compiled.kernel(_clipped)
+def log_scale_of(power: float) -> float:
+    """`log_scale` of one number, for kernels."""
+    return np.log(np.float32(clipped(power))) * _PER_NEPER
+
+
+@compiled.kernel(clipped)
 def _stream_powers(snr: Array, interference: Array, out: Array) -> None:
     for row in range(len(snr)):
         own, total = snr[row], 0.0
         for n in range(interference.shape[1]):
             total += interference[row, n]
-        out[row, 0], out[row, 1] = _clipped(own), _clipped(total)
-        out[row, 2], out[row, 3] = _clipped(own / (total + _SMALLEST)), _clipped(own / (total + 1))
+        out[row, 0], out[row, 1] = clipped(own), clipped(total)
+        out[row, 2], out[row, 3] = clipped(own / (total + _SMALLEST)), clipped(own / (total + 1))
         for n in range(out.shape[1] - 4):
-            out[row, 4 + n] = _clipped(interference[row, n])
+            out[row, 4 + n] = clipped(interference[row, n])
 
 
 def raw_entries(matrices: Array) -> Array:

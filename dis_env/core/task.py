@@ -91,6 +91,17 @@ class Task(ABC):
         matrices = self.source.draw(sampler, quantiles.starts[:, 0])
         return Channels(*matrices, *quantiles.powers(self.scenario, sampler.count))
 
+    def redraw_unknown(self, channels: Any, sampler: Sampler) -> Any:
+        """These channels with what no policy can know drawn anew, or None if nothing is unknown.
+
+        `diagnose` averages a random reward over such draws.
+
+        Args:
+            channels: The channels that `draw` gave, with the leading axes (copies, blocks).
+            sampler: The source of all randomness.
+        """
+        return None
+
     @abstractmethod
     def prepare(self, channels: Any) -> Any:
         """The block: all that `play` needs of the channels.

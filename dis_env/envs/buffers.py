@@ -31,18 +31,8 @@ def store(
     """Write results of (copies, blocks, ...) for these copies, from this place on."""
     for buffer, values in zip(buffers, new, strict=True):
         blocks = slice(place, place + values.shape[1])
-        if len(values) == 1:
-            np.copyto(buffer[blocks, _only(columns)], values[0], "safe")
-        elif values.size:
-            items = _items(values.astype(buffer.dtype, "C", "safe", copy=False))
-            _items(buffer)[blocks, columns] = items.T
-
-
-def _only(columns: slice | Array) -> int:
-    return int(columns.start if isinstance(columns, slice) else columns[0])
-
-
-def _items(array: Array) -> Array:
-    """The two leading axes, with all behind them as one item, which NumPy copies far faster."""
-    flat = array.reshape(*array.shape[:2], -1)
-    return flat.view(f"V{flat.shape[-1] * flat.itemsize}")[..., 0]
+        if isinstance(columns, slice):
+            np.copyto(buffer[blocks, columns], values.swapaxes(0, 1), "safe")
+        else:
+            safe = values.astype(buffer.dtype, casting="safe", copy=False)
+            buffer[blocks, columns] = safe.swapaxes(0, 1)

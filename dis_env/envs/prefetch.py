@@ -16,7 +16,7 @@ from dis_env.envs.buffers import new_buffers, store
 
 Generators = dict[int, np.random.Generator]
 # Copies are prepared in groups of about this many entries, which stay in the cache.
-_ENTRIES_AT_ONCE = 2**16
+_ENTRIES_AT_ONCE = 2**17
 
 
 def _blocks_in_a_draw(task: Task) -> int:

@@ -17,7 +17,6 @@ import numpy as np
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, divide, namespace, positive_part, power_of
 from dis_env.phy.modes import data_precoders, decompose
-from dis_env.phy.steering import Steered, blank, efficiency
 
 
 class Cells(NamedTuple):
@@ -42,38 +41,72 @@ def cells_of(between: Array, h1: Array, h10: Array, pico_gains: Array, macro_gai
         pico_gains: The mean power at user k of station j, (..., K, K).
         macro_gains: The macro's mean power at each user, (..., K).
     """
-    own = np.arange(h10.shape[-3])
-    h0 = between[..., own, own, :, :]
+    h0 = own_links(between)
     modes = decompose(h0, h1, h10, 1, 1)
-    macro = modes.leakage[..., 0]
-    turn = divide(macro, np.abs(macro), 1.0)
-    filters = (modes.filters[..., 0] * turn).conj()
-    beams = data_precoders(h0, modes.filters)[..., 0] * turn
+    filters, macro, own = modes.filters[..., 0], modes.leakage[..., 0, 0], np.arange(h0.shape[-3])
     if compiled.ENABLED:
-        stacks = map(compiled.stacked, (filters, between, beams, pico_gains), (2, 4, 2, 2))
-        paths = _paths.run(*stacks).reshape(pico_gains.shape)
+        paths = np.empty(pico_gains.shape, complex)
+        stacks = map(compiled.stacked, (between, filters, macro, pico_gains), (4, 2, 1, 2))
+        _paths.run(*stacks, paths.reshape(-1, len(own), len(own)))
     else:
-        paths = np.einsum("...kr,...kjrt,...jt->...kj", filters, between, beams) * pico_gains**0.5
+        turn = divide(macro, np.abs(macro), 1.0)[..., None]
+        beams = data_precoders(h0, modes.filters)[..., 0] * turn
+        paths = np.einsum("...kr,...kjrt,...jt->...kj", (filters * turn).conj(), between, beams)
+        paths *= np.sqrt(pico_gains)
         paths[..., own, own] = 0
-    snr = pico_gains[..., own, own] * modes.gains[..., 0]
-    return Cells(snr, macro_gains * power_of(macro[..., 0]), paths)
+    snr = pico_gains.diagonal(0, -2, -1) * modes.gains[..., 0]
+    return Cells(snr, macro_gains * power_of(macro), paths)
 
 
-@compiled.kernel(allocates=True)
-def _paths(filters: Array, between: Array, beams: Array, gains: Array) -> Array:
-    paths = np.zeros(gains.shape, np.complex128)
-    for block in range(len(gains)):
-        for k in range(gains.shape[1]):
-            for j in range(gains.shape[1]):
-                total = 0j
-                for row in range(between.shape[3]):
-                    arriving = 0j
-                    for column in range(between.shape[4]):
-                        arriving += between[block, k, j, row, column] * beams[block, j, column]
-                    total += filters[block, k, row] * arriving
-                if j != k:
-                    paths[block, k, j] = total * math.sqrt(gains[block, k, j])
-    return paths
+def own_links(between: Array) -> Array:
+    """Each station's channel to its own user, (..., K, rx, tx)."""
+    *batch, cells, _, rx, tx = between.shape
+    return between.reshape(*batch, cells**2, rx, tx).take(np.arange(cells) * (cells + 1), -3)
+
+
+def _aim(between: Array, filters: Array, macro: Array, ears: Array, beams: Array) -> None:
+    """Fill in each cell's conjugate filter and its unit beam, both turned like the macro."""
+    cells, _, rows, columns = between.shape
+    for k in range(cells):
+        size = math.sqrt(macro[k].real ** 2 + macro[k].imag ** 2)
+        turn = macro[k] * (1 / size) if size > 0 else 1 + 0j
+        for row in range(rows):
+            ears[k, row] = (filters[k, row] * turn).conjugate()
+        power = 0.0
+        for column in range(columns):
+            total = 0j
+            for row in range(rows):
+                total += between[k, k, row, column] * ears[k, row]
+            beams[k, column] = total.conjugate()
+            power += total.real**2 + total.imag**2
+        scale = 1 / math.sqrt(power)
+        for column in range(columns):
+            beams[k, column] = beams[k, column] * scale if power > 1e-300 else turn * (column == 0)
+
+
+@compiled.kernel(_aim, allocates=True)
+def _paths(between: Array, filters: Array, macro: Array, gains: Array, paths: Array) -> None:
+    blocks, cells, _, rows, columns = between.shape
+    ears, beams = np.empty((cells, rows), np.complex128), np.empty((cells, columns), np.complex128)
+    for block in range(blocks):
+        h = between[block]
+        _aim(h, filters[block], macro[block], ears, beams)
+        for k in range(cells):
+            for j in range(cells):
+                if rows == columns == 2:  # the loops would cost more than their arithmetic
+                    top = h[k, j, 0, 0] * beams[j, 0] + h[k, j, 0, 1] * beams[j, 1]
+                    bottom = h[k, j, 1, 0] * beams[j, 0] + h[k, j, 1, 1] * beams[j, 1]
+                    total = ears[k, 0] * top + ears[k, 1] * bottom
+                else:
+                    total = 0j
+                    for row in range(rows):
+                        arriving = 0j
+                        for column in range(columns):
+                            arriving += h[k, j, row, column] * beams[j, column]
+                        total += ears[k, row] * arriving
+                amplitude = math.sqrt(gains[block, k, j])
+                paths[block, k, j] = complex(total.real * amplitude, total.imag * amplitude)
+            paths[block, k, k] = 0
 
 
 class Sent(NamedTuple):
@@ -106,17 +139,18 @@ def matched_sinr(cells: Cells, sent: Sent, left: Array | None = None) -> Array:
     return sinr
 
 
-def steer(cells: Cells, rho: Array, fractions: Array) -> Steered:
-    """`send` and `matched_sinr` in one step, with the sum of Shannon's SEs."""
+def steer(cells: Cells, rho: Array, fractions: Array) -> tuple[Array, Array, Array, Array]:
+    """`send` and `matched_sinr` in one step: the fields of an `Outcome` from `rho` on."""
     if compiled.takes(rho) and rho.shape == fractions.shape == cells.snr.shape:
-        result = blank(rho[..., None], rho.shape)
-        _transmit.run(*cells, fractions, *result)
-        return result
-    xp, sent = namespace(rho), send(cells, rho, fractions)
-    applied = xp.where(sent.fell_back, 0.0, rho)
-    sinr = matched_sinr(cells, sent, (1 - applied) * xp.sqrt(cells.interference))
-    share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
-    return Steered(efficiency(sinr), applied[..., None], sinr, share, sent.fell_back)
+        applied, sinr, fell_back = rho.copy(), np.empty(rho.shape), np.empty(rho.shape, bool)
+        share = np.empty(len(rho))
+        _transmit.run(*cells, fractions, applied, sinr, share, fell_back)
+    else:
+        xp, sent = namespace(rho), send(cells, rho, fractions)
+        applied, fell_back = xp.where(sent.fell_back, 0.0, rho), sent.fell_back
+        sinr = matched_sinr(cells, sent, (1 - applied) * xp.sqrt(cells.interference))
+        share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
+    return applied[..., None], sinr, share, fell_back
 
 
 @compiled.kernel(allocates=True)
@@ -125,16 +159,15 @@ def _transmit(
     a: Array,
     paths: Array,
     fractions: Array,
-    se: Array,
-    factors: Array,
+    rho: Array,
     sinr: Array,
     share: Array,
     fell_back: Array,
 ) -> None:
-    (copies, cells), rho = snr.shape, factors[:, :, 0]
+    copies, cells = snr.shape
     steering, data = np.empty(cells), np.empty(cells)
     for copy in range(copies):
-        se[copy], spent, used = 0.0, 0.0, 0.0
+        spent, used = 0.0, 0.0
         for j in range(cells):
             fell_back[copy, j] = rho[copy, j] ** 2 * a[copy, j] > fractions[copy, j] * snr[copy, j]
             rho[copy, j] = 0.0 if fell_back[copy, j] else rho[copy, j]
@@ -150,4 +183,3 @@ def _transmit(
                 along, across = along - path.real * steering[j], across + path.imag * steering[j]
                 heard += (path.real**2 + path.imag**2) * data[j]
             sinr[copy, k] = snr[copy, k] * data[k] / (heard + along**2 + across**2)
-            se[copy] += math.log1p(sinr[copy, k]) / math.log(2)

@@ -10,9 +10,11 @@ from dis_env._utils.arrays import hermitian
 from dis_env.channels.normals import normals
 from dis_env.core.features import stream_features
 from dis_env.envs.actions import to_decision
+from dis_env.phy.hetnet import cells_of
 from dis_env.phy.modes import project, strongest_modes
 from dis_env.phy.steering import steer
 from dis_env.tasks import Controls
+from dis_env.tasks.networks.views import features
 from support import gaussian
 
 
@@ -89,6 +91,25 @@ def test_steering_and_its_features(both, streams, interferences):
     for fast, plain in zip(*both(steer, snr, a, rho), strict=True):
         np.testing.assert_allclose(fast, plain, rtol=1e-12)
     np.testing.assert_allclose(*both(stream_features, snr, a), atol=1e-6)
+
+
+@pytest.mark.parametrize(("cells", "rx", "tx"), [(1, 2, 2), (5, 2, 2), (3, 1, 1), (4, 3, 2)])
+def test_a_networks_block_and_its_features_from_minus_200_to_200_db(both, cells, rx, tx):
+    rng = np.random.default_rng(0)
+
+    def fading(*shape):
+        return gaussian(rng, 50, 1, *shape) * (rng.random((50, 1, *shape[:-2], 1, 1)) > 0.1)
+
+    matrices = fading(cells, cells, rx, tx), gaussian(rng, 50, 1, 1, 2, 2), fading(cells, rx, 2)
+    matrices[0][:, :, range(cells), range(cells)] += 1e-3 * gaussian(rng, 50, 1, cells, rx, tx)
+    gains = 10 ** rng.uniform(-20, 20, (50, 1, cells, cells + 1))
+    fast, plain = both(cells_of, *matrices, gains[..., 1:], gains[..., 0])
+    np.testing.assert_allclose(fast[:2], plain[:2], rtol=1e-9)
+    np.testing.assert_allclose(abs(fast.paths), abs(plain.paths), rtol=1e-9)
+    heard = plain.interference > 0  # or else the phase is the decomposition's accident
+    phased = heard[..., None] & heard[..., None, :]
+    np.testing.assert_allclose(fast.paths[phased], plain.paths[phased], rtol=1e-9)
+    np.testing.assert_allclose(*both(features, plain), atol=2e-6)
 
 
 def test_actions(both):

@@ -72,15 +72,21 @@ class DelayedCSI(Task):
 
     def draw(self, sampler: Sampler) -> DelayedChannels:
         known, own = super().draw(sampler), episode_quantiles(sampler).own
-        r = within(self.scenario.csi_correlation, own)[:, None, None, None]
-        change = self._change("h10", known.h10, sampler)
-        true_h10 = r * known.h10 + np.sqrt(1 - r**2) * change
-        channels = DelayedChannels._make([*known, true_h10, r[:, :, 0, 0].repeat(sampler.count, 1)])
-        r0 = self.scenario.own_csi_correlation
+        r = within(self.scenario.csi_correlation, own)[:, None].repeat(sampler.count, 1)
+        channels = DelayedChannels._make([*known, known.h10, r])
+        if self.scenario.own_csi_correlation != 1:
+            channels = with_fields(channels, {"true_h0": known.h0})
+        drawn: DelayedChannels = self.redraw_unknown(channels, sampler)
+        return drawn
+
+    def redraw_unknown(self, channels: Any, sampler: Sampler) -> Any:
+        r, r0 = channels.csi_correlation[..., None, None], self.scenario.own_csi_correlation
+        change = self._change("h10", channels.h10, sampler)
+        channels = channels._replace(true_h10=r * channels.h10 + np.sqrt(1 - r**2) * change)
         if r0 == 1:
             return channels
-        change = self._change("h0", known.h0, sampler)
-        return with_fields(channels, {"true_h0": r0 * known.h0 + np.sqrt(1 - r0**2) * change})
+        change = self._change("h0", channels.h0, sampler)
+        return channels._replace(true_h0=r0 * channels.h0 + np.sqrt(1 - r0**2) * change)
 
     def prepare(self, channels: Any) -> Any:
         modes, powers = streams.modes_of(channels, self.scenario), streams.powers_of(channels)

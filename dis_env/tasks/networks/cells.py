@@ -82,17 +82,13 @@ class CellNetwork(StagedNetwork):
         return self._features(map_record(lambda array: array[:, None], now.block))[:, 0]
 
     def _fading(self, sampler: Sampler, role: str, links: int) -> Array:
-        """The fading of some links in the block before the wanted ones, and then in those."""
+        """The fading of some links in the wanted blocks, and before them if they are the first."""
         if sampler.time == 0:  # the fading runs from one block earlier
             sampler = replace(sampler, count=sampler.count + 1)
         else:
             sampler = replace(sampler, time=sampler.time + 1)
-        key, starts = f"last {role}", sampler.carried.get(f"{role} starts")
-        run = self.source.draw_links(sampler, role, links, "", starts)
-        if sampler.time:
-            run = np.concatenate([sampler.carried[key], run], axis=1)
-        sampler.carried[key] = run[:, -1:]
-        return run
+        starts = sampler.carried.get(f"{role} starts")
+        return self.source.draw_links(sampler, role, links, "", starts)
 
     def _weights(self, now: Moment) -> Array:
         """The weight of each cell's SE, in the sum that WMMSE maximises."""

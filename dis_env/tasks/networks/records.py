@@ -31,7 +31,7 @@ class Fading(NamedTuple):
 class HetNetChannels(NamedTuple):
     """A network's draw: the fading that the stations know, and the `Deployment`.
 
-    The `*_before` fields are views of the same draws, one block earlier.
+    The `*_before` fields are the same draws, one block earlier.
     """
 
     between: Array

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from dis_env.core.records import SPECTRAL_EFFICIENCY, Decision, Outcome, added_t
 from dis_env.core.task import Task
 from dis_env.phy import hetnet
 from dis_env.phy.arrival import Arrival, aimed, arrival_of, sinr_of
-from dis_env.phy.hetnet import Cells, Sent
+from dis_env.phy.hetnet import Cells, Sent, own_links
 from dis_env.phy.modes import strongest_modes
 from dis_env.scenario import is_off
 from dis_env.tasks.networks.records import Deployment, Fading, HetNetChannels, one_block_earlier
@@ -74,7 +74,7 @@ class StagedNetwork(Task):
         Args:
             known: The fading that the stations know, with any leading axes.
         """
-        return strongest_modes(_own(known.between), 1)[1][..., 0]
+        return strongest_modes(own_links(known.between), 1)[1][..., 0]
 
     def transmit(self, block: Any, decision: Decision, memory: Array) -> Sent:
         """Each station's steering amplitude and data power. One that cannot afford ρ sends none.
@@ -124,9 +124,13 @@ class StagedNetwork(Task):
             sampler.carried.update(self._deployment(sampler))
         lasting = (repeated(sampler.carried[name], sampler.count) for name in Deployment._fields)
         runs = self._fading_runs(sampler)
+        now, before = zip(
+            *map(partial(_with_before, sampler), ("between", "h1", "h10"), runs), strict=True
+        )
         played = (sampler.time + np.arange(sampler.count)) / self.scenario.horizon
-        matrices = [run[:, 1:] for run in runs] + [run[:, :-1] for run in runs]
-        channels = HetNetChannels._make([*matrices, *lasting, played[None].repeat(len(runs[0]), 0)])
+        channels = HetNetChannels._make(
+            [*now, *before, *lasting, played[None].repeat(len(sampler.rngs), 0)]
+        )
         known = Fading(channels.between, channels.h10)
         true = self.true_fading(known, sampler)
         if true is not known:
@@ -135,6 +139,15 @@ class StagedNetwork(Task):
             r = repeated(self._drawn_correlation(sampler), sampler.count)
             channels = with_fields(channels, {"csi_correlation": r})
         return with_fields(channels, self.draw_extras(known, sampler))
+
+    def redraw_unknown(self, channels: Any, sampler: Sampler) -> Any:
+        if not hasattr(channels, "true_between"):
+            return None
+        if hasattr(channels, "csi_correlation"):
+            sampler.carried["correlation"] = channels.csi_correlation[:, 0]
+        sampler.carried.update({name: getattr(channels, name)[:, 0] for name in Deployment._fields})
+        true = self.true_fading(Fading(channels.between, channels.h10), sampler)
+        return channels._replace(true_between=true[0], true_h10=true[1])
 
     def prepare(self, channels: Any) -> Cells:
         extras = added_to(channels)
@@ -146,16 +159,15 @@ class StagedNetwork(Task):
         if self._has_plain_signals and not hasattr(block, "true_paths"):
             # This is `transmit` and `receive` as one kernel, which is several times as quick.
             asked, fractions = self._asked(block, decision, memory)
-            reward, rho, sinr, share, fell_back = hetnet.steer(cells, asked, fractions)
+            rho, sinr, share, fell_back = hetnet.steer(cells, asked, fractions)
         else:
             sent = self.transmit(block, decision, memory)
-            sinr, fell_back, reward = self.receive(block, sent), sent.fell_back, None
+            sinr, fell_back = self.receive(block, sent), sent.fell_back
             fractions, reach = sent.steering**2 + sent.data, divide(cells.snr, cells.interference)
             rho = (sent.steering * namespace(reach).sqrt(reach))[..., None]
             share = divide((sent.steering**2).sum(-1), fractions.sum(-1))
-        se, after = self.rate(sinr), memory
-        if reward is None or not self._has_plain_reward:
-            reward, after = self.objective(block, se, memory)
+        se = self.rate(sinr)
+        reward, after = self.objective(block, se, memory)
         extras = {"se": se, "power_fractions": fractions}
         changed = None if after is memory else after
         return Outcome(reward, rho, sinr, share, fell_back, extras, changed)
@@ -182,11 +194,6 @@ class StagedNetwork(Task):
     def _has_plain_signals(self) -> bool:
         """Whether the stations send as the paper's do, to matched filters."""
         return self._keeps("transmit", "receive") and self._axes == 1
-
-    @cached_property
-    def _has_plain_reward(self) -> bool:
-        """Whether the reward is the sum of log2(1 + SINR)."""
-        return self._keeps("rate", "objective") and self._gap == 1 and self._cap == math.inf
 
     @cached_property
     def _cap(self) -> float:
@@ -224,7 +231,10 @@ class StagedNetwork(Task):
 
     @abstractmethod
     def _fading_runs(self, sampler: Sampler) -> tuple[Array, Array, Array]:
-        """The known `between`, `h1` and `h10` of the block before these, and then of these."""
+        """The known `between`, `h1` and `h10` of these blocks, after the block before them.
+
+        A run may leave that block out, if it was the last of the previous draw.
+        """
 
     def _block(self, channels: Any, *true: Array) -> Cells:
         """The block that the stations know and, given the true fading, how their beams arrive."""
@@ -249,14 +259,22 @@ class StagedNetwork(Task):
         macro_beam = macro_beam * np.sqrt(channels.macro_gains)[..., None]
         macros = [np.einsum("...rt,...t->...r", one.h10, macro_beam) for one in fadings]
         beams = np.asarray(self.beams(fadings[0]), complex)
-        beams = aimed(beams, _own(channels.between), macros[0])
+        beams = aimed(beams, own_links(channels.between), macros[0])
         pairs = zip(fadings, macros, strict=True)
         return [
             arrival_of(one.between, beams, channels.pico_gains, macro, axes) for one, macro in pairs
         ]
 
 
-def _own(between: Array) -> Array:
-    """Each station's channel to its own user, (..., K, rx, tx)."""
-    own = np.arange(between.shape[-3])
-    return between[..., own, own, :, :]
+def _with_before(sampler: Sampler, name: str, run: Array) -> tuple[Array, Array]:
+    """The wanted blocks of a run of fading, and the block before each."""
+    key = f"last {name}"
+    if run.shape[1] > sampler.count:
+        now, before = run[:, 1:], run[:, :-1]
+    else:
+        now, before = run, np.empty_like(run)
+        before[:, :1] = sampler.carried[key]
+        # At the offset that these two often have, a plain copy is ten times as slow on AMD's Zen.
+        np.positive(run[:, :-1], out=before[:, 1:])
+    sampler.carried[key] = run[:, -1:]
+    return now, before

@@ -7,7 +7,14 @@ import numpy as np
 
 from dis_env._utils import compiled
 from dis_env._utils.arrays import Array, namespace, power_of
-from dis_env.core.features import join, log_scale, stream_features, stream_names
+from dis_env.core.features import (
+    clipped,
+    join,
+    log_scale,
+    log_scale_of,
+    stream_features,
+    stream_names,
+)
 from dis_env.core.layout import Entries
 from dis_env.phy.hetnet import Cells
 from dis_env.solvers.pricing import Neighbourhood
@@ -58,17 +65,17 @@ def features(block: Any) -> Array:
     its three entries for each axis of `phy.arrival`.
     """
     count, paths = block.snr.shape[-1], getattr(block, "known_paths", block.paths[..., None])
-    own = [_own(block), log_scale(_totals(power_of(block.paths)))]
+    own = _own(block)
     if paths.shape[-1] > 1:
-        own.append(log_scale(power_of(block.known_macro[..., 1:2])))
+        own = np.concatenate([own, log_scale(power_of(block.known_macro[..., 1:2]))], axis=-1)
     if compiled.ENABLED:
-        pairs = _pairs.run(compiled.stacked(paths, 3)).reshape(*block.snr.shape[:-1], -1, 3)
-    else:
-        paths = paths[..., ~np.eye(count, dtype=bool), :]
-        size = np.abs(paths) + 1e-300
-        pairs = np.stack([size**2, paths.real / size, paths.imag / size], axis=-1)
-    pairs[..., 0] = log_scale(pairs[..., 0])
-    return join(np.concatenate(own, axis=-1), pairs)
+        flat: Array = _features.run(compiled.stacked(own, 2), compiled.stacked(paths, 3))
+        return flat.reshape(*own.shape[:2], -1)
+    totals = log_scale(_totals(power_of(block.paths)))
+    cells = np.concatenate([own[..., :4], totals, own[..., 4:]], axis=-1)
+    paths = paths[..., ~np.eye(count, dtype=bool), :]
+    size = np.abs(paths) + 1e-300
+    return join(cells, np.stack([log_scale(size**2), paths.real / size, paths.imag / size], -1))
 
 
 def gain_features(block: Any) -> Array:
@@ -83,22 +90,33 @@ def _totals(powers: Array) -> Array:
     return np.stack([powers @ ones, ones @ powers], axis=-1)
 
 
-@compiled.kernel(allocates=True)
-def _pairs(paths: Array) -> Array:
+@compiled.kernel(clipped, log_scale_of, allocates=True)
+def _features(own: Array, paths: Array) -> Array:
     blocks, count, _, axes = paths.shape
-    pairs = np.empty((blocks, count * (count - 1) * axes, 3), np.float32)
+    width = own.shape[2] + 2
+    out = np.empty((blocks, count * (width + 3 * (count - 1) * axes)), np.float32)
+    totals = np.empty((count, 2))
     for block in range(blocks):
+        totals[:], place = 0.0, count * width
         for k in range(count):
-            for other in range(count - 1):
-                for axis in range(axes):
-                    path = paths[block, k, other + (other >= k), axis]
+            for j in range(count):
+                for axis in range(axes if j != k else 0):
+                    path = paths[block, k, j, axis]
                     power = path.real**2 + path.imag**2
-                    place = (k * (count - 1) + other) * axes + axis
                     scale = 1 / (np.sqrt(power) + 1e-300)
-                    pairs[block, place, 0] = min(power, 1e30)
-                    pairs[block, place, 1] = path.real * scale
-                    pairs[block, place, 2] = path.imag * scale
-    return pairs
+                    out[block, place] = log_scale_of(power)
+                    out[block, place + 1] = path.real * scale
+                    out[block, place + 2] = path.imag * scale
+                    place += 3
+                    if axis == 0:
+                        totals[k, 0] += power
+                        totals[j, 1] += power
+        for k in range(count):
+            for entry in range(width - 2):
+                out[block, k * width + (entry if entry < 4 else entry + 2)] = own[block, k, entry]
+            for entry in range(2):
+                out[block, k * width + 4 + entry] = log_scale_of(totals[k, entry])
+    return out
 
 
 def with_cell_values(observation: Array, values: list[Array]) -> Any:
