@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import check_env, data_equivalence
@@ -35,16 +36,16 @@ class _Fault(Exception):
 
 
 def check_task(env_id: str, **settings: Any) -> None:
-    """Play an id for a few seconds, and raise `InputError` at the first rule that it breaks.
+    """Run an environment for a few seconds, and raise `InputError` at the first rule it breaks.
 
-    It checks Gymnasium's interface, the shapes and bounds, that a copy plays alike alone, in a
-    batch and after pickling, that `play` is pure, the declared units, and that nothing simple
-    beats an oracle that claims to be optimal. It also checks `reward_function` and its gradient in
-    torch, and warns of a reward that has none. A `largest_rho` must give the most that is
-    affordable.
+    It checks Gymnasium's interface, the shapes and bounds, that a sub-environment behaves alike
+    alone, in a batch and after pickling, that `play` is pure, the declared units, and that nothing
+    simple beats an oracle that claims to be optimal. It also checks `reward_function` and its
+    gradient in torch, and warns of a reward that has none. A `largest_rho` must give the most that
+    is affordable.
 
     Args:
-        env_id: One that is registered, or `module:ID`.
+        env_id: A registered id, or `module:ID`.
         settings: The environment's settings, as for `gymnasium.make`.
     """
     env_id = known_id(env_id)
@@ -71,9 +72,10 @@ def _steps(env_id: str, settings: Settings) -> None:
     envs = _started(env_id, settings)
     shape, each = envs.action_space.sample().shape, (_COPIES, envs.task.controls.rho[0])
     for step in range(min(envs.scenario.horizon, 12)):
-        actions = (
-            np.full(shape, (-1, 1)[step // 3 % 2]) if step % 3 == 2 else envs.action_space.sample()
-        )
+        if step % 3 == 2:  # each bound in turn
+            actions = np.full(shape, -1 if step % 6 == 2 else 1)
+        else:
+            actions = envs.action_space.sample()
         before = pickle.dumps((tuple(envs.moment.block), envs.moment.memory))
         first, info = envs.preview(actions)
         unchanged = before == pickle.dumps((tuple(envs.moment.block), envs.moment.memory))
@@ -98,22 +100,16 @@ def _copies(env_id: str, settings: Settings) -> None:
     alone.reset(seed=[_COPIES - 1])
     for step in range(min(envs.scenario.horizon, 300) + 3):
         if step == 2:
-            alone = _cloned(alone)
+            seen = alone.moment.observe()
+            alone = pickle.loads(cloudpickle.dumps(alone))
+            _require(data_equivalence(alone.moment.observe(), seen), "pickling changes it")
         actions = envs.action_space.sample()
         for many, one in zip(envs.step(actions)[:2], alone.step(actions[-1:])[:2], strict=True):
             _require(
                 np.isclose(many[-1], one[0], rtol=1e-5, atol=1e-6),
-                "a copy plays differently alone and in a batch; take each row's randomness from "
-                "the sampler, keep no state on the task, and mix no rows",
+                "a sub-environment behaves differently alone and in a batch; take each row's "
+                "randomness from the sampler, keep no state on the task, and mix no rows",
             )
-
-
-def _cloned(envs: SteeringVectorEnv) -> SteeringVectorEnv:
-    import cloudpickle
-
-    twin: SteeringVectorEnv = pickle.loads(cloudpickle.dumps(envs))
-    _require(data_equivalence(twin.moment.observe(), envs.moment.observe()), "pickling changes it")
-    return twin
 
 
 def _gymnasium(env_id: str, settings: Settings) -> None:

@@ -39,36 +39,39 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
     decision = played or now.constant(0)
     outcome, best = now.play(decision), oracle.decide(now) if oracle else None
     bars = picture.bars(now, outcome) if picture.bars else None
-    has_bars = bars is not None and len(bars.values) > 1
-    figure, axes = panels(1 + bool(picture.interference) + has_bars, size=(4, 4))
+    names = ["vectors", "curve"] if picture.interference else ["curve"]
+    if bars and len(bars.values) > 1:
+        names.append("bars")
+    figure, all_axes = panels(len(names), size=(4, 4))
     figure.set_layout_engine(None)  # so that the panels stand still in a video
-    figure.subplots_adjust(0.22 / len(axes), 0.29, 0.98, 0.85, 0.28)
+    figure.subplots_adjust(0.22 / len(names), 0.29, 0.98, 0.85, 0.28)
+    axes = dict(zip(names, all_axes, strict=True))
     of = f", {picture.noun} {picture.shown + 1}" if outcome.sinr.shape[1] > 1 else ""
     if picture.interference:
-        _draw_vectors(axes[0], now, picture.interference(now, decision), outcome)
-        axes[0].set_title(f"At the user{of}", fontsize=10)
-    curve = axes[bool(picture.interference)]
-    _draw_curve(curve, now, decision)
-    curve.set_xlabel(f"Steering factor ρ{of}")
+        _draw_vectors(axes["vectors"], now, picture.interference(now, decision), outcome)
+        axes["vectors"].set_title(f"At the user{of}", fontsize=10)
+    _draw_curve(axes["curve"], now, decision)
+    axes["curve"].set_xlabel(f"Steering factor ρ{of}")
     if oracle and best:
-        _mark(curve, now, best, "ρ*" if oracle.is_paper else oracle_label(oracle.kind), "*", _GREEN)
+        name = "ρ*" if oracle.is_paper else oracle_label(oracle.kind)
+        _mark(axes["curve"], now, best, name, "*", _GREEN)
     if played:
-        _mark(curve, now, played, "agent", "o", _BLUE)
-    if picture.bars and bars and has_bars:
-        _draw_bars(axes[-1], bars, picture.noun)
+        _mark(axes["curve"], now, played, "agent", "o", _BLUE)
+    if picture.bars and bars and "bars" in axes:
+        _draw_bars(axes["bars"], bars, picture.noun)
         if oracle and best:
             stars = picture.bars(now, now.play(best)).values[: bars.chosen]
-            places = np.arange(len(stars)) + (not bars.names)
+            places = np.arange(len(stars)) + (0 if bars.names else 1)
             name = oracle_label(oracle.kind)
-            axes[-1].plot(places, stars, "*", color=_GREEN, markersize=15, label=name)
-    for one in axes:
+            axes["bars"].plot(places, stars, "*", color=_GREEN, markersize=15, label=name)
+    for one in all_axes:
         one.legend(fontsize=8, ncols=2, frameon=False, loc=9, bbox_to_anchor=(0.5, -0.22))
     measure = now.task.measure
     figure_of_block = f"{measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     state = figure_of_block.rstrip() if played else "not yet played"
     link = now.link
     powers = f"γ̄ = {link.inr_db.flat[0]:.1f} dB, ξ = {link.power_ratio.flat[0]:.3g}"
-    figure.suptitle(f"Block {now.time + 1}: {state}; {powers}", fontsize=min(11, 8 * len(axes)))
+    figure.suptitle(f"Block {now.time + 1}: {state}; {powers}", fontsize=min(11, 8 * len(names)))
     return figure
 
 

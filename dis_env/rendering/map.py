@@ -49,21 +49,14 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
             _draw_macro(axes, *_window(places))
         axes.tick_params(labelleft=axes is all_axes[0])
     all_axes[0].set_ylabel("y (m)")
+    marks = [("pico station", "^", _GREY), ("its user", "o", _GREY)]
+    if parts.picture.macro:
+        marks.append(("macro station, or the way to it", "*", _RED))
     keys = [
         Line2D([], [], color=colour, marker=marker, linestyle="", label=name)
-        for name, marker, colour in (
-            ("pico station", "^", _GREY),
-            ("its user", "o", _GREY),
-            ("macro station, or the way to it", "*", _RED),
-        )
+        for name, marker, colour in marks
     ]
-    figure.legend(
-        handles=keys[: 2 + parts.picture.macro],
-        loc="lower center",
-        ncols=3,
-        frameon=False,
-        fontsize=10,
-    )
+    figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=10)
     state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
     if played and (measure := now.task.measure).lower_is_better:
         state += f", {measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"

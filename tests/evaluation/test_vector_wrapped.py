@@ -183,7 +183,7 @@ class Reseeding(gym.vector.VectorWrapper):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"vector_wrapper": Reseeding}, "changed the blocks"),
+        ({"vector_wrapper": Reseeding}, "changed the episodes"),
         ({"vector_wrapper": dis_agents.to_sb3}, "no to_sb3"),
         ({"vector_wrapper": lambda envs: gym.make_vec(LINK, 2)}, "return that one"),
         ({"vector_wrapper": PerUnit}, r"shape \(6, 4\), but must give a batch of 6"),

@@ -195,7 +195,7 @@ class Reseeding(gym.Wrapper):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"wrapper": Reseeding}, "changed the blocks"),
+        ({"wrapper": Reseeding}, "changed the episodes"),
         ({"wrapper": lambda env: wrappers.TimeLimit(env, 2)}, "horizon=2"),
         ({"wrapper": lambda env: gym.make(ID)}, "return that one"),
         ({"vec_normalize": "missing.pkl"}, "does not exist"),

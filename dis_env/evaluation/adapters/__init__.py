@@ -1,1 +1,1 @@
-"""Adapters that play the policies of other libraries, one library a file."""
+"""Adapters that run the policies of other libraries, one library a file."""

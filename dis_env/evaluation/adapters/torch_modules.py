@@ -1,4 +1,4 @@
-"""Playing a `torch.nn.Module`. Whoever has one has imported torch, so this file does not."""
+"""Running a `torch.nn.Module`. Whoever has one has imported torch, so this file does not."""
 
 import sys
 from collections.abc import Callable, Iterator

@@ -19,9 +19,9 @@ from dis_env.core.task import Task
 from dis_env.evaluation.adapters import sb3
 from dis_env.evaluation.adapters.agent import Agent
 from dis_env.evaluation.adapters.local import Rows, Space, takes_rows
-from dis_env.evaluation.adapters.normalizers import restore_statistics
 from dis_env.evaluation.adapters.vector_wrapped import batch_opener
 from dis_env.evaluation.adapters.wrapped import single_env
+from dis_env.evaluation.adapters.wrapping import wrap
 from dis_env.wrappers.vector import PerUnit
 from dis_env.wrappers.vector.layers import wrappers_of
 
@@ -50,7 +50,7 @@ def fitted(
     observed, acted = spaces(task)
     layers, vector_layers, open_batch = [], [], None
     if steps:
-        env = _wrap(steps, trained, single_env(env_id, task))
+        env = wrap(steps, trained, single_env(env_id, task))
         observed, acted, layers = env.observation_space, env.action_space, sb3.layers(env)
     if vector_steps:
         open_batch = batch_opener(env_id, task, vector_steps, vector_trained)
@@ -92,8 +92,8 @@ def fitted(
                 f"The VecNormalize is for observations of {own}, not of {faced[0]}; give the one "
                 "that this model trained under."
             )
-    wrap = partial(_wrap, steps, trained) if steps else None
-    return Agent(policy, deterministic, wrap, open_batch, normalize, rows, policy_kind)
+    wrapping = partial(wrap, steps, trained) if steps else None
+    return Agent(policy, deterministic, wrapping, open_batch, normalize, rows, policy_kind)
 
 
 def _steps(wrapper: Any) -> list[Any]:
@@ -104,20 +104,6 @@ def _steps(wrapper: Any) -> list[Any]:
 
 def _has_per_unit(layers: Sequence[Any]) -> bool:
     return any(isinstance(one, PerUnit) for one in layers)
-
-
-def _wrap(steps: Sequence[Any], trained: Sequence[Any], bare: gym.Env[Any, Any]) -> Any:
-    env = bare
-    for step in steps:
-        wrapped = step(env) if callable(step) else None
-        if not isinstance(wrapped, gym.Env) or wrapped.unwrapped is not bare.unwrapped:
-            raise InputError(
-                f"wrapper={checks.show(step)} must take an environment and return that one in "
-                "Gymnasium wrappers, as wrapper=lambda env: RescaleAction(env, 0, 1) does."
-            )
-        env = wrapped
-    restore_statistics(sb3.layers(env), trained, "wrapper")
-    return env
 
 
 def _check_action(model: Any, task: Task, acted: Space) -> None:

@@ -1,21 +1,18 @@
-"""Playing an agent through its vector wrappers, many episodes at a time."""
+"""Running an agent through its vector wrappers, many episodes at a time."""
 
 from collections.abc import Sequence
 from contextlib import closing
-from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
 
 from dis_env import checks
 from dis_env._utils.arrays import Array
-from dis_env.checks import InputError
 from dis_env.core.task import Task
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.adapters.agent import Agent, OpenBatch
-from dis_env.evaluation.adapters.normalizers import normalizers, restore_statistics
 from dis_env.evaluation.adapters.wrapped import check_whole_episode, checked_actions, replay
+from dis_env.evaluation.adapters.wrapping import wrap
 from dis_env.evaluation.playing import Blocks, NewRule
 from dis_env.wrappers.vector import SubtractBaseline
 from dis_env.wrappers.vector.layers import wrappers_of
@@ -43,39 +40,14 @@ def batch_opener(
 ) -> OpenBatch:
     """A function that opens episodes under the wrappers of `steps`, as those were in training."""
     # `SubtractBaseline` may need a group. Each episode then has a twin, which is not scored.
-    with closing(_open(env_id, steps, trained, 2, task, 1)) as envs:
+    with closing(wrap(steps, trained, _TapedBatch(env_id, task, 1, 2))) as envs:
         in_pairs = any(isinstance(one, SubtractBaseline) for one in wrappers_of(envs))
-    return partial(_open, env_id, steps, trained, 2 if in_pairs else 1)
-
-
-def _open(
-    env_id: str,
-    steps: Sequence[Any],
-    trained: Sequence[Any],
-    group_size: int,
-    task: Task,
-    episodes: int,
-) -> VectorEnv[Any, Any, Any]:
-    bare = _TapedBatch(env_id, task, episodes, group_size)
-    envs: VectorEnv[Any, Any, Any] = bare
-    for step in steps:
-        wrapped = step(envs) if callable(step) else None
-        if not isinstance(wrapped, VectorEnv) or wrapped.unwrapped is not bare:
-            raise InputError(
-                f"vector_wrapper={checks.show(step)} must take a vector environment and return "
-                "that one in vector wrappers, with no to_sb3, as vector_wrapper=lambda envs: "
-                "PerUnit(envs) does."
-            )
-        envs = wrapped
-    layers = list(wrappers_of(envs))
-    restore_statistics(layers, trained, "vector_wrapper")
-    for normalizer in normalizers(layers):
-        normalizer.update_running_mean = False
-    return envs
+    size = 2 if in_pairs else 1
+    return lambda task, episodes: wrap(steps, trained, _TapedBatch(env_id, task, episodes, size))
 
 
 def play_in_batches(blocks: Blocks, agent: Agent) -> NewRule:
-    """Play an agent through its vector wrappers, and give rules that repeat what it did."""
+    """Run an agent through its vector wrappers, and give rules that repeat what it did."""
     assert agent.open_batch is not None
     task, horizon = blocks.task, blocks.task.scenario.horizon
     actions = np.empty((blocks.episodes, horizon, task.controls.size))

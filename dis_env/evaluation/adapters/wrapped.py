@@ -1,4 +1,4 @@
-"""Playing an agent through its wrappers, while noting what reaches the environment."""
+"""Running an agent through its wrappers, while noting what reaches the environment."""
 
 from functools import partial
 from typing import Any, cast
@@ -40,9 +40,9 @@ def single_env(env_id: str, task: Task) -> gym.Env[Any, Any]:
 
 
 def play_wrapped(env_id: str, blocks: Blocks, agent: Agent) -> NewRule:
-    """Play an agent through its wrappers, and give rules that repeat what it did.
+    """Run an agent through its wrappers, and give rules that repeat what it did.
 
-    One environment plays the episodes in turn, since a wrapper may remember earlier ones.
+    One environment runs the episodes in turn, since a wrapper may remember earlier ones.
     """
     assert agent.wrap is not None
     task, seeds = blocks.task, blocks.seeds
@@ -82,8 +82,8 @@ def replay(actions: Array, rewards: Array) -> NewRule:
             now.play(decision).reward, rewards[rows, now.time], rtol=1e-9, equal_nan=True
         ):
             raise InputError(
-                "The wrapper changed the blocks that were played, so the baselines' would not "
-                "compare; let it pass reset's seed on, and leave the settings alone."
+                "The wrapper changed the episodes, so the baselines cannot be compared with "
+                "them; let it pass reset's seed on, and leave the settings alone."
             )
         return decision
 
