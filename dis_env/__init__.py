@@ -78,7 +78,7 @@ def parallel_env(
 ) -> "ParallelSteeringEnv":
     """A PettingZoo environment with an agent for each cell: `cell_0`, `cell_1`, and so on.
 
-    For a seed, it plays the episodes that the Gymnasium environment does.
+    A seed generates the same episodes as in the Gymnasium environment.
 
     Args:
         env_id: An environment that has a local observation.

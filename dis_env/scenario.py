@@ -110,10 +110,18 @@ class Geometry(Settings):
     """The user's distances and the powers. A range of distances is uniform over the ring's area."""
 
     pico_distance_m: Range = setting(
-        (10.0, 300.0), "From the pico station to its user.", checks.number_or_range, 10, 300
+        (10.0, 300.0),
+        "The distance from the pico station to its user.",
+        checks.number_or_range,
+        10,
+        300,
     )
     macro_distance_m: Range = setting(
-        (35.0, 3000.0), "From the macro station to that user.", checks.number_or_range, 35, 3000
+        (35.0, 3000.0),
+        "The distance from the macro station to that user.",
+        checks.number_or_range,
+        35,
+        3000,
     )
     pico_power_dbm: float = setting(23.0, "The pico station's power.", checks.number, -30, 80)
     macro_power_dbm: float = setting(46.0, "The macro station's power.", checks.number, -30, 80)
@@ -232,84 +240,100 @@ class Scenario(Settings):
     """The settings that every id takes. A task with settings of its own subclasses this."""
 
     streams: int = setting(
-        1, "M, the pico station's streams.", checks.integer, 1, MAX_ANTENNAS, resizes=True
+        1,
+        "The number M of data streams that the pico station sends.",
+        checks.integer,
+        1,
+        MAX_ANTENNAS,
+        resizes=True,
     )
     interferences: int = setting(
-        1, "N, the macro station's streams.", checks.integer, 1, MAX_ANTENNAS, resizes=True
+        1,
+        "The number N of interfering streams that the macro station sends.",
+        checks.integer,
+        1,
+        MAX_ANTENNAS,
+        resizes=True,
     )
-    antennas: int | None = _antenna_count("Antennas at all four ends.")
-    pico_antennas: int | None = _antenna_count("Antennas at the pico station.")
-    macro_antennas: int | None = _antenna_count("Antennas at the macro station.")
-    pico_user_antennas: int | None = _antenna_count("Antennas at the pico user.")
-    macro_user_antennas: int | None = _antenna_count("Antennas at the macro user.")
+    antennas: int | None = _antenna_count("The number of antennas at both stations and both users.")
+    pico_antennas: int | None = _antenna_count("The pico station's number of antennas.")
+    macro_antennas: int | None = _antenna_count("The macro station's number of antennas.")
+    pico_user_antennas: int | None = _antenna_count("The pico user's number of antennas.")
+    macro_user_antennas: int | None = _antenna_count("The macro user's number of antennas.")
     inr_db: Range | None = setting(
         None,
-        "Macro power over noise, in dB: a number, or a range drawn uniformly each episode.",
+        "The macro's power over the noise, in dB. A range is drawn uniformly for each episode.",
         checks.number_or_range,
         *INR_DB_LIMITS,
     )
     power_ratio: Range | None = setting(
         None,
-        "Pico power over macro power, linear: a number, or a range drawn log-uniformly.",
+        "The pico station's power over the macro's, linear. A range is drawn log-uniformly.",
         checks.number_or_range,
         *POWER_RATIO_LIMITS,
     )
     geometry: Geometry | None = setting(
-        None, "Distances and powers, in place of inr_db and power_ratio.", _geometry
+        None, "The distances and powers that replace inr_db and power_ratio.", _geometry
     )
-    horizon: int = setting(100, "Blocks in an episode.", checks.integer, 1, MAX_HORIZON)
+    horizon: int = setting(
+        100, "The number of steps in an episode.", checks.integer, 1, MAX_HORIZON
+    )
     observation: str = setting(
         "features",
-        "What the agent sees: features or csi.",
+        "What the agent sees: features, or the raw channel matrices (csi).",
         checks.choice,
         ("features", "csi"),
         resizes=True,
     )
     action: str = setting(
         "physical",
-        "What an action means: physical, or affordable, in which ρ is a share of the largest ρ.",
+        "An action gives ρ itself (physical), or its share of the largest possible ρ (affordable).",
         checks.choice,
         ("physical", "affordable"),
         resizes=True,
     )
-    channels: Any = setting("rayleigh", "rayleigh, or a file of channels.", _channels)
+    channels: Any = setting(
+        "rayleigh", "A file of channels, or rayleigh to simulate them.", _channels
+    )
     variables: str | None = setting(
-        None, "Which arrays of the file: H, a group, h0=A,h10=B, or h0=H[:,0],...", _variables
+        None, "The arrays to read from the file, as in H, h0=A,h10=B or h0=H[:,0].", _variables
     )
     axes: str | None = setting(
-        None, "Their axes, such as block,rx,tx, or a tool's layout, such as quadriga.", _axes
+        None, "The arrays' axes, such as block,rx,tx, or a tool, such as quadriga.", _axes
     )
     drop: str | None = setting(
-        None, "Leave out blocks with nan; or, with as_is, zero blocks, dead antennas or all.", _drop
+        None,
+        "What to leave out of the data: nan, and with as_is also zero, antennas or all.",
+        _drop,
     )
     normalize: bool | None = setting(
         None,
-        "Scale each recorded link to unit mean power; done unasked if h0 and h10 are within 6 dB.",
+        "Scale each link to unit mean power. This is the default if h0 and h10 are within 6 dB.",
         checks.flag,
     )
     normalize_blocks: bool | None = setting(
         None, "Scale each recorded block to unit power, which removes path loss.", checks.flag
     )
     as_is: bool | None = setting(
-        None, "Play doubtful data that would otherwise be dropped or refused.", checks.flag
+        None, "Use the data as it is, where it would otherwise be dropped or refused.", checks.flag
     )
     scale_from: str | None = setting(
         None,
-        "The blocks of your data that set its scale: train, or all, held-out ones too; train.",
+        "The split of your data that sets its scale: train (the default) or all.",
         checks.choice,
         ("train", "all"),
     )
     split: str = setting(
-        "train", "The channels to use: train, validation, test or all.", checks.choice, SPLITS
+        "train", "The split: train, validation, test or all.", checks.choice, SPLITS
     )
     rician_k_db: float | None = setting(
-        None, "K, a line of sight's power over the scattered power, in dB.", checks.number, -60, 60
+        None, "The line of sight's power over the scattered power, in dB.", checks.number, -60, 60
     )
     antenna_correlation: float | None = setting(
         None, "The correlation of neighbouring antennas, at both ends.", checks.number, 0, 1
     )
     block_correlation: float | None = setting(
-        None, "The correlation of each block's fading with the last one's.", checks.number, 0, 1
+        None, "The correlation of the fading from one step to the next.", checks.number, 0, 1
     )
 
     def __post_init__(self) -> None:

@@ -38,8 +38,8 @@ def make_vec_env(
 
     Args:
         env_id: The environment.
-        n_envs: The number of copies.
-        seed: One seed, or a list with one for each copy, as the vector environment takes it.
+        n_envs: The number of sub-environments.
+        seed: One seed, or a list with one for each sub-environment.
         settings: The environment's settings, `threads` and `group_size`, as for `make_vec`.
     """
     envs = to_sb3(SteeringVectorEnv(env_id, n_envs, **settings))

@@ -13,7 +13,7 @@ from dis_env.checks import InputError
 from dis_env.scenario import MAX_ANTENNAS, NAMED_LAYOUTS
 
 _WITHIN_A_BLOCK = ("rx", "tx", "path", "complex")
-_MOST_ANTENNAS_UNASKED = 16
+_MOST_ANTENNAS_BY_DEFAULT = 16
 _MATLAB_TOOLS = ("matlab-nr", "matlab-comm", "quadriga")
 
 
@@ -129,11 +129,11 @@ def _plain_axes(selection: Selection) -> str:
     axes = "rx,tx,block" if variable.matlab else "block,rx,tx"
     if len(variable.shape) == 3 and not variable.grid:
         lengths = dict(zip(axes.split(","), variable.shape, strict=True))
-        if max(lengths["rx"], lengths["tx"]) <= min(lengths["block"], _MOST_ANTENNAS_UNASKED):
+        if max(lengths["rx"], lengths["tx"]) <= min(lengths["block"], _MOST_ANTENNAS_BY_DEFAULT):
             return axes
     raise InputError(
-        f"{selection.name} is {variable}, which does not show its axes. Only {axes!r} is read "
-        f"unasked, with at most {_MOST_ANTENNAS_UNASKED} antennas at each end and no fewer blocks; "
+        f"{selection.name} is {variable}, which does not show its axes. The default, {axes!r}, "
+        f"needs at most {_MOST_ANTENNAS_BY_DEFAULT} antennas at each end and no fewer blocks; "
         "give axes (--axes) as a layout, or as block, rx, tx, subcarrier, extra, path or complex "
         f"for each axis{' of a cell' if variable.grid else ''}."
     )

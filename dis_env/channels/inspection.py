@@ -19,7 +19,7 @@ from dis_env.io.variables import Variable, flatten
 
 
 def inspect_file(path: Path) -> list[str]:
-    """The lines that list each array with the layouts that fit, and then what is read unasked."""
+    """The lines that list each array with the layouts that fit, and then the default reading."""
     try:
         with open_tree(existing(path)) as tree:
             found, lines = flatten(tree), []
@@ -30,7 +30,7 @@ def inspect_file(path: Path) -> list[str]:
                     layouts = fitting_layouts(select(name, variable))
                     lines += [f"  --axes {one.text:11}  {one.outcome}" for one in layouts]
                     lines += _as_gains(variable)
-            return [*lines, "", "Without --variables and --axes:", *_unasked(tree)]
+            return [*lines, "", "Without --variables and --axes:", *_by_default(tree)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -48,13 +48,13 @@ def _as_gains(variable: Variable) -> Iterator[str]:
             yield f"    --gains-unit {unit} --gains-rows {rows}: {levels}"
 
 
-def _unasked(tree: Any) -> Iterator[str]:
+def _by_default(tree: Any) -> Iterator[str]:
     try:
         choice = choose(tree, None)
         for role, selection in choice.selections.items():
             use = "a pool for all links" if role == POOL else role
             yield f"  {selection.name} is read as {use}: {reading_of(selection, None).outcome}."
         yield from (f"  {remark}" for remark in choice.notes)
-        yield from (f"  It is refused as doubtful: {doubt}" for doubt in choice.doubts)
+        yield from (f"  It is refused: {doubt}" for doubt in choice.doubts)
     except InputError as error:
         yield f"  It is not read: {error}"

@@ -53,7 +53,7 @@ class Recording:
     """Each block's number as stored, if any were dropped."""
     notes: tuple[str, ...]
     digest: str
-    """The hash of the arrays as they are played."""
+    """The hash of the arrays as they are used."""
 
     def origins(self, blocks: Array) -> tuple[Array, dict[str, Array]]:
         """These blocks' numbers before any were dropped, and their `index_columns`."""
@@ -224,7 +224,7 @@ def _without(
     if gone.all():
         raise InputError(
             f"dropping the blocks with NaN or with a link that is all zero leaves none of the "
-            f"{len(gone):,}; check the arrays, or play zeros with as_is=True (--as-is) and no drop."
+            f"{len(gone):,}; check the arrays, or keep zeros with as_is=True (--as-is) and no drop."
         )
     kept = np.flatnonzero(~gone) if gone.any() else None
     if kept is not None:

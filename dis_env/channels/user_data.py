@@ -55,7 +55,7 @@ class UserData:
     """The start of each run of blocks, such as a packet, that a split avoids cutting."""
     packet_length: int = 1
     shortest: int = 1
-    """The fewest blocks that can be played: one, or a whole episode of a trace."""
+    """The fewest blocks that are of use: one, or a whole episode of a trace."""
     part: range = range(0)
     """The blocks of the split."""
 
@@ -86,13 +86,6 @@ class UserData:
         """The number of packets in the split, or of episodes of a trace."""
         first, last = (bisect_left(self.group_starts, n) for n in (self.part.start, self.part.stop))
         return max((last - first) // self.shortest, 1)
-
-    def block_hashes(self) -> Array:
-        """A uint64 for each block of the split, or for each episode of a trace."""
-        count = len(self.part) // self.shortest
-        hashes = self.identity.blocks[self.part.start :][: count * self.shortest]
-        weights = np.arange(1, 2 * self.shortest, 2, dtype=np.uint64)
-        return np.asarray(hashes.reshape(count, -1) @ weights)
 
     def blocks_of(self, split: str) -> range:
         """A split's blocks. They are contiguous, so that correlated neighbours stay together."""

@@ -74,7 +74,9 @@ def test_csv_and_mat_hold_the_same_results(cli, tmp_path, expected):
     forms.npz(tmp_path / "data", LINKS)
     for name in ("out.csv", "out.MAT"):
         shown = cli("solve", tmp_path / "data", "--streams", 2, "--out", tmp_path / name)
-    assert f"{expected['se_joint'].mean():.3f}" in shown and "zfbf" in shown.split("Left out")[1]
+    assert (
+        f"{expected['se_joint'].mean():.3f}" in shown and "zfbf" in shown.split("are left out")[1]
+    )
     assert_results(scipy.io.loadmat(tmp_path / "out.MAT", appendmat=False), expected)
     table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
     np.testing.assert_array_equal(table["block"], np.arange(60))
@@ -151,4 +153,4 @@ def test_refusals_name_the_file_and_the_cause_and_write_nothing(cause, refusal, 
 def test_the_output_never_replaces_the_channels(refusal, tmp_path):
     forms.npz(path := tmp_path / "data.npz", LINKS)
     assert "would replace" in refusal("solve", path, "--out", path)
-    assert ".csv, .npz or .mat" in refusal("solve", path, "--out", tmp_path / "out.xlsx")
+    assert ".csv, .npz, .mat" in refusal("solve", path, "--out", tmp_path / "out.xlsx")

@@ -117,7 +117,7 @@ def test_nothing_is_overwritten_unasked(run_folder, tmp_path, refusal):
     assert "only one" in refusal("train", "--out", folder, "--resume", "--overwrite")
     assert "streams=3" in refusal("train", "--out", folder, "--overwrite", "--streams", 3)
     assert weights(folder) == weights(run_folder)
-    assert "no run's" in refusal("train", "--out", tmp_path, "--overwrite")
+    assert "other files than a run's" in refusal("train", "--out", tmp_path, "--overwrite")
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import dis_agents
 import dis_env
 from dis_agents import cli
-from dis_agents.cli.flags import given
 from dis_env.tasks import TASKS
 from support import gaussian
 
@@ -90,7 +89,7 @@ def test_a_setting_changes_the_play_or_is_refused(env_id, name, tmp_path):
 
     def by_line(*words):
         command = cli._parse(["evaluate", "mf", *words])
-        return played(make(**given(command.config, command.settings)))
+        return played(make(**command.given(command.config)))
 
     (tmp_path / "c.toml").write_text(tomli_w.dumps({name: value}))
     flag = f"--{'no-' * (value is False)}{name}".replace("_", "-")

@@ -44,7 +44,7 @@ def test_the_split_and_the_identity(name, tmp_path):
     other = task_on(name, file, variables="other")
     assert other.fingerprint != tasks["train"].fingerprint
     assert other.data[name].digest != tasks["train"].data[name].digest
-    train, test, every = (set(tasks[s].data[name].block_hashes()) for s in ("train", "test", "all"))
+    train, test, every = (set(tasks[s].data[name].part) for s in ("train", "test", "all"))
     assert not train & test and train | test < every
 
 

@@ -75,7 +75,7 @@ def holds(env_id: str, settings: Mapping[str, Any], name: str, hashes: Collectio
     if file and file.is_file() and file_sha256(file) in hashes:
         return True
     try:
-        data = make_task(env_id, _settings_among(settings)).data
+        data = make_task(env_id, settings_among(settings)).data
     except InputError:  # it cannot be read as the run's data was
         return False
     return name in data and data[name].digest in hashes
@@ -93,7 +93,7 @@ def _is_same(
         return False
     if name in ("mean_gains", "layout") and isinstance(old, list | dict):  # a run holds these whole
         try:
-            read = make_task(env_id, _settings_among(merged)).scenario.to_mapping()
+            read = make_task(env_id, settings_among(merged)).scenario.to_mapping()
         except InputError:
             return False
         return bool(plain_settings(read)[name] == old)
@@ -107,5 +107,5 @@ def _file(value: Any) -> Path | None:
     return Path(value).expanduser().resolve() if is_path else None
 
 
-def _settings_among(values: Mapping[str, Any]) -> dict[str, Any]:
+def settings_among(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in all_settings()}

@@ -19,7 +19,7 @@ from dis_agents.cli.benchmark import Benchmark
 from dis_agents.cli.evaluate import Evaluate
 from dis_agents.cli.export import Export
 from dis_agents.cli.figures import Figures
-from dis_agents.cli.flags import with_settings
+from dis_agents.cli.flags import TakesSettings, with_settings
 from dis_agents.cli.inspect import Inspect
 from dis_agents.cli.own_tasks import import_tasks
 from dis_agents.cli.solve import Solve
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
             _parse(arguments).run()
     except MemoryError:
-        _say("error: there is not enough memory; use fewer cells, antennas, copies or episodes.")
+        _say("error: there is not enough memory; use fewer cells, antennas, episodes or n_envs.")
         raise SystemExit(2) from None
     except (dis_env.InputError, OSError) as error:
         _say(f"error: {error}")
@@ -74,11 +74,13 @@ def _parse(arguments: list[str]) -> Any:
     if arguments and arguments[0] in commands:
         name, *words = arguments
         import_tasks(words, takes_runs=name in ("evaluate", "sweep", "export"))
-        commands[name] = with_settings(commands[name])
+        if issubclass(commands[name], TakesSettings):
+            commands[name] = with_settings(commands[name])
     command = tyro.extras.subcommand_cli_from_dict(
         commands,
         prog="dis-env",
-        description="Dynamic Interference Steering. --version shows the release.",
+        description="Train and score agents on the environments of Dynamic Interference Steering. "
+        "`dis-env COMMAND --help` explains a command, and `dis-env --version` shows the release.",
         args=arguments,
         config=(tyro.conf.OmitArgPrefixes, tyro.conf.DisallowNone),
     )

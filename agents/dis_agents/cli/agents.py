@@ -5,16 +5,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dis_agents._utils.reading import ask_for, changes_numbers
+from dis_agents._utils.reading import ask_for, changes_numbers, settings_among
 from dis_agents._utils.task_modules import resolve
 from dis_agents.cli.flags import tell
 from dis_agents.policy.saved import Policy
+from dis_agents.runs.config_file import value_of
 from dis_agents.runs.folder import RunFolder, inherited_settings, open_policy
 from dis_agents.shipped import shipped
 from dis_agents.trainers import DEFAULT_ALGO
 from dis_env import InputError
 from dis_env.scenario import READ_BY
-from dis_env.tasks import DEFAULT_ENV_ID, all_settings, known_id
+from dis_env.tasks import DEFAULT_ENV_ID, known_id
 
 
 def named_policy(
@@ -35,11 +36,7 @@ def named_policy(
 
 def check_algo(name: str, algo: str | None) -> None:
     if algo is not None and name != "pretrained":
-        raise InputError("--algo picks a shipped agent; drop it, or write pretrained for the run.")
-
-
-def settings_among(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if name in all_settings()}
+        raise InputError("--algo picks a shipped agent, and so goes only with pretrained; drop it.")
 
 
 def settings_for(
@@ -67,3 +64,7 @@ def holds_run(name: str) -> bool:
     """Whether a run, finished or not, or a policy's own file has this name."""
     folder = RunFolder(Path(name))
     return folder.policy.exists() or folder.config.exists() or zipfile.is_zipfile(name)
+
+
+def is_number(word: str) -> bool:
+    return type(value_of(word)) in (int, float)

@@ -1,24 +1,12 @@
 """`dis-env benchmark`."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import tyro
-
 from dis_agents._utils.locking import locked
 from dis_agents._utils.task_modules import resolve
-from dis_agents.cli.flags import (
-    KeyValues,
-    Overwrite,
-    Quiet,
-    SettingFlags,
-    Words,
-    flat,
-    given,
-    key_values,
-    tell,
-)
+from dis_agents.cli import flags
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.resolving import new_config, with_keywords
 from dis_agents.runs.results import aligned
@@ -29,34 +17,36 @@ from dis_env.tasks import TASKS
 
 
 @dataclass(frozen=True)
-class Benchmark:
-    """Train and score ids × algorithms × seeds, and write a report. Run again, it goes on."""
+class Benchmark(flags.TakesSettings):
+    """Train several algorithms and seeds on several environments, and write a report.
 
-    env_ids: Words = ()
-    """Some environments, each an id or MODULE:ID; all if not given."""
-    algos: Words = ()
-    """Any of ppo, sac and gradient; all three if not given."""
+    Finished runs are kept, so the same command continues an interrupted benchmark.
+    """
+
+    env_ids: flags.Words = ()
+    """The environments, each an id or MODULE:ID. The default is all of them."""
+    algos: flags.Words = ()
+    """Any of ppo, sac and gradient. The default is all three."""
     seeds: int = 5
-    """The number of seeds, counted from 0."""
-    steps: float | None = None
-    """Environment steps of each run; the tuned number if not given."""
-    episodes: int | None = None
-    """Test episodes; 1,000, or fewer on a costly id, if not given."""
-    jobs: int | None = None
-    """Local processes; one for each core if not given."""
-    ray: str | None = None
-    """The address of a Ray cluster, to run on instead."""
+    """The number of training seeds, counted from 0."""
+    steps: flags.Maybe[float] = None
+    """The number of environment steps in a run. The default is tuned for each environment."""
+    episodes: flags.Maybe[int] = None
+    """The number of test episodes. The default is 1,000, or fewer if they are slow."""
+    jobs: flags.Maybe[int] = None
+    """The number of local processes. The default is one for each core."""
+    ray: flags.Maybe[str] = None
+    """Run on the Ray cluster at this address, and not on local processes."""
     out: Path = Path("benchmark")
     """The folder for the results and the report."""
-    hyperparameters: KeyValues = ()
-    """Changes to the tuned values, for every run."""
-    name: str | None = None
-    """A name for this configuration of one algorithm, so that it can stand beside another."""
-    plain: tyro.conf.FlagCreatePairsOff[bool] = False
-    """Train on the plain track, under names such as "plain PPO"."""
-    overwrite: Overwrite = False
-    quiet: Quiet = False
-    settings: SettingFlags = field(default_factory=SettingFlags)
+    hyperparameters: flags.KeyValues = ()
+    """Change the tuned values of every run, as in learning_rate=1e-3."""
+    name: flags.Maybe[str] = None
+    """Report these runs under this name, so that they stand beside others of their algorithm."""
+    plain: flags.Switch = False
+    """Train Stable-Baselines3's own MlpPolicy with no reward shaping, as "plain PPO" and so on."""
+    overwrite: flags.Overwrite = False
+    quiet: flags.Quiet = False
 
     def run(self) -> None:
         from dis_agents.benchmark import tables
@@ -75,7 +65,7 @@ class Benchmark:
         configs, store = self._configs(), Store(self.out)
         check_report_files(store, self.overwrite)
         with locked(self.out):
-            tell(dict.fromkeys(note for config in configs for note in config.notes))
+            flags.tell(dict.fromkeys(note for config in configs for note in config.notes))
             for config in configs:
                 if config.seed == 0:
                     config.warn_if_too_short()
@@ -83,25 +73,22 @@ class Benchmark:
                 failures = run_benchmark(configs, store, execute, self.quiet, self.name)
             except KeyboardInterrupt:
                 raise KeyboardInterrupt(
-                    "Finished runs are kept; the same command goes on."
+                    "Finished runs are kept; the same command continues."
                 ) from None
             if store.baselines():
                 for title, table in tables.headlines(Summary(store)).items():
-                    print(
-                        f"{title}, with 95% intervals over seeds and episodes:",
-                        *aligned(table),
-                        sep="\n",
-                    )
+                    print(f"{title}, with 95% intervals over seeds and episodes:")
+                    print("\n".join(aligned(table)))
                 print(f"The report is {write_report(store)}")
         if failures:
-            tell([f"Failed: {', '.join(failures)}. The same command tries these again."])
+            flags.tell([f"These failed: {', '.join(failures)}. The same command retries them."])
             raise SystemExit(1)
 
     def _configs(self) -> list[RunConfig]:
-        values = given(None, self.settings, steps=self.steps, episodes=self.episodes)
-        changes = key_values("hyperparameters", self.hyperparameters)
+        values = self.given(None, steps=self.steps, episodes=self.episodes)
+        changes = flags.key_values("hyperparameters", self.hyperparameters)
         values["hyperparameters"] = with_keywords(changes, self.plain)
-        algos = flat(self.algos) or [
+        algos = flags.flat(self.algos) or [
             name for name, one in ALGORITHMS.items() if one.plain or not self.plain
         ]
         if self.name is not None and len(set(algos)) > 1:
@@ -109,7 +96,7 @@ class Benchmark:
         seeds = range(checks.integer("seeds", self.seeds, 1, 1000))
         configs = [
             new_config(values | {"env_id": env_id, "algo": algo})
-            for env_id in dict.fromkeys(map(resolve, flat(self.env_ids) or TASKS))
+            for env_id in dict.fromkeys(map(resolve, flags.flat(self.env_ids) or TASKS))
             for algo in dict.fromkeys(algos)
         ]
         return [replace(config, seed=seed) for config in configs for seed in seeds]

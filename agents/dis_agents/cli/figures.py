@@ -10,8 +10,8 @@ import numpy as np
 import tyro
 from tqdm import tqdm
 
+from dis_agents.cli import flags
 from dis_agents.cli.agents import named_policy
-from dis_agents.cli.flags import Overwrite, Quiet, Threads, Words, flat, tell, thread_count
 from dis_agents.policy.saved import Policy
 from dis_env import InputError, Link, checks
 from dis_env._utils.arrays import Array
@@ -23,25 +23,25 @@ from dis_env.tasks import TASKS, Channels, EqualPower, Task, make_task, map_reco
 
 @dataclass(frozen=True)
 class Figures:
-    """Draw the paper's figures, a deployment and the HetNet, each as PNG, PDF and CSV."""
+    """Redraw the paper's figures and some of our own, each as a PNG, a PDF and a CSV."""
 
     out: Path = Path("figures")
     """The folder for the figures."""
-    only: Words = ()
-    """The figures to draw, of 5 6 7 8 8a 8b 8c 9 10 11 12 ladder fading deployment hetnet."""
+    only: flags.Words = ()
+    """Draw only these, of 5 6 7 8 8a 8b 8c 9 10 11 12 ladder fading deployment hetnet."""
     blocks: int = 100_000
-    """Fading blocks for each point. Those of hetnet take a share of this."""
+    """The number of random channels behind each point. The figures of hetnet use fewer."""
     seed: int = 0
-    """The seed that fixes the draws."""
+    """The seed that generates the channels."""
     picocells: int = 12
-    """The number of picocells in the deployment."""
+    """The number of picocells in the figures of the deployment."""
     users: int = 8
-    """The number of users in each picocell."""
-    agent: Annotated[str | None, tyro.conf.arg(metavar="RUN")] = None
-    """A run folder, or the word pretrained, whose agent is added to Figs. 6, 7, 11 and 12."""
-    overwrite: Overwrite = False
-    threads: Threads = None
-    quiet: Quiet = False
+    """The number of users in each of those picocells."""
+    agent: Annotated[flags.Maybe[str], tyro.conf.arg(metavar="RUN")] = None
+    """Add the agent in this run folder, or with pretrained a shipped one, to Figs. 6, 7, 11, 12."""
+    overwrite: flags.Overwrite = False
+    threads: flags.Threads = None
+    quiet: flags.Quiet = False
 
     def run(self) -> None:
         from dis_env.paper import CHARTS, MAX_PICOCELLS, Draws, write_deployment, write_hetnet
@@ -50,7 +50,9 @@ class Figures:
         checks.integer("picocells", self.picocells, 1, MAX_PICOCELLS)
         checks.integer("--users", self.users, 1, 1000)
         known = [*CHARTS, "deployment", "hetnet"]
-        asked = [checks.choice("figure", name.lower(), [*known, "8"]) for name in flat(self.only)]
+        asked = [
+            checks.choice("figure", name.lower(), [*known, "8"]) for name in flags.flat(self.only)
+        ]
         names = [name for name in known if not asked or {name, name.rstrip("abc")} & set(asked)]
         if self.agent:
             if not {"6", "7", "11", "12"} & set(names):
@@ -58,7 +60,7 @@ class Figures:
                     "--agent is for the figures 6, 7, 11 and 12; ask for one of those."
                 )
             draws = replace(draws, agent=_on_links(named_policy(self.agent, None, None, {})[0]))
-        threads = thread_count(self.threads)
+        threads = flags.thread_count(self.threads)
         for stem in (stem for name in names for stem in _stems(name)):
             for suffix in (".png", ".pdf", ".csv"):
                 check_replaceable(self.out / (stem + suffix), _is_a_figure, self.overwrite)
@@ -81,7 +83,7 @@ class Figures:
 
 
 def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
-    """The policy as a function from a link to its ρ, or to None at a size that it cannot play."""
+    """The policy as a function from a link to its ρ, or to None at a size that it does not fit."""
     if TASKS[policy.env_id].task is not EqualPower:
         raise InputError(
             f"The paper's figures are of its own link, and this agent is for {policy.env_id}; give "
@@ -96,7 +98,9 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
         try:
             return make_task(policy.env_id, settings), policy.fitted_to(policy.env_id, **settings)
         except InputError as error:
-            tell([f"warning: the agent is left out at M = {streams}, N = {interferences}. {error}"])
+            flags.tell(
+                [f"warning: the agent is left out at M = {streams}, N = {interferences}. {error}"]
+            )
             return None
 
     def rho(link: Link) -> Array | None:
@@ -117,8 +121,11 @@ def _on_links(policy: Policy) -> Callable[[Link], Array | None]:
 
 def _stems(name: str) -> list[str]:
     """The names of a figure's files, without their suffixes."""
-    parts = {"deployment": "-map -se", "hetnet": "-map -users -cells"}.get(name, "").split()
-    return [name + part for part in parts] or [name if name.isalpha() else f"fig{name}"]
+    if name == "deployment":
+        return ["deployment-map", "deployment-se"]
+    if name == "hetnet":
+        return ["hetnet-map", "hetnet-users", "hetnet-cells"]
+    return [name if name.isalpha() else f"fig{name}"]
 
 
 def _is_a_figure(file: Path) -> bool:

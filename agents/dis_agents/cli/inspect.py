@@ -11,10 +11,10 @@ from dis_env.channels import inspect_file
 
 @dataclass(frozen=True)
 class Inspect:
-    """List the arrays in a file of channels, complex ones first, and the layouts that fit each."""
+    """List the arrays in a file of channels or gains, and the ways in which each can be read."""
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
-    """The file: .npy, .npz, MATLAB, HDF5, torch or CSV."""
+    """A NumPy, MATLAB, HDF5, torch or CSV file."""
 
     def run(self) -> None:
         print("\n".join(inspect_file(self.file)))

@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, Annotated, Any
 
@@ -11,64 +11,56 @@ import tyro
 from tqdm import tqdm
 
 from dis_agents._utils.formats import FORMAT_VERSION
-from dis_agents.cli.flags import (
-    Overwrite,
-    Quiet,
-    Threads,
-    given_for_scoring,
-    setting_flags,
-    tell,
-    thread_count,
-)
+from dis_agents.cli import flags
 from dis_env import InputError, checks
 from dis_env._utils.arrays import Array
-from dis_env._utils.output import atomic, check_replaceable, head_of
+from dis_env._utils.output import atomic, head_of
 from dis_env._utils.threads import using
 from dis_env.channels import Recorded, open_channels
 from dis_env.evaluation import MAX_EXACT_STREAMS, solve_blocks
 from dis_env.scenario import Scenario, overlay
 
-_NAMES = [
-    s.name
-    for s in fields(Scenario)
-    if s.name not in ("channels", "horizon", "observation", "action")
-]
+_FOR_AGENTS = ("horizon", "observation", "action")
 _DEFAULTS = {"inr_db": 10, "power_ratio": 1, "split": "all"}
-_Flags: Any = setting_flags(_NAMES)
 Parts = Iterable[dict[str, Array]]
 
 
 @dataclass(frozen=True)
-class Solve:
-    """For each block in a file of channels: ρ*, the best power split, and each scheme's SE.
+class Solve(flags.TakesSettings):
+    """Compute the optimal steering and each scheme's spectral efficiency on a file of channels.
 
-    Unless told otherwise it takes all the blocks, with M = N = 1, γ̄ = 10 dB and ξ = 1.
+    No agent takes part. By default it takes all the blocks, with one stream, one interference,
+    --inr-db 10 and --power-ratio 1.
     """
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
-    """The file: NumPy, MATLAB, HDF5, torch or CSV. `dis-env inspect FILE` shows what it holds."""
-    out: Path | None = None
-    """A .csv, .npz or .mat file for the results. Without it, only their means are shown."""
-    seed: int | None = None
-    """The seed of a pool's links, a missing h1, and powers given as ranges; 0 if not given."""
-    config: Path | None = None
-    """A TOML file of settings. Flags override it."""
-    overwrite: Overwrite = False
-    threads: Threads = None
-    quiet: Quiet = False
-    settings: _Flags = field(default_factory=_Flags)
+    """A NumPy, MATLAB, HDF5, torch or CSV file. `dis-env inspect FILE` shows what it holds."""
+    out: flags.Maybe[Path] = None
+    """Write every block's results to this .csv, .npz or .mat file. Their means are always shown."""
+    seed: flags.Maybe[int] = None
+    """The seed of what is drawn: a pool's links, a missing h1, and ranges. The default is 0."""
+    config: flags.Config = None
+    overwrite: flags.Overwrite = False
+    threads: flags.Threads = None
+    quiet: flags.Quiet = False
+
+    @staticmethod
+    def setting_names() -> Iterable[str]:
+        return [s.name for s in fields(Scenario) if s.name not in ("channels", *_FOR_AGENTS)]
 
     def run(self) -> None:
-        self._check_out()
-        values = given_for_scoring(self.config, self.settings, seed=self.seed)
-        threads = thread_count(self.threads)
+        if self.out and self.out.exists() and self.file.exists() and self.out.samefile(self.file):
+            raise InputError(f"--out {self.out} would replace the channels; choose another name.")
+        flags.check_output("--out", self.out, _WRITERS, _holds_results, self.overwrite)
+        values = self.given_for_scoring(self.config, seed=self.seed)
+        threads = flags.thread_count(self.threads)
         seed = checks.seed(values.get("seed", 0))
-        settings = overlay(_DEFAULTS, {name: values.get(name) for name in _NAMES})
+        settings = overlay(_DEFAULTS, {name: values.get(name) for name in self.setting_names()})
         scenario = Scenario(**settings, channels=str(self.file))
         source = open_channels(scenario)
         if not isinstance(source, Recorded):
             raise InputError("rayleigh is no file; give a path, such as ./channels.npz.")
-        tell(source.notes)
+        flags.tell(source.notes)
         totals: dict[str, float] = {}
         with tqdm(total=len(source.part), unit=" blocks", disable=self.quiet or None) as progress:
             with using(threads):
@@ -81,15 +73,6 @@ class Solve:
                     _WRITERS[self.out.suffix.lower()](file, parts)
         print(_summary(scenario, totals, len(source.part)))
         print(f"The results are in {self.out}" if self.out else "--out FILE saves every block.")
-
-    def _check_out(self) -> None:
-        if self.out is None:
-            return
-        if self.out.suffix.lower() not in _WRITERS or self.out.is_dir():
-            raise InputError(f"--out {self.out} must be a file that ends in .csv, .npz or .mat.")
-        if self.out.exists() and self.file.exists() and self.out.samefile(self.file):
-            raise InputError(f"--out {self.out} would replace the channels; choose another name.")
-        check_replaceable(self.out, _holds_results, self.overwrite)
 
 
 def _holds_results(file: Path) -> bool:
@@ -114,20 +97,20 @@ def _tallied(parts: Parts, totals: dict[str, float], progress: tqdm) -> Parts:
 def _summary(scenario: Scenario, totals: dict[str, float], blocks: int) -> str:
     powers = scenario.geometry or f"inr_db={scenario.inr_db}, power_ratio={scenario.power_ratio}"
     lines = [
-        f"{blocks:,} blocks; streams={scenario.streams}, interferences={scenario.interferences}, "
-        f"{powers}. Mean ρ* is {totals['rho'] / blocks:.3f}. Mean SE in bit/s/Hz:",
+        f"{blocks:,} blocks were solved, with streams={scenario.streams}, "
+        f"interferences={scenario.interferences}, {powers}.",
+        f"The mean optimal steering factor ρ* is {totals['rho'] / blocks:.3f}.",
+        "Each scheme's mean spectral efficiency, in bit/s/Hz, is:",
         *(f"  {n[3:]:20}{se / blocks:8.3f}" for n, se in totals.items() if n.startswith("se_")),
-        "dis is the best steering for the paper's receiver at equal power. Schemes above it split "
-        "the power, receive or code otherwise; the docs' page on the paper defines each.",
+        "dis is the best steering for the paper's receiver at equal power. A scheme that earns "
+        "more splits the power, or has another receiver or code. The docs define each one.",
     ]
     if missing := [name for name in ("zf", "zfbf", "dis_or_zf") if f"se_{name}" not in totals]:
-        lines.append(
-            f"Left out, as they need streams + interferences antennas: {', '.join(missing)}"
-        )
+        lines.append(f"These need more antennas, and are left out: {', '.join(missing)}.")
     if scenario.streams > MAX_EXACT_STREAMS:
         lines.append(f"Beyond {MAX_EXACT_STREAMS} streams, joint is the best known, from a search.")
     if "se_dis_mmse" not in totals:
-        lines.append("Left out, as it is slow at this size: dis_mmse; see optimal_mmse_steering.")
+        lines.append("dis_mmse is slow at this size, and is left out; see optimal_mmse_steering.")
     elif scenario.streams > 1:
         lines.append("With several streams, dis_mmse is the best known, from a search.")
     return "\n".join(lines)

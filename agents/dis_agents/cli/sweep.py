@@ -1,28 +1,18 @@
 """`dis-env sweep`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import tyro
 
 import dis_env
+from dis_agents._utils.reading import settings_among
 from dis_agents._utils.task_modules import resolve
 from dis_agents.benchmark.summary import agent_label
-from dis_agents.cli.agents import holds_run, named_policy, settings_among, settings_for
-from dis_agents.cli.flags import (
-    KeyValues,
-    Overwrite,
-    Quiet,
-    SettingFlags,
-    Threads,
-    given_for_scoring,
-    key_values,
-    tell,
-    thread_count,
-)
+from dis_agents.cli import flags
+from dis_agents.cli.agents import holds_run, is_number, named_policy, settings_for
 from dis_agents.policy.saved import Policy
-from dis_agents.runs.config_file import value_of
 from dis_env import InputError, checks
 from dis_env._utils.output import together, write_text
 from dis_env.evaluation import FIGURES, baseline_names
@@ -33,32 +23,27 @@ _KINDS = ("csv", "tex", "pdf", "png", "svg")
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """Score policies over one or two settings, and write CSV, a LaTeX table and a figure."""
+class Sweep(flags.TakesSettings):
+    """Score policies at each value of a setting, and write a CSV, a LaTeX table and a figure."""
 
     agent: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="POLICY...")]
     """Each is a run folder, a baseline such as paper, a number for a fixed ρ, or pretrained:ALGO.
-    NAME=RUN1,RUN2 names the seeds of one policy."""
-    over: KeyValues = ()
-    """The swept settings, such as inr_db=0,10,20."""
+    NAME=RUN1,RUN2 takes several runs as the seeds of one policy."""
+    over: flags.KeyValues = ()
+    """One or two settings with their values, such as inr_db=0,10,20."""
     out: Path = Path("sweep")
     """The folder for sweep.csv, sweep.tex, sweep.pdf, sweep.png and sweep.svg."""
-    env_id: str | None = None
-    """The environment; that of the first run, or DIS/MultiStream-v0, if not given."""
+    env_id: flags.EnvId = None
     y: str = "reward"
-    """The figure to show: reward, gap_closed, regret or rho."""
-    episodes: int | None = None
-    """The number of episodes at each point; 200 if not given."""
-    seed: int | None = None
-    """The seed that fixes the channels; 0 if not given."""
-    oracle: bool = True
-    """False skips the oracle, which may be slow, and so the regret and the gap closed."""
-    config: Path | None = None
-    """A TOML file of settings. Flags override it."""
-    overwrite: Overwrite = False
-    threads: Threads = None
-    quiet: Quiet = False
-    settings: SettingFlags = field(default_factory=SettingFlags)
+    """The quantity to show: reward, gap_closed, regret or rho."""
+    episodes: flags.Maybe[int] = None
+    """The number of episodes at each value. The default is 200."""
+    seed: flags.Seed = None
+    oracle: flags.Oracle = True
+    config: flags.Config = None
+    overwrite: flags.Overwrite = False
+    threads: flags.Threads = None
+    quiet: flags.Quiet = False
 
     def run(self) -> None:
         y = checks.choice("--y", self.y, ("se", *FIGURES))
@@ -70,15 +55,13 @@ class Sweep:
             raise InputError(f"--y {y} needs the oracle; drop --no-oracle, or show the reward.")
         files = {kind: self.out / f"sweep.{kind}" for kind in _KINDS}
         for file in files.values():
-            if file.expanduser().exists() and not self.overwrite:
+            if file.exists() and not self.overwrite:
                 raise InputError(
                     f"{file} exists; choose another --out, or replace it with --overwrite."
                 )
-        pairs = key_values("over", self.over).items()
+        pairs = flags.key_values("over", self.over).items()
         over = {name: value if isinstance(value, list) else [value] for name, value in pairs}
-        values = given_for_scoring(
-            self.config, self.settings, episodes=self.episodes, seed=self.seed
-        )
+        values = self.given_for_scoring(self.config, episodes=self.episodes, seed=self.seed)
         policies, env_id, settings = self._policies(values, over)
         sampling = {name: values[name] for name in ("episodes", "seed") if name in values}
         table = dis_env.sweep(
@@ -87,7 +70,7 @@ class Sweep:
             over=over,
             oracle=self.oracle,
             quiet=self.quiet,
-            threads=thread_count(self.threads),
+            threads=flags.thread_count(self.threads),
             **sampling,
             **settings,
         )
@@ -103,14 +86,7 @@ class Sweep:
         self, values: dict[str, Any], over: dict[str, Any]
     ) -> tuple[dict[str, Any], str, dict[str, Any]]:
         """The policies by name, the id, and the first run's settings with the user's."""
-        words = {}
-        for word in self.agent:
-            name, _, seeds = ("", "", word) if holds_run(word) else word.rpartition("=")
-            algo = word.removeprefix("pretrained:")
-            name = name or (agent_label(algo) if algo != word else word)
-            if name in words:
-                raise InputError(f"{name} is given twice; name each policy once.")
-            words[name] = [seeds] if holds_run(seeds) else seeds.split(",")
+        words = _seeds_by_name(self.agent)
         runs = [word for seeds in words.values() for word in seeds if holds_run(word)]
         env_id = resolve(self.env_id or values.get("env_id", DEFAULT_ENV_ID))
         settings = settings_among(values)
@@ -118,15 +94,31 @@ class Sweep:
             first, env_id = named_policy(runs[0], self.env_id, None, values)
             settings = settings_for(first, env_id, values, over)
         task = make_task(env_id, overlay(settings, {name: each[0] for name, each in over.items()}))
-        tell(task.notes)
+        flags.tell(task.notes)
 
         def policy(word: str) -> Policy | str | float:
-            if word in runs or word.partition(":")[0] == "pretrained":
-                name, _, algo = (word, "", "") if word in runs else word.partition(":")
+            if word in runs:
+                return named_policy(word, env_id, None, values)[0]
+            name, _, algo = word.partition(":")
+            if name == "pretrained":
                 return named_policy(name, env_id, algo or None, values)[0]
-            number = value_of(word)
-            if type(number) in (int, float):
-                return checks.number("A fixed ρ", number, 0, 1)
+            if is_number(word):
+                return checks.number("A fixed ρ", float(word), 0, 1)
             return checks.choice(f"run or {env_id} baseline", word, baseline_names(task))
 
         return {name: list(map(policy, seeds)) for name, seeds in words.items()}, env_id, settings
+
+
+def _seeds_by_name(words: tuple[str, ...]) -> dict[str, list[str]]:
+    """Each policy's name in the table, with the words for its seeds."""
+    found = {}
+    for word in words:
+        name, seeds = word, word
+        if "=" in word and not holds_run(word):
+            name, _, seeds = word.rpartition("=")
+        elif word.startswith("pretrained:"):
+            name = agent_label(word.removeprefix("pretrained:"))
+        if name in found:
+            raise InputError(f"{name} is given twice; name each policy once.")
+        found[name] = [seeds] if holds_run(seeds) else seeds.split(",")
+    return found

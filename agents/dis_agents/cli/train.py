@@ -3,22 +3,13 @@
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 import tyro
 
-from dis_agents.cli.flags import (
-    KeyValues,
-    Quiet,
-    SettingFlags,
-    Threads,
-    given,
-    key_values,
-    tell,
-    thread_count,
-)
+from dis_agents.cli import flags
 from dis_agents.runs.folder import RunFolder
 from dis_agents.runs.resolving import new_config, stored_config, with_keywords
 from dis_agents.runs.results import table
@@ -29,46 +20,44 @@ from dis_env.channels import pinned_files
 
 
 @dataclass(frozen=True)
-class Train:
+class Train(flags.TakesSettings):
     """Train an agent, and score it on test episodes."""
 
-    env_id: str | None = None
-    """The environment, or MODULE:ID for a task of your own; DIS/MultiStream-v0 if not given."""
-    algo: str | None = None
-    """The algorithm: ppo, sac or gradient; ppo if not given."""
-    steps: float | None = None
-    """Environment steps, rounded up to whole rollouts; the tuned number if not given."""
-    seed: int | None = None
-    """The same seed gives the same run; 0 if not given."""
-    episodes: int | None = None
-    """Episodes in the final test; 1,000, or fewer on a costly id, if not given."""
-    init_from: Annotated[str | None, tyro.conf.arg(metavar="RUN")] = None
-    """Start from the agent of this run folder, or with the word pretrained from a shipped one.
-    Its id, algorithm and settings become the defaults."""
-    out: Path | None = None
-    """The run folder; runs/ID-ALGO-seedS if not given."""
-    config: Path | None = None
-    """A TOML file of any of these values, such as a run's config.toml. Flags override it."""
-    hyperparameters: KeyValues = ()
-    """Changes to the tuned values, such as learning_rate=1e-3 actor_layers=128,128."""
-    plain: tyro.conf.FlagCreatePairsOff[bool] = False
-    """Train SB3's own MLP on the environment's own reward, with no aid."""
+    env_id: flags.Maybe[str] = None
+    """The environment, or MODULE:ID for a task of your own. The default is DIS/MultiStream-v0."""
+    algo: flags.Maybe[str] = None
+    """The algorithm: ppo (the default), sac, or gradient, which differentiates the reward."""
+    steps: flags.Maybe[float] = None
+    """The number of environment steps, such as 1e6. The default is tuned for each environment."""
+    seed: flags.Maybe[int] = None
+    """The same seed gives the same run. The default is 0."""
+    episodes: flags.Maybe[int] = None
+    """The number of episodes in the final test. The default is 1,000, or fewer if they are slow."""
+    init_from: Annotated[flags.Maybe[str], tyro.conf.arg(metavar="RUN")] = None
+    """Fine-tune the agent in this run folder, or with the word pretrained a shipped one.
+    Its environment, algorithm and settings become the defaults."""
+    out: flags.Maybe[Path] = None
+    """The run folder. The default is runs/ID-ALGO-seedS."""
+    config: flags.Maybe[Path] = None
+    """Read any of these values from a TOML file, such as a run's config.toml. Flags override it."""
+    hyperparameters: flags.KeyValues = ()
+    """Change the tuned values, as in learning_rate=1e-3 actor_layers=128,128."""
+    plain: flags.Switch = False
+    """Train Stable-Baselines3's own MlpPolicy, with no reward shaping and no action scaling."""
     device: str = "cpu"
     """The device on which torch computes, such as cuda:0."""
-    resume: tyro.conf.FlagCreatePairsOff[bool] = False
-    """Go on from the last checkpoint in the run folder."""
-    overwrite: tyro.conf.FlagCreatePairsOff[bool] = False
-    """Replace the run in the run folder."""
-    threads: Threads = None
-    quiet: Quiet = False
-    settings: SettingFlags = field(default_factory=SettingFlags)
+    resume: flags.Switch = False
+    """Continue from the last checkpoint in the run folder."""
+    overwrite: flags.Switch = False
+    """Replace the run that is in the run folder."""
+    threads: flags.Threads = None
+    quiet: flags.Quiet = False
 
     @pinned_files()
     def run(self) -> None:
-        changes = key_values("hyperparameters", self.hyperparameters)
-        request = given(
+        changes = flags.key_values("hyperparameters", self.hyperparameters)
+        request = self.given(
             self.config,
-            self.settings,
             env_id=self.env_id,
             algo=self.algo,
             steps=self.steps,
@@ -78,7 +67,7 @@ class Train:
             hyperparameters=changes,
         )
         request["hyperparameters"] = with_keywords(request["hyperparameters"], self.plain)
-        device, threads = check_device(self.device), thread_count(self.threads)
+        device, threads = check_device(self.device), flags.thread_count(self.threads)
         if self.resume:
             folder = RunFolder(self.out or Path("runs", new_config(request).name))
             config = stored_config(folder, request)
@@ -88,20 +77,24 @@ class Train:
             if self.config:  # flags are requests, even on top of a run's whole table
                 config.warn_of_unused(changes)
         with _saying_how_to_go_on(folder), folder.held(config, self.resume, self.overwrite, device):
-            tell(config.notes)
+            flags.tell(config.notes)
             with using(threads):
                 run = train_from(config, folder, device, self.quiet)
         print(table(run.result))
         if run.result["training"]["chosen_at_steps"] == 0:
             print("No checkpoint beat the initial agent on validation episodes, so it is kept.")
         elif (run.result["gap_closed"] or 0) < 0 and self.steps:
-            print("The agent is worse than a fixed ρ; leave --steps out for the tuned number.")
+            print(
+                "The agent is worse than a fixed ρ. Without --steps, it trains for the tuned time."
+            )
         print(f"The run is in {run.folder}")
 
 
 @contextmanager
 def _saying_how_to_go_on(folder: RunFolder) -> Iterator[None]:
-    go_on = f"To go on: dis-env train --resume --out {shlex.quote(str(folder.path.absolute()))}"
+    go_on = (
+        f"To continue, run: dis-env train --resume --out {shlex.quote(str(folder.path.absolute()))}"
+    )
     try:
         yield
     except (KeyboardInterrupt, OSError) as error:

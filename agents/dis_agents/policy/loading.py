@@ -36,7 +36,7 @@ def load(
     path = checks.path("run", run)
     if path.is_dir():
         if (path / "config.toml").exists() and not (path / POLICY_FILE).exists():
-            raise InputError(f"The run in {path} has not finished; train it on with --resume.")
+            raise InputError(f"The run in {path} has not finished; continue it with --resume.")
         path /= POLICY_FILE
     if not path.is_file():
         raise InputError(f"{path} does not exist; give a run folder that `dis-env train` wrote.")
@@ -47,11 +47,10 @@ def load(
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
             arrays = dict(stored)
         policy = _from_arrays(path, arrays)
-        if (
-            policy.architecture != OWN
-            and not np.isfinite(policy(np.zeros(policy._observation_size))).all()
-        ):
-            raise ValueError("its weights are not finite")
+        if policy.architecture != OWN:
+            actions = policy(np.zeros(policy._observation_size))
+            if not np.isfinite(actions).all():
+                raise ValueError("its weights are not finite")
     except InputError:
         raise
     except Exception as error:  # a file of another kind can fail in any way
@@ -59,15 +58,15 @@ def load(
             f"{path} is damaged, or is no policy that `dis-env train` wrote ({error}); "
             f"give the run folder or its {POLICY_FILE}."
         ) from None
-    if (policy.architecture == OWN) != (module is not None):
-        raise InputError(
-            f"{path} holds the weights of a module of your own, and not its code; open it from "
-            "Python, with dis_agents.load(run, module=the function that it trained with)."
-            if module is None
-            else f"{path} holds a network of ours, {policy.architecture}; drop module."
-        )
-    if module is not None:
+    if policy.architecture == OWN:
+        if module is None:
+            raise InputError(
+                f"{path} holds the weights of a module of your own, and not its code; open it from "
+                "Python, with dis_agents.load(run, module=the function that it trained with)."
+            )
         policy = _with_module(policy, module, settings)
+    elif module is not None:
+        raise InputError(f"{path} holds a network of ours, {policy.architecture}; drop module.")
     if settings:
         return policy.fitted_to(policy.env_id, **policy._changed(policy.settings, settings))
     return policy

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -44,7 +44,7 @@ class Policy:
         settings: The settings that it trained on.
         arrays: The architecture's arrays, and `log_std` if the exploration noise is a constant.
         architecture: The name of its network.
-        module: The one that registers `env_id`, for a task of your own. It is never imported.
+        module: The module that registers `env_id`, for your own task. It is never imported.
         variants: The changes to `settings` that took turns in its training.
         fitted: The id and settings that `fitted_to` last sized it for, if any.
     """
@@ -191,19 +191,37 @@ class Policy:
     def fitted_to(self, env_id: str, **settings: Any) -> "Policy":
         """This policy for other settings, after the checks of `check_fit`.
 
-        A size-free one takes any number of streams or cells. `dis_env.evaluate` calls this unasked.
+        A size-free one takes any number of streams or cells. `dis_env.evaluate` calls this itself.
 
         Args:
             env_id: The environment.
             settings: The environment's settings, as for `gymnasium.make`.
         """
-        task, trained_on = make_task(env_id, settings), TASKS.get(self.env_id)
+        task = make_task(env_id, settings)
+        self._check_same_task(env_id, task)
+        trained, own = self._trained_settings(task), None
         arrays = self._network.resized(self.arrays, task)
-        trained = self._trained_settings(task)
         misfits = [] if arrays else differences.other_sizes(trained, task)
         if self._own:  # its function builds it for any size, and its weights may fit
             misfits = [one for one in misfits if one.startswith("observation=")]
-        if trained_on is None or trained_on.task is not TASKS[known_id(env_id)].task:
+            if not misfits:
+                own = self._own.for_task(task)
+                arrays = own.sized(self.arrays)
+        if not (misfits or arrays) and observation_size(task) != self._observation_size:
+            misfits = [f"other antenna counts than {task.source.antennas}"]
+        if misfits:
+            raise InputError(
+                f"This policy was trained for {'; '.join(misfits)}. Use the settings that it "
+                "was trained on, or train one for these. The docs' page on training says which "
+                "architectures take any size."
+            )
+        for message in self._cautions(task, settings, trained, size_free=bool(arrays)):
+            warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
+        fitted = known_id(env_id), plain_settings(task.scenario.to_mapping())
+        return replace(self, arrays=arrays or self.arrays, fitted=fitted, _own=own)
+
+    def _check_same_task(self, env_id: str, task: Task) -> None:
+        if self.env_id not in TASKS or TASKS[self.env_id].task is not type(task):
             raise InputError(
                 f"This policy was trained for the task of {self.env_id}, not that of {env_id}. "
                 "Train one for it; or if its observations and actions mean the same, score the "
@@ -215,38 +233,21 @@ class Policy:
                 f"something else with action={task.scenario.action!r}; give action="
                 f"{self.action!r}, or train one for the other."
             )
-        own = None
-        if self._own and not misfits:
-            own = self._own.for_task(task)
-            arrays = own.sized(self.arrays)
-        if not (misfits or arrays) and observation_size(task) != self._observation_size:
-            misfits = [f"other antenna counts than {task.source.antennas}"]
-        if misfits:
-            raise InputError(
-                f"This policy was trained for {'; '.join(misfits)}. Use the settings that it "
-                "was trained on, or train one for these. The docs' page on training says which "
-                "architectures take any size."
-            )
-        sized_for = (
-            {n: v for n, v in self.fitted[1].items() if n not in settings} if self.fitted else {}
-        )
+
+    def _cautions(
+        self, task: Task, given: Mapping[str, Any], trained: Mapping[str, Any], size_free: bool
+    ) -> Iterator[str]:
+        """The warnings for a task that the policy can act in."""
+        sized_for = self.fitted[1] if self.fitted else {}
         for change in differences.other_sizes(sized_for, task):
-            if change.partition("=")[0] in sized_for:
-                message = f"This policy was sized for {change}; give that setting here too."
-                warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
+            if change.partition("=")[0] in sized_for.keys() - given.keys():
+                yield f"This policy was sized for {change}; give that setting here too."
         if task.scenario.split in ("validation", "test") and task.held_out and self.has_seen(task):
-            message = f"This policy trained on blocks that are in this {task.scenario.split} split."
-            warnings.warn(message, OutsideTrainingWarning, stacklevel=3)
+            yield f"This policy trained on blocks that are in this {task.scenario.split} split."
         met = [trained, *(overlay(trained, variant) for variant in self.variants)]
-        others = (differences.other_conditions(one, task, bool(arrays)) for one in met)
+        others = (differences.other_conditions(one, task, size_free) for one in met)
         if changes := min(others, key=len):
-            warnings.warn(
-                f"This policy is used outside what it was trained on: {'; '.join(changes)}.",
-                OutsideTrainingWarning,
-                stacklevel=3,
-            )
-        fitted = known_id(env_id), plain_settings(task.scenario.to_mapping())
-        return replace(self, arrays=arrays or self.arrays, fitted=fitted, _own=own)
+            yield f"This policy is used outside what it was trained on: {'; '.join(changes)}."
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as plain arrays, for `dis_agents.load`.

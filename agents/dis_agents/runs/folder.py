@@ -32,12 +32,6 @@ _LIBRARIES = ("dis-env", "gymnasium", "numba", "numpy", "stable-baselines3", "to
 
 
 class RunFolder:
-    @classmethod
-    def of(cls, run: str | Path) -> "RunFolder":
-        """The folder of a run, given that or its policy's file."""
-        path = Path(run).expanduser()
-        return cls(path.parent if path.is_file() else path)
-
     def __init__(self, path: Path) -> None:
         self.path = path = path.expanduser()
         self.config = path / "config.toml"
@@ -85,11 +79,11 @@ class RunFolder:
         if self.read_table("provenance"):
             if not overwrite:
                 raise InputError(
-                    f"{self.path} already holds a run; go on with --resume, replace it with "
+                    f"{self.path} already holds a run; continue it with --resume, replace it with "
                     "--overwrite, or choose another --out."
                 )
         elif any(not file.name.startswith(".") for file in self.path.glob("*")):
-            raise InputError(f"{self.path} holds files that are no run's; choose another --out.")
+            raise InputError(f"{self.path} holds other files than a run's; choose another --out.")
 
     def _create(self, config: RunConfig, device: str) -> None:
         """An earlier run's files go only once the new ones are written, and before they count."""
@@ -197,7 +191,8 @@ def open_policy(run: Path, env_id: str | None = None) -> Policy:
             f"module, and give --env-id MODULE:{policy.env_id}."
         )
     resolve_stored(address(policy.env_id, policy.module))
-    own = RunFolder.of(run).channels
+    run = run.expanduser()
+    own = RunFolder(run.parent if run.is_file() else run).channels
     if policy.settings.get("channels") == FROM_PYTHON and own.exists():
         return replace(policy, settings=policy.settings | {"channels": str(own.resolve())})
     return policy

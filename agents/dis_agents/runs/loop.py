@@ -137,7 +137,7 @@ def _restore(folder: RunFolder, trainer: Trainer) -> History:
 
 
 def _check_same_score(trainer: Trainer, validation: Evaluator, history: History) -> None:
-    """Refuse to go on if the user's code or data gives the last checkpoint another score."""
+    """Refuse to continue if the user's code or data gives the last checkpoint another score."""
     then, now = history.curve[-1]["se"], validation.score(Agent(trainer.policy())).se
     if not math.isclose(now, then, rel_tol=1e-3, abs_tol=1e-4):
         raise InputError(

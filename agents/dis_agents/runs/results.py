@@ -11,6 +11,7 @@ from dis_env._utils.arrays import Array
 from dis_env.evaluation import (
     FEWEST_EPISODES,
     NO_ORACLE,
+    SEEN,
     Estimate,
     Evaluator,
     Record,
@@ -20,7 +21,6 @@ from dis_env.evaluation import (
     label,
     steers,
 )
-from dis_env.evaluation import SEEN as SEEN
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
 Table = list[list[str]]
@@ -34,7 +34,7 @@ CDF_LEVELS = np.arange(101) / 100
 def compare(
     evaluator: Evaluator, policy: Any, also: Sequence[str] = ()
 ) -> tuple[Record, dict[str, Any]]:
-    """What a policy did, and its score, with each baseline's under `baselines`."""
+    """A policy's record and its score, with each baseline's under `baselines`."""
     names = dict.fromkeys([*headline_names(evaluator.task), *also])
     record, *_ = evaluator.records([policy, "paper", *names], scoring=True)
     baselines = {name: with_gains(evaluator, name) for name in names}
@@ -67,7 +67,7 @@ def measure_in(score: Mapping[str, Any]) -> Measure:
 
 
 def with_gains(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
-    """The policy's score, with its paired gains over the chief baselines."""
+    """The policy's score, with its paired gains over the main baselines."""
     score = evaluator.score(policy)
     result = score.to_dict()
     against = {"paper": "paper", "fixed": "fixed"}
@@ -130,25 +130,21 @@ def table(result: dict[str, Any]) -> str:
     scores = {label_in(score, name): score for name, score in named.items()}
     lines = [_title(result), *aligned(_rewards(scores, result))]
     if titles := user_titles(result):
-        about = "By each user's mean SE in an episode; the power is a fraction of a station's limit"
+        about = "These compare the users by their mean SE. The power is a fraction of the limit."
         lines += ["", about, *aligned(_figures(scores, titles)), ""]
     if "titles" in result:
         metrics = {name: score["metrics"] for name, score in scores.items()}
         lines += [*aligned(_figures(metrics, result["titles"])), ""]
-    return "\n".join([*lines, *result.get("remarks", ()), *_on_rho(result), *_on_gains(result)])
+    return "\n".join(
+        [*lines, *result.get("remarks", ()), *_legend(result), *_on_rho(result), *_on_gains(result)]
+    )
 
 
 def _title(result: dict[str, Any]) -> str:
-    measure, split = measure_in(result), result["split"]
+    split = result["split"]
     places = {SEEN: "on channels that the agent trained on", "all": "with nothing held out"}
     where = places.get(split, f"of the {split} split")
-    title = f"{result['env_id']}: {result['episodes']:,} episodes {where}"
-    if measure.unit:
-        other = "gain" if result["oracle_kind"] == NO_ORACLE else "regret"
-        title += f"; {measure.name} and {other} in {measure.unit}"
-    if measure.lower_is_better:
-        title += f"; a lower {measure.name} is better"
-    return title
+    return f"{result['env_id']}: {result['episodes']:,} episodes {where}"
 
 
 def _figures(scores: Mapping[str, Any], titles: Mapping[str, str]) -> Table:
@@ -160,30 +156,46 @@ def _figures(scores: Mapping[str, Any], titles: Mapping[str, str]) -> Table:
 
 def _rewards(scores: Mapping[str, Any], result: dict[str, Any]) -> Table:
     """The main table. The interval is that of the figure before it."""
-    measure, titles = measure_in(result), {"regret": "regret", "gap_closed": "gap closed"}
+    measure = measure_in(result)
+    last, titles = "gap_closed", {"regret": "regret", "gap_closed": "gap closed"}
     if result["oracle_kind"] == NO_ORACLE:
-        titles = {"gain_over_fixed": "gain over fixed ρ"}
+        last, titles = "gain_over_fixed", {"gain_over_fixed": "gain over fixed ρ"}
     shown = {name: one | {"se": measure.of(one["se"])} for name, one in scores.items()}
     header, *rows = _figures(shown, {"se": measure.name} | titles)
     for row, score in zip(rows, scores.values(), strict=True):
-        low, high = score[f"{list(titles)[-1]}_ci"]
+        low, high = score[f"{last}_ci"]
         row.append("" if low == high else f"{figure(low)} to {figure(high)}")
     return [[*header, "95% interval"], *rows]
 
 
+def _legend(result: dict[str, Any]) -> Iterator[str]:
+    measure = measure_in(result)
+    if measure == SPECTRAL_EFFICIENCY:
+        yield "SE is the spectral efficiency in bit/s/Hz, which is the mean reward of a step."
+    elif measure.unit:
+        yield f"The {measure.name} is in {measure.unit}."
+    if measure.lower_is_better:
+        yield f"The reward is minus this cost, so a lower {measure.name} is better."
+    if result["oracle_kind"] == "best known":
+        yield "The oracle here is a multi-start search, whose result is the best known."
+    if result["oracle_kind"] != NO_ORACLE:
+        yield "The gap closed is 0 for the best fixed action, and 1 for the oracle."
+
+
 def _on_rho(result: dict[str, Any]) -> Iterator[str]:
     if "ois" not in result["baselines"]:
-        yield "There is no ρ to choose, so the gap is counted from nominal power without steering."
+        yield "There is no steering here, so the fixed action sends at the nominal power."
         return
+    yield f"The best fixed steering factor ρ is {result['fixed_rho']:g}."
     unsteered = "MF" if "mf" in result["baselines"] else "MMSE"
-    yield f"The best fixed ρ is {result['fixed_rho']:g}. OIS is ρ = 1, and {unsteered} is ρ = 0."
+    yield f"OIS always steers fully (ρ = 1), and {unsteered} never steers (ρ = 0)."
     if "baseline" not in result:
         if result["oracle_kind"] != NO_ORACLE:
             yield f"Mean error in ρ: {figure(result['rho_error'])}."
         if result["fallback_rate"]:
             yield (
-                f"Steering was unaffordable on {result['fallback_rate']:.2%} of streams, counting "
-                "those with no power."
+                f"On {result['fallback_rate']:.2%} of streams the agent asked for more steering "
+                "than their power, if any, could pay for."
             )
     if result.get("fallback") == "zf" or result.get("baseline") in ("in", "ois"):
         yield (
@@ -197,7 +209,7 @@ def _on_gains(result: dict[str, Any]) -> Iterator[str]:
     if result["episodes"] < FEWEST_EPISODES:
         yield f"These are too few episodes for an interval, which needs {FEWEST_EPISODES}."
     if result["oracle_kind"] == NO_ORACLE:
-        yield "There is no oracle here, and so no regret or gap closed."
+        yield "No oracle was run, so there is no regret and no gap closed."
     elif result["fixed_se"] - result["oracle_se"] > 1e-3:
         yield "A fixed ρ beats the oracle; if the task is yours, run dis_env.check_task on it."
     elif result["gap_closed"] is None:
@@ -208,13 +220,14 @@ def _on_gains(result: dict[str, Any]) -> Iterator[str]:
         strongest = label(result["rival"], NO_ORACLE)
         yield f"Gain over the strongest baseline, {strongest}: {_gain(result, 'rival')}."
         if result.get("settings", {}).get("observation") == "local":
-            yield "That baseline knows what a local agent does. The delayed solvers know more."
+            yield "That baseline sees as much as a local agent. The delayed solvers see more."
     training = result.get("training", {})
     if "network" in training:
         steps, rewards = training["steps"], training["reward_evaluations"]
-        more = "" if rewards == steps else f", and {rewards:,} evaluations of the reward"
+        more = "" if rewards == steps else ", and evaluated each twice for the reward baseline"
         yield f"The network is {training['network']}. Training used {steps:,} steps{more}."
-        yield f"Settings in training: {training['trained_on']}."
+        if training["trained_on"] != "as scored":
+            yield f"These changes to the settings took turns in training: {training['trained_on']}."
 
 
 def _gain(result: dict[str, Any], over: str) -> str:

@@ -71,24 +71,24 @@ def train(
     What is not given comes from the run that is resumed or started from, if there is one.
 
     Args:
-        env_id: The environment, or `module:ID`; DIS/MultiStream-v0.
+        env_id: The environment, or `module:ID`. The default is DIS/MultiStream-v0.
         algo: The algorithm: "ppo", the default, "sac" or "gradient".
-        steps: Environment steps, rounded up to whole rollouts; the tuned number.
-        seed: The same seed gives the same run; 0.
+        steps: The number of environment steps, rounded up to whole rollouts. The default is tuned.
+        seed: The same seed gives the same run. The default is 0.
         out: The run's folder. Without it nothing is written.
         init_from: A run's folder or policy file to start from, or "pretrained".
         device: The device on which torch computes, such as cuda:0.
         hyperparameters: Changes to the tuned values.
-        plain: Whether to train SB3's own MLP on the environment's own reward, with no aid.
+        plain: Whether to train SB3's own MLP, with no reward shaping and no action scaling.
         module: A function that builds the actor. It is given a `dis_env.functional` environment
             of the run's settings, and returns a new torch module. That maps float32 observations,
             (batch, size), to any real numbers, (batch, action size), whose tanh is the action.
         callback: A function of each new point of the learning curve. If it returns True, training
             ends there, and the run finishes with its best checkpoint so far.
-        checkpoints: The most checkpoints, each with a validation; 20.
-        test: False plays no test episode, so the run has no score.
-        episodes: The number of episodes in the final test; 1,000, or fewer on a costly id.
-        resume: Go on from the last checkpoint in `out`. A finished run is returned as it is.
+        checkpoints: The largest number of checkpoints, each with a validation. The default is 20.
+        test: False runs no test episode, so the run has no score.
+        episodes: The number of test episodes. The default is 1,000, or fewer if they are slow.
+        resume: Continue from the last checkpoint in `out`. A finished run is returned as it is.
         overwrite: Replace the run in `out`.
         quiet: Show no progress.
         threads: The number of threads that draw blocks and run the oracle. They change no result.
@@ -109,7 +109,7 @@ def train(
     if module is not None and init_from:
         raise InputError("init_from is for our networks; load those weights inside your function.")
     if not (test or out or episodes is None):
-        raise InputError("episodes counts test episodes, and test=False plays none; drop one.")
+        raise InputError("episodes counts test episodes, and test=False runs none; drop one.")
     own_actor = None if module is None else True
     request = {
         "env_id": env_id,

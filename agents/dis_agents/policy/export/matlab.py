@@ -1,6 +1,5 @@
 """The steps of a policy as a .mat file, with the MATLAB function that runs them."""
 
-import io
 import re
 from collections.abc import Mapping, Sequence
 from importlib import resources
@@ -11,7 +10,7 @@ import numpy as np
 
 from dis_agents.policy.export.tracing import Step
 from dis_env import InputError
-from dis_env._utils.output import check_replaceable, together, write_bytes, write_text
+from dis_env._utils.output import atomic, check_replaceable, together, write_text
 from dis_env.tasks import TASKS, EqualPower
 
 _FUNCTIONS = {
@@ -39,7 +38,8 @@ def write_matlab(
 
     code, function = resources.files(__package__).joinpath("agent.m").read_text(), path.stem
     _check_name(function, code)
-    for file in (path, beside := path.with_suffix(".m")):
+    beside = path.with_suffix(".m")
+    for file in (path, beside):
         check_replaceable(file, _is_ours, overwrite)
     rows = [
         (_FUNCTIONS.get(kind, kind), np.add(inputs, 1.0), data + 1 if kind == "pick" else data)
@@ -48,11 +48,9 @@ def write_matlab(
     contents = {**about, "format_version": float(about["format_version"])}
     contents["steps"] = np.array(rows, [(name, object) for name in ("kind", "inputs", "data")])
     contents["observation_size"] = float(steps[0].width)
-    savemat(
-        packed := io.BytesIO(), contents | _link(about["env_id"], settings), do_compression=True
-    )
     with together():
-        write_bytes(path, packed.getvalue())
+        with atomic(path) as packed:
+            savemat(packed, contents | _link(about["env_id"], settings), do_compression=True)
         write_text(beside, code.replace("AGENT", function))
     return [path, beside]
 
@@ -83,7 +81,8 @@ def _link(env_id: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The constants with which the function goes from channels to observations, where it can."""
     if not (env_id.startswith("DIS/") and issubclass(TASKS[env_id].task, EqualPower)):
         return {}
-    if (raw := settings["observation"] == "csi") and settings["channels"] != "rayleigh":
+    raw = settings["observation"] == "csi"
+    if raw and settings["channels"] != "rayleigh":
         return {}  # the settings do not hold the antennas of recorded channels
     ends = "pico_user_antennas", "pico_antennas", "macro_user_antennas", "macro_antennas"
     antennas = [float(settings.get(end) or settings["antennas"]) for end in ends] if raw else []

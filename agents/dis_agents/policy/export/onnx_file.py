@@ -32,7 +32,8 @@ def onnx_bytes(steps: Sequence[Step], about: Mapping[str, str]) -> bytes:
         return str(constants[-1].name)
 
     def node(operator: str, *inputs: str, **attributes: int) -> str:
-        nodes.append(helper.make_node(operator, inputs, [name := f"n{len(nodes)}"], **attributes))
+        name = f"n{len(nodes)}"
+        nodes.append(helper.make_node(operator, inputs, [name], **attributes))
         return name
 
     def shaped(name: str, *sizes: int) -> str:

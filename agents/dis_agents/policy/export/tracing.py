@@ -49,7 +49,8 @@ def trace(architecture: Architecture, arrays: Arrays) -> list[Step]:
 def _new(
     steps: list[Step], kind: str, inputs: Sequence[int], shape: Sequence[int], data: Any = ()
 ) -> "_Traced":
-    steps.append(Step(kind, tuple(inputs), width := int(np.prod(shape)), np.asarray(data)))
+    width = int(np.prod(shape))
+    steps.append(Step(kind, tuple(inputs), width, np.asarray(data)))
     return _Traced(steps, len(steps) - 1, np.arange(width).reshape(shape))
 
 
