@@ -33,7 +33,7 @@ if _typing.TYPE_CHECKING:
 
 ENV_IDS: tuple[str, ...]
 """Every id that has been registered so far, yours included."""
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ENV_IDS",

@@ -35,10 +35,16 @@ html_show_copyright = html_copy_source = False
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
-    """The sidebar lists the pages that the README's table does, in its order."""
+    """The sidebar lists the pages that the tables of the README and the index do, in their order."""
     if page == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.\w+\) \|", source[0], re.M)
-        source[0] += "\n".join(["", "```{toctree}", ":hidden:", "", *pages, "CHANGELOG", "```"])
+        source[0] += toctree([*pages, "CHANGELOG"])
+    elif page == "docs/envs/index":
+        source[0] += toctree(re.findall(r"^\| \[.*?\]\((\w+)\.md\) \|", source[0], re.M))
+
+
+def toctree(pages: list[str]) -> str:
+    return "\n".join(["", "```{toctree}", ":hidden:", "", *pages, "```"])
 
 
 def describe(app: Sphinx, what: str, name: str, value: Any, _: Any, lines: list[str]) -> None:

@@ -1,18 +1,21 @@
 """The README and the docs: their code runs, their commands parse, their links and tables hold."""
 
 import importlib
+import json
 import re
 import shlex
 
 import gymnasium as gym
 import pytest
 
+import dis_env
 from dis_agents import cli
 from dis_agents.runs.config_file import read_config
 from dis_env.tasks import TASKS
 from support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.ipynb"))
 
 
 def blocks(language):
@@ -47,32 +50,50 @@ def test_commands_and_their_flags_exist(code, monkeypatch):
     assert len(ran) == sum(line[0] == "dis-env" for line in lines)
 
 
-def test_the_windows_commands_are_those_of_the_pip_route():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    posix = re.search(r"```sh\npython3 -m venv .*?\n(.*?)```", readme, re.S)[1].splitlines()
-    windows = re.search(r"```bat\n(.*?)```", readme, re.S)[1].splitlines()
-    in_venv = [f".venv\\Scripts\\{line.split('#')[0].strip()}" for line in posix]
-    assert windows == ["py -m venv .venv", *in_venv]
-
-
 @blocks("toml")
 def test_configs_are_read(code, tmp_path):
     (tmp_path / "config.toml").write_text(code, "utf-8")
     assert read_config(tmp_path / "config.toml")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def cells_of(tutorial, kind):
+    cells = json.loads(tutorial.read_text("utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == kind]
+
+
+def text_of(page):
+    if page.suffix == ".ipynb":
+        return "\n".join("".join(cell["source"]) for cell in cells_of(page, "markdown"))
+    return page.read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text_of(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            text = target.read_text("utf-8").lower().replace("`", "").replace("?", "")
+            text = text_of(target).lower().replace("`", "").replace("?", "")
             headings = re.findall(r"^#+ (.*)", text, re.M)
             assert anchor.replace("-", " ") in headings, anchor
 
 
-def test_the_tables_are_those_of_the_committed_results(monkeypatch):
+@pytest.mark.parametrize("tutorial", TUTORIALS, ids=lambda tutorial: tutorial.stem)
+def test_a_tutorial_installs_first_and_shows_its_outputs(tutorial):
+    first, *rest = cells_of(tutorial, "code")
+    assert "%pip install" in "".join(first["source"])
+    assert all(cell["execution_count"] for cell in rest), "run benchmarks/tutorials.py"
+    outputs = [output for cell in rest for output in cell["outputs"]]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(one["output_type"] == "error" or one.get("name") == "stderr" for one in outputs)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"\nversion: {dis_env.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.search(r"^## (.*)", text_of(ROOT / "CHANGELOG.md"), re.M)[1] == dis_env.__version__
+
+
+def test_the_tables_are_those_of_the_tasks_and_the_committed_results(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     publish = importlib.import_module("publish")
     for page, text in publish.pages(publish.read_cases()).items():

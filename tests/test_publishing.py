@@ -5,6 +5,7 @@ import importlib
 import re
 import shutil
 
+import gymnasium as gym
 import pytest
 
 import dis_agents
@@ -38,23 +39,43 @@ def uneven(tmp_path):
     return store
 
 
-def test_missing_pairs_are_blank_and_few_seeds_are_marked(publish, uneven):
-    table = publish.headline(publish.read_cases(uneven.path))
-    assert [[re.sub(r" \(.*\)", "", cell) for cell in row[-3:]] for row in table[:3]] == [
-        ["PPO", "SAC", "Gradient"],
-        ["0.700 [5]", "", "0.500 [1]"],
-        ["0.550 [2]", "", ""],
+def test_a_row_counts_its_own_seeds_and_a_missing_agent_has_none(publish, uneven):
+    table = publish.result_tables.link(publish.read_cases(uneven.path))
+    assert [(row[1], row[3].split()[0], row[4]) for row in table[1:]] == [
+        ("PPO", "0.700", "5"),
+        ("Gradient", "0.500", "1"),
+        ("PPO", "0.550", "2"),
     ]
     header, first, second, across = tables.headlines(Summary(uneven))["Gap closed"]
     assert header[-2:] == ["PPO", "Gradient"] and first[-1] == "0.500 [1 seed]"
     assert second[-1] == across[-1] == "" and across[-2].endswith("[2 seeds]")
 
 
-def test_the_pages_hold_the_records_figures_against_one_version_of_each_oracle(publish):
+def test_an_agent_that_holds_the_physics_is_not_called_model_free(publish):
     cases = publish.read_cases()
-    for page, text in publish.pages(cases).items():
-        assert page.read_text("utf-8") == text
-    for case in cases:
+    rows = publish.result_tables.networks(cases)[1:]
+    runs = [runs[0] for case in cases if "rival" in case.paper for runs in case.runs.values()]
+    kinds = [(run["agent"], run["hyperparameters"]["architecture"]) for run in runs]
+    assert ("ppo", "rehearsal") in kinds and ("ppo", "pooled") in kinds
+    for row, (algo, architecture) in zip(rows, kinds, strict=True):
+        needs_model = algo == "gradient" or architecture == "rehearsal"
+        assert row[2].startswith("Model-free") != needs_model and architecture in row[2]
+
+
+def test_the_pages_tell_the_bandits_and_the_places_of_the_entries(publish):
+    _, *rows = publish.task_tables.index()
+    with_memory = [re.match(r"\[(\w+)", row[0])[1] for row in rows if row[4] == "no"]
+    assert with_memory == ["PowerBudget", "FairHetNet", "TrafficHetNet"]
+
+    env = gym.make(TWO)
+    observation, _ = env.reset(seed=0)
+    places = {row[1]: row[0] for row in publish.task_tables.observation(TWO)}
+    signals = observation[[int(place) for place in places["`L(signal)`"].split(", ")]]
+    assert 100**signals == pytest.approx(env.unwrapped.link.snr(), rel=1e-4)
+
+
+def test_the_records_figures_are_against_one_version_of_each_oracle(publish):
+    for case in publish.read_cases():
         oracle, fixed = case.paper["oracle_se"], case.paper["fixed_se"]
         for score in (score for row in case.whole.rows() for score in row.scores):
             assert score["gap_closed"] == pytest.approx((score["se"] - fixed) / (oracle - fixed))
