@@ -35,7 +35,7 @@ html_show_copyright = html_copy_source = False
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
-    """The sidebar lists the pages that the tables of the README and the index do, in their order."""
+    """The sidebar lists the pages of the tables in the README and the index, in their order."""
     if page == root_doc:
         pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.\w+\) \|", source[0], re.M)
         source[0] += toctree([*pages, "CHANGELOG"])

@@ -32,10 +32,10 @@ def uneven(tmp_path):
     for env_id in (ONE, TWO):
         shutil.copy(source.baselines_file(env_id), store.baselines_file(env_id))
     for env_id, agent, seeds in ((ONE, "ppo", 5), (TWO, "ppo", 2), (ONE, "gradient", 1)):
-        run = next(run for run in source.runs() if run["env_id"] == env_id)
+        run = next(run for run in source.runs() if (run["env_id"], run["agent"]) == (env_id, agent))
         for seed in range(seeds):
             score = run["score"] | {"gap_closed": 0.5 + seed / 10}
-            store.save_run(run | {"env_id": env_id, "agent": agent, "seed": seed, "score": score})
+            store.save_run(run | {"seed": seed, "score": score})
     return store
 
 
