@@ -63,8 +63,14 @@ def shared_legend(figure: Figure) -> Figure:
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if found := {name: line for pair in pairs for line, name in pair}:
         columns = max(int(11 * figure.get_figwidth() / (max(map(len, found)) + 7)), 1)
-        place = "outside upper center"
-        figure.legend(found.values(), found, loc=place, ncols=columns, frameon=False, fontsize=9)
+        figure.legend(
+            found.values(),
+            found,
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+        )
     return figure
 
 
