@@ -13,10 +13,11 @@ from dis_env.checks import ChannelWarning, InputError
 from dis_env.envs.functional import FunctionalEnv, functional
 from dis_env.envs.graph import Graph, as_graph
 from dis_env.evaluation.checking import check_task
+from dis_env.evaluation.diagnosis import Diagnosis
 from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
-from dis_env.evaluation.scoring import evaluate, rollout
+from dis_env.evaluation.scoring import diagnose, evaluate, rollout
 from dis_env.evaluation.sweep_table import Sweep
 from dis_env.evaluation.sweeps import sweep
 from dis_env.phy.link import Link
@@ -38,6 +39,7 @@ __version__ = "0.3.0"
 __all__ = [
     "ENV_IDS",
     "ChannelWarning",
+    "Diagnosis",
     "Evaluator",
     "FunctionalEnv",
     "Graph",
@@ -54,6 +56,7 @@ __all__ = [
     "as_graph",
     "check_task",
     "csi_correlation",
+    "diagnose",
     "evaluate",
     "functional",
     "operating_point",

@@ -1,4 +1,4 @@
-"""Agents for dis-env. Only `make_vec_env`, `to_sb3` and training need torch."""
+"""Agents for dis-env. Only training and the parts for Stable-Baselines3 need torch."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from gymnasium.vector import VectorEnv
     from stable_baselines3.common.vec_env import VecEnv
 
+    from dis_agents.trainers.eval_callback import OracleEvalCallback
+
 __all__ = [
+    "OracleEvalCallback",
     "OutsideTrainingWarning",
     "Policy",
     "Run",
@@ -59,3 +62,11 @@ def to_sb3(envs: "VectorEnv[Any, Any, Any]") -> "VecEnv":
     from dis_agents.trainers.vec_env import BatchedVecEnv
 
     return BatchedVecEnv(envs)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "OracleEvalCallback":  # its base class imports torch
+        from dis_agents.trainers.eval_callback import OracleEvalCallback
+
+        return OracleEvalCallback
+    raise AttributeError(f"module 'dis_agents' has no attribute {name!r}")

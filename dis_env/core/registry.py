@@ -23,7 +23,7 @@ _KEYWORDS = {
     "num_envs n_envs vectorization_mode vector_kwargs wrappers autoreset_mode threads reward "
     "max_cycles group_size",
     "scoring": "policy policies episodes seed wrapper vector_wrapper vec_normalize deterministic "
-    "local policy_kind fallback oracle quiet over",
+    "local policy_kind fallback oracle quiet over critic every_steps best_model_save_path verbose",
     "training": "algo steps out init_from device hyperparameters plain module callback checkpoints "
     "test resume overwrite run folder name learning_curve provenance format_version",
     "the commands": "help agent settings config baselines blocks y env_ids algos seeds jobs ray",

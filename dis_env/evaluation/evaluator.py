@@ -30,6 +30,7 @@ from dis_env.evaluation.baselines import (
     rules,
     steers,
 )
+from dis_env.evaluation.diagnosis import Diagnosis, diagnosis_of
 from dis_env.evaluation.episode_set import (
     Seed,
     checked_episodes,
@@ -37,6 +38,7 @@ from dis_env.evaluation.episode_set import (
     episodes_key,
     with_split,
 )
+from dis_env.evaluation.examining import Examiner, critic_to_check
 from dis_env.evaluation.intervals import Sample, surely_below
 from dis_env.evaluation.pieces import count_pieces
 from dis_env.evaluation.playing import (
@@ -59,7 +61,14 @@ from dis_env.evaluation.score import (
 )
 
 _FALLBACKS = ("mf", "zf")
-_HOW = ("wrapper", "vector_wrapper", "vec_normalize", "deterministic", "local", "policy_kind")
+HOW_IT_ACTS = (
+    "wrapper",
+    "vector_wrapper",
+    "vec_normalize",
+    "deterministic",
+    "local",
+    "policy_kind",
+)
 _NOT_HELD_OUT = "The data has too few blocks to hold any out, so training uses these same blocks."
 
 
@@ -226,6 +235,27 @@ class Evaluator:
             self._blocks.play(players)
         return as_rollout(*players)
 
+    def diagnose(self, policy: Any, critic: Any = None, **how: Any) -> Diagnosis:
+        """Find out why a policy falls short of the oracle on these episodes.
+
+        Args:
+            policy: A policy or a baseline's name, as for `score`.
+            critic: A critic to check, as for `dis_env.diagnose`.
+            how: The arguments of `score` that say how the policy acts: all but `fallback`.
+        """
+        if self.task.parts.oracle is None:
+            raise InputError(f"A diagnosis needs an oracle, and {self.env_id} has none here.")
+        policy = self.adapt(policy, **how)
+        if isinstance(policy, Record):
+            raise InputError("A record keeps no blocks; give diagnose the policy itself.")
+        critic, remark = critic_to_check(self.task, policy, critic)
+        with self._running([policy]):
+            examiner = Examiner(self._blocks, self._rule_of(policy, self._blocks), policy, critic)
+            self._blocks.play([examiner])
+        score = self.score(policy)
+        regrets = self._baselines["oracle"].se - score.episode_se
+        return diagnosis_of(self.task, score, regrets, examiner.arrays(), remark)
+
     def adapt(self, policy: Any, **how: Any) -> Agent | Record | str | float:
         """A policy in the form in which it is run: an `Agent`, a baseline's name, or a fixed ρ.
 
@@ -237,7 +267,7 @@ class Evaluator:
             how: The arguments of `score` that say how the policy acts: all but `fallback`.
         """
         for name in how:
-            checks.choice("argument", name, _HOW)
+            checks.choice("argument", name, HOW_IT_ACTS)
         if isinstance(policy, Agent | Record):
             return policy
         if not isinstance(policy, str | numbers.Real):

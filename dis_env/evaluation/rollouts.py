@@ -94,7 +94,7 @@ class RolloutPlayer(Player):
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         super().note(rows, now, decision, outcome)
-        arrays = _block_arrays(now, decision, outcome)
+        arrays = block_arrays(now, decision, outcome)
         if self.is_oracle:
             arrays = {f"oracle_{name}": arrays[name] for name in _COMPARED if name in arrays}
         for name, array in arrays.items():
@@ -107,7 +107,8 @@ class RolloutPlayer(Player):
         self.final_observations.append(self._own(shared).observe())
 
 
-def _block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
+def block_arrays(now: Moment, decision: Decision, outcome: Outcome) -> dict[str, Array]:
+    """All that a rollout keeps of one block of each episode, by name."""
     actions = to_action(now, decision)
     arrays = {"observations": now.observe(), "actions": actions, "rewards": outcome.reward}
     channels, each, users = now.channels, outcome.sinr.shape, now.task.parts.users
@@ -161,7 +162,7 @@ def check_rollout_fits(task: Task, episodes: int) -> None:
     """Refuse a rollout that would not fit in memory, with the number of episodes that would."""
     now = first_moment(task)
     decision = now.constant(0)
-    arrays = _block_arrays(now, decision, now.play(decision))
+    arrays = block_arrays(now, decision, now.play(decision))
     each = 2 * task.scenario.horizon * sum(array[0].nbytes for array in arrays.values())
     needed, room = each * episodes, memory_bytes() // 2
     if needed > room:

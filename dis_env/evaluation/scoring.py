@@ -1,11 +1,12 @@
-"""`evaluate` and `rollout`: an `Evaluator` that is used once."""
+"""`evaluate`, `rollout` and `diagnose`: an `Evaluator` that is used once."""
 
 from typing import Any
 
 from dis_env.core.registry import DEFAULT_ENV_ID
 from dis_env.envs.seeds import is_list
+from dis_env.evaluation.diagnosis import Diagnosis
 from dis_env.evaluation.episode_set import Seed, with_split
-from dis_env.evaluation.evaluator import Evaluator
+from dis_env.evaluation.evaluator import HOW_IT_ACTS, Evaluator
 from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
 
@@ -112,3 +113,32 @@ def rollout(
         deterministic=deterministic,
         local=local,
     )
+
+
+def diagnose(
+    policy: Any,
+    env_id: str = DEFAULT_ENV_ID,
+    episodes: int | None = None,
+    seed: Seed = 0,
+    *,
+    critic: Any = None,
+    **settings: Any,
+) -> Diagnosis:
+    """Find out why a policy falls short of the oracle, and what to try next.
+
+    Args:
+        policy: A policy or a baseline's name, as for `evaluate`.
+        env_id: The environment.
+        episodes: The number of episodes: 100, or one for each seed listed. All their blocks are
+            scored, and about ten of each are examined.
+        seed: The seed that fixes the channels, or a list with one for each episode.
+        critic: A function or a torch module, from a batch of what the policy takes and a batch of
+            its actions to their values, (batch,). By default it is an SB3 model's own, if any.
+        settings: The environment's settings, and the other arguments of `evaluate` but `fallback`.
+            `split` is "validation" unless given, since a diagnosis guides tuning.
+    """
+    if episodes is None and not is_list(seed):
+        episodes = 100
+    how = {name: settings.pop(name) for name in HOW_IT_ACTS if name in settings}
+    evaluator = Evaluator(env_id, episodes, seed, **with_split(settings, "validation"))
+    return evaluator.diagnose(policy, critic, **how)

@@ -29,6 +29,7 @@ CALLS = {
     "evaluate": lambda: dis_env.evaluate(dis_agents.pretrained(ID), ID, 5, deterministic=False),
     "Evaluator": lambda: dis_env.Evaluator(ID, 5).score("paper"),
     "rollout": lambda: dis_env.rollout("paper", ID, 5),
+    "diagnose": lambda: dis_env.diagnose("paper", ID, 5, horizon=2).plot("found.png"),
     "sweep": lambda: dis_env.sweep({"a": "paper"}, ID, over={"inr_db": [0]}, episodes=5),
     "functional": lambda: dis_env.functional(ID).reset(0, 2, "torch"),
     "as_graph": lambda: dis_env.as_graph(env := gym.make("DIS/HetNet-v0"), env.reset()[0]),
