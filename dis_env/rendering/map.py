@@ -58,7 +58,8 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
     ]
     figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=10)
     state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
-    if played and (measure := now.task.measure).lower_is_better:
+    measure = type(now.task).measure  # a task's own name for it may be that of a whole episode
+    if played and measure.lower_is_better:
         state += f", {measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     figure.suptitle(f"Block {now.time + 1}: {state}", fontsize=12)
     return figure
@@ -105,4 +106,5 @@ def _draw_macro(axes: Axes, centre: Array, half: float) -> None:
     arrow = {"arrowstyle": "-|>", "color": _RED, "lw": 2, "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", tuple(tip), tuple(tail), arrowprops=arrow)
     text = f"macro: {np.hypot(*centre):,.0f} m from the centre"
-    axes.text(0.02, 0.02, text, color=_RED, fontsize=9, transform=axes.transAxes)
+    height = 0.95 if centre[1] > 0 else 0.02  # at the edge that the arrow does not point to
+    axes.text(0.02, height, text, color=_RED, fontsize=9, transform=axes.transAxes)

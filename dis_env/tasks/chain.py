@@ -38,9 +38,9 @@ from dis_env.tasks.link import streams
 
 @dataclass(frozen=True)
 class ChainScenario(Scenario):
-    cells: int = setting(4, "Network: K, the picocells.", checks.integer, 1, 16, resizes=True)
+    cells: int = setting(4, "Network: the number K of cells.", checks.integer, 1, 16, resizes=True)
     coupling_db: float = setting(
-        0.0, "Network: a neighbour's path gain over the own cell's.", checks.number, -200, 60
+        0.0, "Network: a neighbour's gain over a cell's own, in dB.", checks.number, -200, 60
     )
 
     def __post_init__(self) -> None:

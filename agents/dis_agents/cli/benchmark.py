@@ -9,9 +9,9 @@ from dis_agents._utils.task_modules import resolve
 from dis_agents.cli import flags
 from dis_agents.runs.config import RunConfig
 from dis_agents.runs.resolving import new_config, with_keywords
-from dis_agents.runs.results import aligned
 from dis_agents.trainers import ALGORITHMS
 from dis_env import InputError, checks
+from dis_env._utils.tables import aligned
 from dis_env._utils.threads import cores
 from dis_env.tasks import TASKS
 

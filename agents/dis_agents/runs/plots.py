@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dis_agents.runs.results import CDF_LEVELS, rho_pairs
-from dis_env._utils.arrays import Array, to_db
+from dis_env._utils.arrays import Array
 from dis_env._utils.plotting import COLOURS, INR_LABEL, SE_LABEL, panels, save, style
 from dis_env.checks import ends
 from dis_env.envs import Episodes
@@ -26,7 +26,7 @@ from dis_env.tasks import Measure, make_task
 
 _GAIN = "Gain over the best fixed ρ"
 _SWEEP_POINTS = 5
-_SWEEP_EPISODES, _MAPPED_EPISODES, _PLACED_EPISODES = 40, 100, 1000
+_SWEEP_EPISODES, _DIAGNOSED_EPISODES, _PLACED_EPISODES = 40, 100, 1000
 
 
 def plot_learning_curve(
@@ -74,7 +74,7 @@ def plot_rho(path: Path, test: Evaluator, agent: Record) -> None:
     has_users = agent.user_se is not None
     if not (has_rho or has_users):
         return
-    figure, axes = panels(has_rho + has_users, size=(4.2, 4.2))
+    figure, axes = panels(2 if has_rho and has_users else 1, size=(4.2, 4.2))
     if has_rho:
         draw_rho(axes[0], *rho_pairs(test, agent, 8000), oracle_kind(test.task), COLOURS[0])
     if has_users:
@@ -88,41 +88,11 @@ def plot_rho(path: Path, test: Evaluator, agent: Record) -> None:
 
 
 def plot_regret(path: Path, test: Evaluator, policy: Any) -> None:
-    """Where an agent on a link loses: the regret over S and A, and its ρ by stream and by ξ."""
-    if test.task.parts.oracle is None or test.task.parts.users or not steers(test.task):
-        return
-    episodes = min(test.episodes, _MAPPED_EPISODES)
-    few = Evaluator.of_task(test.env_id, test.task, episodes, intervals=False)
-    rows = few.rollout(Agent(policy)).columns()
-    if not {"snr", "interference", "power_ratio", "stream"} <= rows.keys():
-        return
-    figure, (plane, by_stream, by_ratio) = panels(3, size=(4.4, 4))
-    x, y = (to_db(rows[name].clip(1e-6)) for name in ("snr", "interference"))
-    regret = rows["oracle_se"] - rows["se"]
-    cells = plane.hexbin(x, y, regret, gridsize=25, cmap="YlOrRd", linewidths=0.1)
-    figure.colorbar(cells, ax=plane, label="A stream's mean regret (bit/s/Hz)")
-    plane.axline(
-        (x.mean(), x.mean()), slope=1, color="black", linewidth=0.7, linestyle="--", label="S = A"
-    )
-    plane.set(xlabel="S (dB)", ylabel="A (dB)")
-    for stream in np.unique(rows["stream"])[: len(COLOURS)]:
-        own = np.flatnonzero(rows["stream"] == stream)[:: len(x) // 8000 + 1]
-        best, learned = rows["oracle_rho"][own], rows["rho"][own]
-        draw_rho(by_stream, best, learned, oracle_kind(test.task), COLOURS[stream])
-        by_stream.plot([], [], "o", color=COLOURS[stream], label=f"stream {stream + 1}")
-    bins = np.round(to_db(rows["power_ratio"]) / 3)
-    means = {
-        key: [rows[key][bins == one].mean() for one in np.unique(bins)]
-        for key in ("power_ratio", "rho", "oracle_rho")
-    }
-    by_ratio.plot(means["power_ratio"], means["rho"], label="agent", **style(0))
-    oracle = baseline_label(test.task, "oracle")
-    by_ratio.plot(means["power_ratio"], means["oracle_rho"], label=oracle, **style(1))
-    by_ratio.set(xscale="log", xlabel="ξ", ylabel="Mean ρ")
-    for axes in (plane, by_stream, by_ratio):
-        axes.legend(fontsize=8, loc="upper left")
-    figure.suptitle(test.env_id)
-    save(figure, path)
+    """The figure of the agent's diagnosis. A network's would take too long."""
+    if test.task.parts.oracle and not test.task.parts.users:
+        episodes = min(test.episodes, _DIAGNOSED_EPISODES)
+        few = Evaluator.of_task(test.env_id, test.task, episodes, intervals=False)
+        few.diagnose(Agent(policy)).plot(path)
 
 
 def draw_cdf(axes: Axes, quantiles: Mapping[str, Array]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from dis_agents._utils.formats import plain_settings
 from dis_agents.trainers.hyperparameters import Hyperparameters
 from dis_env._utils.arrays import Array
+from dis_env._utils.tables import Table, aligned
 from dis_env.evaluation import (
     FEWEST_EPISODES,
     NO_ORACLE,
@@ -23,8 +24,6 @@ from dis_env.evaluation import (
 )
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
-Table = list[list[str]]
-"""A header, and then rows."""
 DIGITS = {"regret": 4, "percent_of_solver": 1}
 """The decimals of the figures that do not have three."""
 CDF_LEVELS = np.arange(101) / 100
@@ -114,13 +113,6 @@ def user_titles(score: Mapping[str, Any]) -> dict[str, str]:
     if "solver" in score:
         titles["percent_of_solver"] = f"% of {label(score['solver'], score['oracle_kind'])}"
     return {name: title for name, title in titles.items() if name in score}
-
-
-def aligned(cells: Table) -> list[str]:
-    """A table as lines for a terminal, with its first column to the left and the rest right."""
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    lines = ([name.ljust(first), *map(str.rjust, rest, widths)] for name, *rest in cells)
-    return ["  ".join(line).rstrip() for line in lines]
 
 
 def table(result: dict[str, Any]) -> str:

@@ -34,13 +34,13 @@ from dis_env.tasks.link import streams
 class DelayedScenario(Scenario):
     csi_correlation: Range = setting(
         (0.7, 0.99),
-        "DelayedCSI: r, between the known and the true h10: a number, or a range drawn uniformly.",
+        "DelayedCSI: the correlation of the known h10 with the true one, or a range to draw from.",
         checks.number_or_range,
         0,
         1,
     )
     own_csi_correlation: float = setting(
-        1.0, "DelayedCSI: r0, between the known and the true h0.", checks.number, 0, 1
+        1.0, "DelayedCSI: the known h0's correlation with the true one.", checks.number, 0, 1
     )
 
 

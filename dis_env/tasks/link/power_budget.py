@@ -28,7 +28,7 @@ from dis_env.tasks.link.budget_planner import Planner
 @dataclass(frozen=True)
 class BudgetScenario(Scenario):
     peak_power: float = setting(
-        4.0, "PowerBudget: the most that a block may spend, over P0.", checks.number, 1, 20
+        4.0, "PowerBudget: a step's peak power, over the budget's mean.", checks.number, 1, 20
     )
 
 

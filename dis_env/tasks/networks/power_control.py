@@ -44,7 +44,7 @@ _INSTEAD = {
 @dataclass(frozen=True)
 class LinksScenario(NetworkScenario):
     links: int = setting(
-        None, "Power control: K, the links.", checks.integer, 1, MAX_CELLS, resizes=True
+        None, "Power control: the number K of links.", checks.integer, 1, MAX_CELLS, resizes=True
     )
 
     instead = MappingProxyType(_INSTEAD)

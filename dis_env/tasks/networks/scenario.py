@@ -64,36 +64,36 @@ class NetworkScenario(Scenario):
 
     observation: str = setting(
         "features",
-        "What the agent sees: features, csi or, on a network id, local.",
+        "The agent sees features, the raw channels (csi), or in a network what is local.",
         checks.choice,
         OBSERVATIONS,
         resizes=True,
     )
     max_se: float | str | None = setting(
-        None, "Networks: the cap on each user's SE in bit/s/Hz; or none.", _cap
+        None, "Networks: the cap on each user's spectral efficiency in bit/s/Hz, or none.", _cap
     )
     snr_gap_db: float = setting(
-        0.0, "Networks: Γ, the distance of the code from capacity.", checks.number, 0, 30
+        0.0, "Networks: the code's gap Γ to capacity, in dB.", checks.number, 0, 30
     )
     csi_correlation: Range = setting(
         1.0,
-        "DelayedCSI and networks: r, between the known and the true channel; or a range.",
+        "DelayedCSI and networks: the known channel's correlation with the true one, or a range.",
         checks.number_or_range,
         0,
         1,
     )
     gains_unit: str | None = setting(
-        None, "Your gains are in power, amplitude or db; power.", checks.choice, UNITS
+        None, "Your gains are in power (the default), amplitude or db.", checks.choice, UNITS
     )
     gains_rows: str | None = setting(
         None,
-        "The rows of your gains are receivers or transmitters; receivers.",
+        "The rows of your gains are receivers (the default) or transmitters.",
         checks.choice,
         ROWS,
     )
     gains_noise: float | None = setting(
         None,
-        "The noise power on your gains' scale, in dB if they are; 1.",
+        "The noise power on the scale of your gains, in dB if they are. The default is 1, or 0 dB.",
         checks.number,
         -300,
         1e30,
@@ -143,36 +143,36 @@ def _power(name: str, doc: str) -> Any:
 @dataclass(frozen=True)
 class HetNetScenario(NetworkScenario):
     cells: int = setting(
-        None, "Network and HetNet: K, the picocells.", checks.integer, 1, MAX_CELLS, resizes=True
+        None, "Network and HetNet: the number of cells.", checks.integer, 1, MAX_CELLS, resizes=True
     )
     spacing_m: float = setting(
-        250.0, "HetNet: each station has the square of this as its area.", checks.number, 1, 5000
+        250.0, "HetNet: the side of the square that is a station's area.", checks.number, 1, 5000
     )
     hotspot_distance_m: Range = setting(
         (300.0, 1000.0),
-        "HetNet: from the macro to the centre of the stations' disc.",
+        "HetNet: the distance from the macro station to the centre of the others.",
         checks.number_or_range,
         0,
         20_000,
     )
     user_distance_m: Range = setting(
-        (10.0, 100.0), "HetNet: from a station to its user.", checks.number_or_range, 0, 5000
+        (10.0, 100.0), "HetNet: a user's distance to its station.", checks.number_or_range, 0, 5000
     )
     shadowing_db: float = setting(
-        8.0, "HetNet: the deviation of each path's log-normal loss.", checks.number, 0, 16
+        8.0, "HetNet: the standard deviation of each path's shadowing.", checks.number, 0, 16
     )
     pico_power_dbm: float = _power("pico_power_dbm", "each station's full power.")
     macro_power_dbm: float = _power("macro_power_dbm", "the macro station's power.")
     noise_dbm: float = _power("noise_dbm", "the noise power at each user.")
     layout: dict[str, Any] | None = setting(
         None,
-        "HetNet: a file of stations and users, each (K, 2) in metres; or none.",
+        "HetNet: a file with the places of stations and users, each (K, 2) in metres, or none.",
         check_layout,
         replaces=("cells", *_PLACING),
         file=True,
     )
     steering: bool = setting(
-        True, "HetNet: without it ρ is 0, and the action is the powers.", checks.flag, resizes=True
+        True, "HetNet: without it, the action holds the powers alone.", checks.flag, resizes=True
     )
     receiver: str = setting(
         "matched",

@@ -52,7 +52,7 @@ def _load(name: str, value: Any) -> float | list[float]:
 class TrafficScenario(HetNetScenario):
     load: float | list[float] = setting(
         0.45,
-        "TrafficHetNet: a cell's traffic over what it could carry alone; or A,B,... for each.",
+        "TrafficHetNet: a cell's traffic over what it could carry alone, or one number for each.",
         _load,
     )
     arrivals: Any = setting(
