@@ -1,6 +1,7 @@
 """Numba kernels: compiled on first use and cached on disk, so that importing them costs nothing."""
 
 import functools
+import importlib
 import inspect
 import os
 import zlib
@@ -12,6 +13,8 @@ import numpy as np
 
 ENABLED = os.environ.get("DIS_ENV_KERNELS") != "0"
 """Whether a function that has both a kernel and plain NumPy code uses its kernel."""
+LANES = 16
+"""The length of the rows that `rows_of` gives."""
 
 
 def takes(array: object) -> bool:
@@ -24,6 +27,14 @@ def stacked(array: Any, axes: int) -> Any:
     stack = np.ascontiguousarray(array).reshape(-1, *array.shape[-axes:])
     stack.flags.writeable = False
     return stack
+
+
+def rows_of(array: Any) -> Any:
+    """A contiguous array of floats, (..., `LANES`), in which a kernel takes each row as one number.
+
+    List this among the kernel's helpers. `simd` has the functions that then work on a row.
+    """
+    return array
 
 
 class Kernel:
@@ -58,10 +69,14 @@ class Kernel:
         from numba.extending import register_jitable
 
         options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": self.allocates}
+        sources: list[Any] = list(self.helpers)
         for helper in self.helpers:
-            register_jitable(no_cpython_wrapper=True, **options)(helper)
+            if helper is rows_of:
+                sources.append(importlib.import_module("dis_env._utils.simd"))
+            else:
+                register_jitable(no_cpython_wrapper=True, **options)(helper)
         # Numba's cache watches the kernel's own file alone, so its name tells of the other files.
-        files = {inspect.getfile(h) for h in self.helpers} - {inspect.getfile(self.function)}
+        files = set(map(inspect.getfile, sources)) - {inspect.getfile(self.function)}
         marks = "".join(f"_{zlib.crc32(Path(file).read_bytes()):x}" for file in sorted(files))
         self.function.__qualname__ = self.function.__name__ + marks
         return numba.njit(self.function, cache=True, nogil=True, **options)

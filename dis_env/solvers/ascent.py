@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env._utils.compiled import kernel
+from dis_env._utils.compiled import LANES, kernel, rows_of
 from dis_env.solvers.lanes import (
-    HELPERS,
-    LANES,
+    WITH_STEERING,
     Known,
     Problem,
     Solution,
+    along,
     in_lanes,
     project,
     receive,
@@ -114,52 +114,40 @@ def _sample(mean: Array, spread: Array, error: Array, out: Array) -> None:
         for k in range(mean.shape[1]):
             for axis in range(mean.shape[2]):
                 for part in range(2):
-                    z = error[j, k, axis, part]
-                    for lane in range(LANES):
-                        out[j, k, axis, part, lane] = (
-                            mean[j, k, axis, part, lane] + z * spread[j, k, lane]
-                        )
+                    out[j, k, axis, part] = (
+                        mean[j, k, axis, part] + error[j, k, axis, part] * spread[j, k]
+                    )
 
 
 def slopes(paths: Array, point: Array, user: Array, terms: Array, gap: float, width: float) -> None:
     """Put the objective's slope in each user's SE in `user[:, 3]`. A `width` of 0 means a sum."""
     for k in range(len(user)):
-        for lane in range(LANES):
-            user[k, 3, lane] = terms[0, k, lane]
+        user[k, 3] = terms[0, k]
         if width > 0:
-            for lane in range(LANES):
-                sinr = paths[k, k, 2, lane] * point[1, k, lane] ** 2 / (gap * user[k, 2, lane])
-                se, cap = math.log(1 + sinr) / _LN_2, terms[2, k, lane]
-                beyond = min((se - cap) / (width * terms[3, k, lane] + 1e-300), 50.0)
-                user[k, 3, lane] -= terms[1, k, lane] * min(se, cap)
-                user[k, 3, lane] /= 1 + math.exp(max(beyond, -50.0))
+            sinr = paths[k, k, 2] * point[1, k] ** 2 / (gap * user[k, 2])
+            se, cap = np.log(1 + sinr) / _LN_2, terms[2, k]
+            beyond = np.minimum((se - cap) / (width * terms[3, k] + 1e-300), 50.0)
+            user[k, 3] -= terms[1, k] * np.minimum(se, cap)
+            user[k, 3] /= 1 + np.exp(np.maximum(beyond, -50.0))
 
 
 def gradient(paths: Array, point: Array, user: Array, gap: float, out: Array) -> None:
     """Fill in the gradient of Σ_k w_k·SE_k in x and y. It uses up the last two rows of `user`."""
     cells = len(user)
     for k in range(cells):
-        for lane in range(LANES):
-            noise, signal = user[k, 2, lane], paths[k, k, 2, lane] * point[1, k, lane] ** 2
-            gain = 2 * user[k, 3, lane] / (_LN_2 * (gap * noise + signal))
-            user[k, 2, lane], user[k, 3, lane] = gain * signal / noise, gain
+        noise, signal = user[k, 2], paths[k, k, 2] * point[1, k] ** 2
+        gain = 2 * user[k, 3] / (_LN_2 * (gap * noise + signal))
+        user[k, 2], user[k, 3] = gain * signal / noise, gain
     for j in range(cells):
-        for lane in range(LANES):
-            out[0, j, lane], out[1, j, lane] = 0.0, user[j, 3, lane] * paths[j, j, 2, lane]
+        in_x, in_y = 0.0, user[j, 3] * paths[j, j, 2]
         for k in range(cells):
-            other = 1.0 if j != k else 0.0
-            for lane in range(LANES):
-                along = (
-                    user[k, 0, lane] * paths[j, k, 0, lane]
-                    + user[k, 1, lane] * paths[j, k, 1, lane]
-                )
-                out[0, j, lane] += user[k, 2, lane] * along
-                out[1, j, lane] -= user[k, 2, lane] * paths[j, k, 2, lane] * other
-        for lane in range(LANES):
-            out[1, j, lane] *= point[1, j, lane]
+            in_x += user[k, 2] * along(paths, user, j, k)
+            if j != k:
+                in_y -= user[k, 2] * paths[j, k, 2]
+        out[0, j], out[1, j] = in_x, in_y * point[1, j]
 
 
-def _move(
+def _step(
     point: Array,
     reach: Array,
     g: Array,
@@ -173,29 +161,28 @@ def _move(
     size = _RATE * (1 - step / steps) * math.sqrt(1 - _DECAY ** (step + 1))
     floor = 0.3 if steps < 60 else 0.6  # a cell whose y is 0 could never return
     for j in range(len(reach)):
-        for lane in range(LANES):
-            x, y, g_x, g_y = point[0, j, lane], point[1, j, lane], g[0, j, lane], g[1, j, lane]
-            g_x *= (g_x > 0) * (x < reach[j, lane]) + (g_x < 0) * (x > 0)
-            kept[0, j, lane] = momentum * kept[0, j, lane] + (1 - momentum) * g_x
-            kept[1, j, lane] = momentum * kept[1, j, lane] + (1 - momentum) * g_y
-            kept[2, j, lane] = _DECAY * kept[2, j, lane] + (1 - _DECAY) * (g_x * g_x + g_y * g_y)
-            scale = size * (math.sqrt(x * x + y * y) + least) / math.sqrt(kept[2, j, lane] + 1e-200)
-            x = min(max(x + scale * kept[0, j, lane], 0.0), reach[j, lane])
-            y = max(y + scale * kept[1, j, lane], floor * y)
-            scale = 1 / math.sqrt(max(x * x + y * y, 1.0))
-            point[0, j, lane], point[1, j, lane] = x * scale, y * scale
+        x, y, g_x, g_y = point[0, j], point[1, j], g[0, j], g[1, j]
+        g_x = g_x * np.where(g_x > 0, x < reach[j], x > 0)
+        kept[0, j] = momentum * kept[0, j] + (1 - momentum) * g_x
+        kept[1, j] = momentum * kept[1, j] + (1 - momentum) * g_y
+        kept[2, j] = _DECAY * kept[2, j] + (1 - _DECAY) * (g_x * g_x + g_y * g_y)
+        scale = size * (np.sqrt(x * x + y * y) + least) / np.sqrt(kept[2, j] + 1e-200)
+        x = np.minimum(np.maximum(x + scale * kept[0, j], 0.0), reach[j])
+        y = np.maximum(y + scale * kept[1, j], floor * y)
+        scale = 1 / np.sqrt(np.maximum(x * x + y * y, 1.0))
+        point[0, j], point[1, j] = x * scale, y * scale
 
 
-@kernel(*HELPERS, _sample, slopes, gradient, _move, allocates=True)
+@kernel(*WITH_STEERING, _sample, slopes, gradient, _step, allocates=True)
 def _climb(
     all_paths: Array,
     macros: Array,
-    reach: Array,
+    reaches: Array,
     vectors: Array,
-    spread: Array,
+    spreads: Array,
     errors: Array,
     mmse: bool,
-    terms: Array,
+    all_terms: Array,
     gap: float,
     cooling: bool,
     is_sum: bool,
@@ -206,42 +193,30 @@ def _climb(
 ) -> Array:
     groups, starts, _, cells, _ = points.shape
     axes, values = vectors.shape[3], np.zeros((groups, starts, LANES))
-    user, g, kept = (
-        np.empty((cells, 4, LANES)),
-        np.empty((2, cells, LANES)),
-        np.empty((3, cells, LANES)),
-    )
-    work = np.empty((axes + 1, axes + 1, 2, LANES))
+    user, g = rows_of(np.empty((cells, 4, LANES))), rows_of(np.empty((2, cells, LANES)))
+    work = rows_of(np.empty((axes + 1, axes + 1, 2, LANES)))
     for group in range(groups):
-        paths, macro, h = all_paths[group].copy(), macros[group].copy(), vectors[group].copy()
-        goal = terms[group]
+        paths, macro = rows_of(all_paths[group].copy()), rows_of(macros[group].copy())
+        mean, h = rows_of(vectors[group]), rows_of(vectors[group].copy())
+        reach, terms = rows_of(reaches[group]), rows_of(all_terms[group])
+        spread, value = rows_of(spreads[group]), rows_of(values[group])
         for start in range(starts):
-            point = points[group, start]
-            kept[:] = 0
+            point, kept = rows_of(points[group, start]), rows_of(np.zeros((3, cells, LANES)))
             for step in range(steps + judged):
                 if spread.size:  # the last samples judge, and every start meets the same ones
-                    index = (
-                        step % _SAMPLES
-                        if step < steps
-                        else _SAMPLES - 1 - (step - steps) % _SAMPLES
-                    )
-                    _sample(vectors[group], spread[group], errors[index], h)
+                    index = step if step < steps else steps - 1 - step
+                    _sample(mean, spread, errors[index % _SAMPLES], h)
                 if axes:
                     project(h, point, mmse, paths, macro, work)
                 receive(paths, macro, point, user)
                 if step < steps:
                     width = 0.0 if is_sum else 1.1 - step / steps if cooling else 1.0
-                    slopes(paths, point, user, goal, gap, width)
+                    slopes(paths, point, user, terms, gap, width)
                     gradient(paths, point, user, gap, g)
-                    _move(point, reach[group], g, kept, step, steps, 0.5 * cooling, least)
+                    _step(point, reach, g, kept, step, steps, 0.5 * cooling, least)
                     continue
                 for k in range(cells):
-                    for lane in range(LANES):
-                        sinr = (
-                            paths[k, k, 2, lane] * point[1, k, lane] ** 2 / (gap * user[k, 2, lane])
-                        )
-                        se = min(math.log1p(sinr) / _LN_2, goal[2, k, lane])
-                        values[group, start, lane] += (
-                            se * (goal[0, k, lane] - goal[1, k, lane] * se / 2) / judged
-                        )
+                    sinr = paths[k, k, 2] * point[1, k] ** 2 / (gap * user[k, 2])
+                    se = np.minimum(np.log1p(sinr) / _LN_2, terms[2, k])
+                    value[start] += se * (terms[0, k] - terms[1, k] * se / 2) / judged
     return values

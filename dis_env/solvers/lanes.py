@@ -1,24 +1,23 @@
 """A network's blocks as the compiled solvers take them, and the steps that those solvers share.
 
 A cell's variables are its two amplitudes, x for steering and y = √d for data, in the symbols of
-`phy.hetnet`. Blocks are solved `LANES` at a time on the last axis, which the compiler turns into
-vector code. A complex number is two entries on the axis before that.
+`phy.hetnet`. Blocks are solved `LANES` at a time on the last axis, and a kernel takes each such row
+as one number, through `rows_of`. A complex number is two entries on the axis before that.
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dis_env._utils.arrays import Array, divide
-from dis_env._utils.compiled import kernel, stacked
+from dis_env._utils.compiled import LANES, kernel, rows_of, stacked
 from dis_env._utils.threads import in_parts
 from dis_env.phy.arrival import Arrival
 from dis_env.phy.hetnet import Cells
 from dis_env.phy.steering import best_rho, largest_rho
 
-LANES = 16
 GRAIN = 2.0**-25
 """The step between the powers, and between the ρ, that a float32 action can hold."""
 _ENTRIES_AT_ONCE = 2**14
@@ -152,20 +151,27 @@ def _packed(snr: Array, interference: Array, between: Array, rows: Array) -> tup
 def receive(paths: Array, macro: Array, point: Array, user: Array) -> None:
     """Fill in each user's residual of the macro (two parts), and then all that disturbs it."""
     for k in range(len(macro)):
-        for lane in range(LANES):
-            user[k, 0, lane], user[k, 1, lane] = macro[k, 0, lane], macro[k, 1, lane]
-            user[k, 2, lane] = 1.0
-    for j in range(len(macro)):
-        for k in range(len(macro)):
-            other = 1.0 if j != k else 0.0
-            for lane in range(LANES):
-                x, y = point[0, j, lane], point[1, j, lane]
-                user[k, 0, lane] -= paths[j, k, 0, lane] * x
-                user[k, 1, lane] -= paths[j, k, 1, lane] * x
-                user[k, 2, lane] += paths[j, k, 2, lane] * (y * y * other)
-    for k in range(len(macro)):
-        for lane in range(LANES):
-            user[k, 2, lane] += user[k, 0, lane] ** 2 + user[k, 1, lane] ** 2
+        real, imaginary, noise = macro[k, 0], macro[k, 1], 1.0
+        for j in range(len(macro)):
+            real = real - paths[j, k, 0] * point[0, j]
+            imaginary = imaginary - paths[j, k, 1] * point[0, j]
+            if j != k:
+                noise += paths[j, k, 2] * point[1, j] ** 2
+        user[k, 0], user[k, 1], user[k, 2] = real, imaginary, noise + (real**2 + imaginary**2)
+
+
+def along(paths: Array, user: Array, j: int, k: int) -> Any:
+    """The product of user k's residual with the path from station j, as vectors in the plane."""
+    return user[k, 0] * paths[j, k, 0] + user[k, 1] * paths[j, k, 1]
+
+
+def move(paths: Array, point: Array, user: Array, j: int, x: Any, y: Any) -> None:
+    """Give cell j these amplitudes, and bring each user's residual up to date."""
+    change = x - point[0, j]
+    point[0, j], point[1, j] = x, y
+    for k in range(len(user)):
+        user[k, 0] -= paths[j, k, 0] * change
+        user[k, 1] -= paths[j, k, 1] * change
 
 
 def project(h: Array, point: Array, mmse: bool, paths: Array, macro: Array, work: Array) -> None:
@@ -176,38 +182,28 @@ def project(h: Array, point: Array, mmse: bool, paths: Array, macro: Array, work
     cells, axes = h.shape[1], h.shape[2]
     for k in range(cells):
         for a in range(axes):
-            for lane in range(LANES):
-                work[a, axes, 0, lane], work[a, axes, 1, lane] = (
-                    h[k, k, a, 0, lane],
-                    h[k, k, a, 1, lane],
-                )
+            work[a, axes, 0], work[a, axes, 1] = h[k, k, a, 0], h[k, k, a, 1]
         if mmse:
             covariance(h, point, k, work)
             eliminate(work)
-        for lane in range(LANES):
-            work[axes, axes, 0, lane] = 1e-300
+        power = 1e-300
         for a in range(axes):
-            for lane in range(LANES):
-                work[axes, axes, 0, lane] += (
-                    work[a, axes, 0, lane] ** 2 + work[a, axes, 1, lane] ** 2
-                )
+            power += work[a, axes, 0] ** 2 + work[a, axes, 1] ** 2
+        scale = 1 / np.sqrt(power)
         for a in range(axes):
-            for lane in range(LANES):
-                scale = 1 / math.sqrt(work[axes, axes, 0, lane])
-                work[a, axes, 0, lane] *= scale
-                work[a, axes, 1, lane] *= scale
+            work[a, axes, 0] *= scale
+            work[a, axes, 1] *= scale
         for j in range(cells + 1):
-            out = paths[j, k] if j < cells else macro[k]
-            for lane in range(LANES):
-                out[0, lane], out[1, lane] = 0.0, 0.0
+            real, imaginary = 0.0, 0.0
             for a in range(axes):
-                for lane in range(LANES):
-                    u, v = work[a, axes, 0, lane], work[a, axes, 1, lane]
-                    out[0, lane] += u * h[j, k, a, 0, lane] + v * h[j, k, a, 1, lane]
-                    out[1, lane] += u * h[j, k, a, 1, lane] - v * h[j, k, a, 0, lane]
+                u, v = work[a, axes, 0], work[a, axes, 1]
+                real += u * h[j, k, a, 0] + v * h[j, k, a, 1]
+                imaginary += u * h[j, k, a, 1] - v * h[j, k, a, 0]
             if j < cells:
-                for lane in range(LANES):
-                    out[2, lane] = out[0, lane] ** 2 + out[1, lane] ** 2
+                paths[j, k, 0], paths[j, k, 1] = real, imaginary
+                paths[j, k, 2] = real**2 + imaginary**2
+            else:
+                macro[k, 0], macro[k, 1] = real, imaginary
 
 
 def covariance(h: Array, point: Array, k: int, work: Array) -> None:
@@ -215,83 +211,76 @@ def covariance(h: Array, point: Array, k: int, work: Array) -> None:
     cells, axes = h.shape[1], h.shape[2]
     for a in range(axes):
         for part in range(2):
-            for lane in range(LANES):
-                work[axes, a, part, lane] = h[cells, k, a, part, lane]
+            left = h[cells, k, a, part]
             for j in range(cells):
-                for lane in range(LANES):
-                    work[axes, a, part, lane] -= h[j, k, a, part, lane] * point[0, j, lane]
+                left = left - h[j, k, a, part] * point[0, j]
+            work[axes, a, part] = left
     for a in range(axes):
         for b in range(a, axes):
-            for lane in range(LANES):
-                p, q = work[axes, a, 0, lane], work[axes, a, 1, lane]
-                r, s = work[axes, b, 0, lane], work[axes, b, 1, lane]
-                work[a, b, 0, lane], work[a, b, 1, lane] = p * r + q * s + (a == b), q * r - p * s
+            p, q, r, s = work[axes, a, 0], work[axes, a, 1], work[axes, b, 0], work[axes, b, 1]
+            real, imaginary = p * r + q * s + (1 if a == b else 0), q * r - p * s
             for j in range(cells):
                 if j != k:
-                    for lane in range(LANES):
-                        p, q, data = (
-                            h[j, k, a, 0, lane],
-                            h[j, k, a, 1, lane],
-                            point[1, j, lane] ** 2,
-                        )
-                        r, s = h[j, k, b, 0, lane] * data, h[j, k, b, 1, lane] * data
-                        work[a, b, 0, lane] += p * r + q * s
-                        work[a, b, 1, lane] += q * r - p * s
+                    p, q, data = h[j, k, a, 0], h[j, k, a, 1], point[1, j] ** 2
+                    r, s = h[j, k, b, 0] * data, h[j, k, b, 1] * data
+                    real += p * r + q * s
+                    imaginary += q * r - p * s
+            work[a, b, 0], work[a, b, 1] = real, imaginary
 
 
 def eliminate(work: Array) -> None:
     """Solve the Hermitian system for its last column. Its pivots are at least 1, the noise."""
     axes = len(work) - 1
     for a in range(axes):
-        for lane in range(LANES):
-            work[a, a, 0, lane] = 1 / max(work[a, a, 0, lane], 1.0)
+        work[a, a, 0] = 1 / np.maximum(work[a, a, 0], 1.0)
         for b in range(a + 1, axes):
+            p, q = work[a, b, 0] * work[a, a, 0], work[a, b, 1] * work[a, a, 0]
             for c in range(b, axes + 1):
-                for lane in range(LANES):
-                    p, q = (
-                        work[a, b, 0, lane] * work[a, a, 0, lane],
-                        work[a, b, 1, lane] * work[a, a, 0, lane],
-                    )
-                    r, s = work[a, c, 0, lane], work[a, c, 1, lane]
-                    work[b, c, 0, lane] -= p * r + q * s
-                    work[b, c, 1, lane] -= p * s - q * r
+                r, s = work[a, c, 0], work[a, c, 1]
+                work[b, c, 0] -= p * r + q * s
+                work[b, c, 1] -= p * s - q * r
     for a in range(axes - 1, -1, -1):
         for b in range(a + 1, axes):
-            for lane in range(LANES):
-                p, q = work[a, b, 0, lane], work[a, b, 1, lane]
-                r, s = work[b, axes, 0, lane], work[b, axes, 1, lane]
-                work[a, axes, 0, lane] -= p * r - q * s
-                work[a, axes, 1, lane] -= p * s + q * r
-        for lane in range(LANES):
-            work[a, axes, 0, lane] *= work[a, a, 0, lane]
-            work[a, axes, 1, lane] *= work[a, a, 0, lane]
+            p, q, r, s = work[a, b, 0], work[a, b, 1], work[b, axes, 0], work[b, axes, 1]
+            work[a, axes, 0] -= p * r - q * s
+            work[a, axes, 1] -= p * s + q * r
+        work[a, axes, 0] *= work[a, a, 0]
+        work[a, axes, 1] *= work[a, a, 0]
 
 
 def overshoot(reach: Array, point: Array, before: Array, momentum: float) -> None:
     """Go beyond `point` by a share of the step from `before`, which then takes its place."""
     for j in range(len(reach)):
-        for lane in range(LANES):
-            x, y = point[0, j, lane], point[1, j, lane]
-            further_x = min(max(x + momentum * (x - before[0, j, lane]), 0.0), reach[j, lane])
-            further_y = max(y + momentum * (y - before[1, j, lane]), y / 4)  # 0 would be for good
-            scale = 1 / math.sqrt(max(further_x**2 + further_y**2, 1.0))
-            before[0, j, lane], before[1, j, lane] = x, y
-            point[0, j, lane], point[1, j, lane] = further_x * scale, further_y * scale
+        x, y = point[0, j], point[1, j]
+        further_x = np.minimum(np.maximum(x + momentum * (x - before[0, j]), 0.0), reach[j])
+        further_y = np.maximum(y + momentum * (y - before[1, j]), y / 4)  # 0 would be for good
+        scale = 1 / np.sqrt(np.maximum(further_x**2 + further_y**2, 1.0))
+        before[0, j], before[1, j] = x, y
+        point[0, j], point[1, j] = further_x * scale, further_y * scale
 
 
-def weighted_sums(matrix: Array, factors: Array, out: Array) -> None:
-    """Add Σ_j matrix[k, j]·factors[j] to each out[k], in order and four terms at a time."""
-    cells = len(factors)
-    for k in range(cells):
-        for j in range(0, cells - 3, 4):
-            for lane in range(LANES):
-                total = out[k, lane] + matrix[k, j, lane] * factors[j, lane]
-                total += matrix[k, j + 1, lane] * factors[j + 1, lane]
-                total += matrix[k, j + 2, lane] * factors[j + 2, lane]
-                out[k, lane] = total + matrix[k, j + 3, lane] * factors[j + 3, lane]
-        for j in range(cells - cells % 4, cells):
-            for lane in range(LANES):
-                out[k, lane] += matrix[k, j, lane] * factors[j, lane]
+def cross_gains(paths: Array, gains: Array) -> None:
+    """Fill in the power at user k of each other station j, as (k, j)."""
+    for j in range(len(paths)):
+        for k in range(len(paths)):
+            gains[k, j] = paths[j, k, 2]
+        gains[j, j] = 0.0
 
 
-HELPERS = receive, project, covariance, eliminate
+def add_heard(gains: Array, powers: Array, k: int, total: Any) -> Any:
+    """The total, and the power that user k hears from the other stations."""
+    for j in range(len(powers)):
+        total = total + gains[k, j] * powers[j]
+    return total
+
+
+def add_charged(gains: Array, prices: Array, j: int, total: Any) -> Any:
+    """The total, and the prices of station j's interference at the other users."""
+    for k in range(len(prices)):
+        total = total + gains[k, j] * prices[k]
+    return total
+
+
+WITH_STEERING = rows_of, receive, along, move, project, covariance, eliminate, overshoot
+"""The helpers of a kernel in which cells may steer."""
+WITHOUT_STEERING = rows_of, cross_gains, add_heard, add_charged, overshoot

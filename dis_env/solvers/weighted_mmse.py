@@ -8,26 +8,29 @@ textbook power control.
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env._utils.compiled import kernel
+from dis_env._utils.compiled import LANES, kernel, rows_of
 from dis_env.solvers.ascent import weighted_sum
 from dis_env.solvers.lanes import (
-    HELPERS,
-    LANES,
+    WITH_STEERING,
+    WITHOUT_STEERING,
     Known,
     Problem,
     Solution,
+    add_charged,
+    add_heard,
+    along,
     best_of,
+    cross_gains,
+    move,
     overshoot,
     project,
     receive,
     solve,
-    weighted_sums,
 )
 from dis_env.solvers.log_power import climb_in_log_power
 
@@ -103,134 +106,102 @@ def iterate(
     return points, (np.log1p(sinr) * weights[:, None]).sum(axis=2)
 
 
-def _update(
-    paths: Array, reach: Array, weights: Array, point: Array, user: Array, work: Array
-) -> None:
+def _update(paths: Array, reach: Array, weights: Array, point: Array, user: Array) -> None:
     """One step of each cell in turn. It replaces each disturbance by w·u², and adds b_y."""
     cells = len(reach)
     for k in range(cells):
-        for lane in range(LANES):
-            y, noise = point[1, k, lane], user[k, 2, lane]
-            signal = paths[k, k, 2, lane] * y
-            scale = weights[k, lane] * signal / (noise * (noise + signal * y))
-            user[k, 2, lane], user[k, 3, lane] = scale * y, scale * (noise + signal * y)
+        y, noise = point[1, k], user[k, 2]
+        signal = paths[k, k, 2] * y
+        total = noise + signal * y
+        scale = weights[k] * signal / (noise * total)
+        user[k, 2], user[k, 3] = scale * y, scale * total
     for j in range(cells):
-        for lane in range(LANES):
-            work[0, lane], work[1, lane] = 1e-300, 0.0
+        q, pull = 1e-300, 0.0
         for k in range(cells):
-            for lane in range(LANES):
-                along = (
-                    user[k, 0, lane] * paths[j, k, 0, lane]
-                    + user[k, 1, lane] * paths[j, k, 1, lane]
-                )
-                work[0, lane] += user[k, 2, lane] * paths[j, k, 2, lane]
-                work[1, lane] += user[k, 2, lane] * along
-        for lane in range(LANES):
-            q, b_y = work[0, lane], user[j, 3, lane]
-            b_x = max(work[1, lane] + q * point[0, j, lane], 0.0)
-            x = b_x / max(q, math.sqrt(b_x * b_x + b_y * b_y))
-            x = min(x, reach[j, lane], 1.0)
-            work[0, lane], work[1, lane] = x, min(b_y / q, math.sqrt(1 - x * x))
-        for lane in range(LANES):
-            work[2, lane] = work[0, lane] - point[0, j, lane]
-            point[0, j, lane], point[1, j, lane] = (
-                work[0, lane],
-                work[1, lane] * (work[1, lane] > 1e-30),
-            )
-        for k in range(cells):
-            for lane in range(LANES):
-                user[k, 0, lane] -= paths[j, k, 0, lane] * work[2, lane]
-                user[k, 1, lane] -= paths[j, k, 1, lane] * work[2, lane]
+            q += user[k, 2] * paths[j, k, 2]
+            pull += user[k, 2] * along(paths, user, j, k)
+        b_x, b_y = np.maximum(pull + q * point[0, j], 0.0), user[j, 3]
+        x = b_x / np.maximum(q, np.sqrt(b_x * b_x + b_y * b_y))
+        x = np.minimum(np.minimum(x, reach[j]), 1.0)
+        y = np.minimum(b_y / q, np.sqrt(1 - x * x))
+        move(paths, point, user, j, x, y * (y > 1e-30))
 
 
-@kernel(*HELPERS, _update, overshoot, allocates=True)
+@kernel(*WITH_STEERING, _update, allocates=True)
 def _iterate(
     all_paths: Array,
     macros: Array,
-    reach: Array,
+    reaches: Array,
     vectors: Array,
-    weights: Array,
+    all_weights: Array,
     points: Array,
     count: int,
     momentum: float,
 ) -> Array:
     """Move the points in place, and return their SINRs."""
     groups, starts, _, cells, _ = points.shape
-    sinr, axes = np.empty((groups, starts, cells, LANES)), vectors.shape[3]
-    user, work = np.empty((cells, 4, LANES)), np.empty((3, LANES))
-    filters = np.empty((axes + 1, axes + 1, 2, LANES))
+    sinrs, axes = np.empty((groups, starts, cells, LANES)), vectors.shape[3]
+    user = rows_of(np.empty((cells, 4, LANES)))
+    work = rows_of(np.empty((axes + 1, axes + 1, 2, LANES)))
     for group in range(groups):
-        paths, macro = all_paths[group].copy(), macros[group].copy()
+        paths, macro = rows_of(all_paths[group].copy()), rows_of(macros[group].copy())
+        reach, weights = rows_of(reaches[group]), rows_of(all_weights[group])
+        h = rows_of(vectors[group])
         for start in range(starts):
-            point = points[group, start]
-            before = point.copy()
+            point, sinr = rows_of(points[group, start]), rows_of(sinrs[group, start])
+            before = rows_of(points[group, start].copy())
             for iteration in range(count + 1):
                 if axes:
-                    project(vectors[group], point, True, paths, macro, filters)
+                    project(h, point, True, paths, macro, work)
                 receive(paths, macro, point, user)
                 if iteration < count:
-                    _update(paths, reach[group], weights[group], point, user, work)
+                    _update(paths, reach, weights, point, user)
                 if momentum > 0 and iteration < count - 2:
-                    overshoot(reach[group], point, before, momentum)
+                    overshoot(reach, point, before, momentum)
             for k in range(cells):
-                for lane in range(LANES):
-                    signal = paths[k, k, 2, lane] * point[1, k, lane] ** 2
-                    sinr[group, start, k, lane] = signal / user[k, 2, lane]
-    return sinr
+                sinr[k] = paths[k, k, 2] * point[1, k] ** 2 / user[k, 2]
+    return sinrs
 
 
-@kernel(weighted_sums, overshoot, allocates=True)
+@kernel(*WITHOUT_STEERING, allocates=True)
 def _iterate_powers(
-    paths: Array,
-    macro: Array,
-    reach: Array,
-    weights: Array,
+    all_paths: Array,
+    macros: Array,
+    reaches: Array,
+    all_weights: Array,
     points: Array,
     count: int,
     momentum: float,
 ) -> Array:
     """The same iteration where no cell steers, which needs the paths' powers alone."""
     groups, starts, _, cells, _ = points.shape
-    sinr = np.empty((groups, starts, cells, LANES))
-    caused, heard = np.empty((cells, cells, LANES)), np.empty((cells, cells, LANES))
-    factors, sums, b_y = (
-        np.empty((cells, LANES)),
-        np.empty((cells, LANES)),
-        np.empty((cells, LANES)),
-    )
+    sinrs = np.empty((groups, starts, cells, LANES))
+    gains, scratch = rows_of(np.empty((cells, cells, LANES))), rows_of(np.empty((3, cells, LANES)))
+    powers, prices, b_y = scratch[0], scratch[1], scratch[2]
     for group in range(groups):
-        for j in range(cells):
-            for k in range(cells):
-                for lane in range(LANES):
-                    caused[j, k, lane] = paths[group, j, k, 2, lane]
-                    heard[k, j, lane] = paths[group, j, k, 2, lane] * (j != k)
+        paths, macro = rows_of(all_paths[group]), rows_of(macros[group])
+        reach, weights = rows_of(reaches[group]), rows_of(all_weights[group])
+        cross_gains(paths, gains)
         for start in range(starts):
-            point = points[group, start]
-            before, y = point.copy(), point[1]
+            point, sinr = rows_of(points[group, start]), rows_of(sinrs[group, start])
+            before, y = rows_of(points[group, start].copy()), point[1]
             for iteration in range(count + 1):
                 for k in range(cells):
-                    for lane in range(LANES):
-                        factors[k, lane], sums[k, lane] = y[k, lane] * y[k, lane], 1.0
-                weighted_sums(heard, factors, sums)
+                    powers[k] = y[k] ** 2
+                for k in range(cells):
+                    noise = add_heard(gains, powers, k, 1 + macro[k, 0] ** 2)
+                    signal = paths[k, k, 2] * y[k]
+                    total = noise + signal * y[k]
+                    scale = weights[k] * signal / (noise * total)
+                    prices[k], b_y[k] = scale * y[k], scale * total
+                    if iteration == count:
+                        sinr[k] = signal * y[k] / noise
                 if iteration == count:
                     break
-                for k in range(cells):
-                    for lane in range(LANES):
-                        noise = sums[k, lane] + macro[group, k, 0, lane] ** 2
-                        signal = caused[k, k, lane] * y[k, lane]
-                        total = noise + signal * y[k, lane]
-                        scale = weights[group, k, lane] * signal / (noise * total)
-                        factors[k, lane], b_y[k, lane] = scale * y[k, lane], scale * total
-                        sums[k, lane] = 1e-300
-                weighted_sums(caused, factors, sums)
-                for k in range(cells):
-                    for lane in range(LANES):
-                        amplitude = min(b_y[k, lane] / sums[k, lane], 1.0)
-                        y[k, lane] = amplitude * (amplitude > 1e-30)
+                for j in range(cells):
+                    q = add_charged(gains, prices, j, 1e-300 + paths[j, j, 2] * prices[j])
+                    amplitude = np.minimum(b_y[j] / q, 1.0)
+                    y[j] = amplitude * (amplitude > 1e-30)
                 if momentum > 0 and iteration < count - 2:
-                    overshoot(reach[group], point, before, momentum)
-            for k in range(cells):
-                for lane in range(LANES):
-                    noise = sums[k, lane] + macro[group, k, 0, lane] ** 2
-                    sinr[group, start, k, lane] = caused[k, k, lane] * factors[k, lane] / noise
-    return sinr
+                    overshoot(reach, point, before, momentum)
+    return sinrs
