@@ -85,14 +85,19 @@ def solve(known: Known, weights: Array, method: Callable[[Problem], Array]) -> l
         problem = Problem(paths, macro, *rest, in_lanes(weights[rows]), *flags, rows)
         return np.moveaxis(method(problem), -1, 1).reshape(len(rows), -1, 2, count)
 
-    padded = np.arange(copies + -copies % LANES).clip(max=copies - 1)
-    size = max(_ENTRIES_AT_ONCE // count**2 // LANES, 1) * LANES
-    points = np.concatenate(in_parts(lambda rows: part(padded[rows]), copies, size))[:copies]
+    points = in_padded_parts(part, copies, count)
     found = [
         Solution(divide(x, reach), np.minimum(x * x + y * y, 1))
         for x, y in points.transpose(1, 2, 0, 3)
     ]
     return [_affordable(cells, *one) for one in found] if known.steering else found
+
+
+def in_padded_parts(function: Callable[[Array], Array], blocks: int, cells: int) -> Array:
+    """A row for each block, from a function of the numbers of whole groups of blocks."""
+    padded = np.arange(blocks + -blocks % LANES).clip(max=blocks - 1)
+    size = max(_ENTRIES_AT_ONCE // cells**2 // LANES, 1) * LANES
+    return np.concatenate(in_parts(lambda rows: function(padded[rows]), blocks, size))[:blocks]
 
 
 def as_action(cells: Cells, solution: Solution) -> Solution:
@@ -259,28 +264,19 @@ def overshoot(reach: Array, point: Array, before: Array, momentum: float) -> Non
         point[0, j], point[1, j] = further_x * scale, further_y * scale
 
 
-def cross_gains(paths: Array, gains: Array) -> None:
-    """Fill in the power at user k of each other station j, as (k, j)."""
-    for j in range(len(paths)):
-        for k in range(len(paths)):
-            gains[k, j] = paths[j, k, 2]
-        gains[j, j] = 0.0
-
-
-def add_heard(gains: Array, powers: Array, k: int, total: Any) -> Any:
-    """The total, and the power that user k hears from the other stations."""
-    for j in range(len(powers)):
+def add_heard(gains: Array, powers: Array, count: int, k: int, total: Any) -> Any:
+    """The total, and the power that user k hears from the first `count` stations."""
+    for j in range(count):
         total = total + gains[k, j] * powers[j]
     return total
 
 
-def add_charged(gains: Array, prices: Array, j: int, total: Any) -> Any:
-    """The total, and the prices of station j's interference at the other users."""
-    for k in range(len(prices)):
+def add_charged(gains: Array, prices: Array, count: int, j: int, total: Any) -> Any:
+    """The total, and the prices of station j's interference at the first `count` users."""
+    for k in range(count):
         total = total + gains[k, j] * prices[k]
     return total
 
 
 WITH_STEERING = rows_of, receive, along, move, project, covariance, eliminate, overshoot
 """The helpers of a kernel in which cells may steer."""
-WITHOUT_STEERING = rows_of, cross_gains, add_heard, add_charged, overshoot

@@ -10,8 +10,6 @@ benefit less what it is charged, so without momentum no step lowers a weighted s
 Under a cap, a user's weight is a multiplier, which falls for as long as its SE is above the cap.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dis_env._utils.arrays import Array
@@ -19,21 +17,16 @@ from dis_env._utils.compiled import LANES, kernel, rows_of
 from dis_env.solvers.ascent import Objective
 from dis_env.solvers.lanes import (
     WITH_STEERING,
-    WITHOUT_STEERING,
     Problem,
     add_charged,
     add_heard,
     along,
-    cross_gains,
     in_lanes,
     move,
     overshoot,
     project,
     receive,
 )
-
-_SETTLED = 1e-6
-"""The relative change in every power below which a climb has converged."""
 
 
 def climb_in_log_power(
@@ -139,18 +132,7 @@ def _climb(
     return sinrs
 
 
-def _respond_in_power(gains: Array, benefits: Array, prices: Array, y: Array, moving: Any) -> Any:
-    """Step the lanes that are `moving`, and return those of them that have not converged."""
-    changed = 0.0
-    for j in range(len(y)):
-        new = np.sqrt(np.minimum(benefits[j] / add_charged(gains, prices, j, 1e-300), 1.0))
-        new = np.where(new > 1e-30, new, 0.0)
-        changed += np.fabs(new - y[j]) > _SETTLED * y[j]
-        y[j] = np.where(moving, new, y[j])
-    return np.minimum(moving, changed)
-
-
-@kernel(*WITHOUT_STEERING, _reweigh, _charge, _respond_in_power, allocates=True)
+@kernel(rows_of, add_heard, add_charged, overshoot, _reweigh, _charge, allocates=True)
 def _climb_powers(
     all_paths: Array,
     macros: Array,
@@ -171,26 +153,30 @@ def _climb_powers(
     for group in range(groups):
         paths, macro = rows_of(all_paths[group]), rows_of(macros[group])
         reach, terms = rows_of(reaches[group]), rows_of(all_terms[group])
-        cross_gains(paths, gains)
+        for j in range(cells):
+            for k in range(cells):
+                gains[k, j] = paths[j, k, 2]
+            gains[j, j] = 0.0
         for start in range(starts):
             point, sinr = rows_of(points[group, start]), rows_of(sinrs[group, start])
-            before, y, moving = rows_of(points[group, start].copy()), point[1], 1.0
+            before, y = rows_of(points[group, start].copy()), point[1]
             for k in range(cells):
                 weights[k] = multipliers[k] = terms[0, k]
             for step in range(steps + 1):
                 for k in range(cells):
                     powers[k] = y[k] ** 2
                 for k in range(cells):
-                    noise[k] = add_heard(gains, powers, k, 1 + macro[k, 0] ** 2)
+                    noise[k] = add_heard(gains, powers, cells, k, 1 + macro[k, 0] ** 2)
                     sinr[k] = paths[k, k, 2] * powers[k] / (gap * noise[k])
-                if step == steps or not np.any(moving):
+                if step == steps:
                     break
                 if not is_sum:
                     _reweigh(terms, sinr, multipliers, weights)
                 _charge(sinr, noise, weights, benefits, prices)
-                unsettled = _respond_in_power(gains, benefits, prices, y, moving)
-                if momentum == 0 and is_sum:  # or else a power may rest, and then move again
-                    moving = unsettled
+                for j in range(cells):
+                    charged = add_charged(gains, prices, cells, j, 1e-300)
+                    new = np.sqrt(np.minimum(benefits[j] / charged, 1.0))
+                    y[j] = np.where(new > 1e-30, new, 0.0)
                 if momentum > 0 and step < steps - 2:
                     overshoot(reach, point, before, momentum)
     return sinrs

@@ -23,7 +23,7 @@ from dis_env.solvers import weighted_mmse
 from dis_env.solvers.ascent import weighted_sum
 from dis_env.solvers.branch_and_bound import certify
 from dis_env.solvers.hetnet_search import search_unrounded
-from dis_env.solvers.lanes import Known, Solution
+from dis_env.solvers.lanes import Known
 
 MAX_CERTIFIED_LINKS = 10
 _MOST_BOXES = 2 * 10**7
@@ -81,12 +81,11 @@ def wmmse(
         momentum=checks.number("momentum", momentum, 0, 1),
         starts=checks.integer("starts", starts, 1, 4096),
     )
-    method = weighted_mmse.converged_wmmse
     if iterations is not None:
         variant = variant._replace(iterations=checks.integer("iterations", iterations, 0, 10**7))
-        method = weighted_mmse.wmmse
     array = _checked_gains(gains, as_is)
-    return _solved(array, _checked_weights(weights, array), partial(method, variant=variant))
+    method = partial(weighted_mmse.wmmse_on_gains, variant=variant, converge=iterations is None)
+    return _solved(array, _checked_weights(weights, array), method)
 
 
 def search(gains: ArrayLike, weights: ArrayLike | None = None, *, as_is: bool = False) -> Array:
@@ -101,7 +100,7 @@ def search(gains: ArrayLike, weights: ArrayLike | None = None, *, as_is: bool = 
     """
     array = _checked_gains(gains, as_is)
     each = _checked_weights(weights, array)
-    found = _solved(array, each, lambda known, w: search_unrounded(known, weighted_sum(w)))
+    found = _solved(array, each, _searched)
     converged = wmmse(array, each, as_is=True)
     lead = ((_se(array, found) - _se(array, converged)) * each).sum(axis=-1, keepdims=True)
     return np.where(lead >= 0, found, converged)
@@ -205,14 +204,18 @@ def _checked_weights(weights: Any, gains: Array) -> Array:
         raise InputError(f"weights is {each.shape}, but must fit {gains.shape[:-1]}.") from None
 
 
-def _solved(array: Array, weights: Array, method: Callable[[Known, Array], Solution]) -> Array:
+def _solved(array: Array, weights: Array, method: Callable[[Array, Array], Array]) -> Array:
+    """The powers from a method that takes one leading axis."""
     links = array.shape[-1]
     if not array.size:
         return np.empty(array.shape[:-1])
-    blocks = array.reshape(-1, links, links)
-    snr, paths = blocks.diagonal(0, 1, 2).copy(), np.sqrt(blocks)
-    paths[:, np.arange(links), np.arange(links)] = 0
-    found = method(
-        Known(Cells(snr, 0 * snr, paths), steering=False), weights.reshape(-1, links).copy()
-    )
-    return found.fractions.reshape(array.shape[:-1])
+    powers = method(array.reshape(-1, links, links), weights.reshape(-1, links))
+    return powers.reshape(array.shape[:-1])
+
+
+def _searched(gains: Array, weights: Array) -> Array:
+    own = np.arange(gains.shape[-1])
+    snr, paths = gains[:, own, own], np.sqrt(gains)
+    paths[:, own, own] = 0
+    known = Known(Cells(snr, 0 * snr, paths), steering=False)
+    return search_unrounded(known, weighted_sum(weights.copy())).fractions

@@ -14,25 +14,22 @@ import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import LANES, kernel, rows_of
-from dis_env.solvers.ascent import weighted_sum
 from dis_env.solvers.lanes import (
     WITH_STEERING,
-    WITHOUT_STEERING,
     Known,
     Problem,
     Solution,
-    add_charged,
-    add_heard,
     along,
     best_of,
-    cross_gains,
+    in_lanes,
+    in_padded_parts,
     move,
     overshoot,
     project,
     receive,
     solve,
 )
-from dis_env.solvers.log_power import climb_in_log_power
+from dis_env.solvers.power_wmmse import iterate_powers
 
 MOMENTUM, FAINT = 0.97, 0.03
 _MOST_STEPS = 10_000
@@ -56,20 +53,20 @@ def wmmse(known: Known, weights: Array, variant: Variant = VARIANTS["wmmse"]) ->
     return solve(known, weights, lambda problem: from_starts(problem, *variant)[0])[0]
 
 
-def converged_wmmse(known: Known, weights: Array, variant: Variant) -> Solution:
-    """The same for power control, with each start then taken to a fixed point of WMMSE.
+def wmmse_on_gains(gains: Array, weights: Array, variant: Variant, converge: bool) -> Array:
+    """The same for power control on gains (blocks, K, K), and if asked on to a fixed point."""
+    blocks, links = weights.shape
+    manner = variant.iterations, variant.momentum, _MOST_STEPS if converge else 0
 
-    At a high SNR that takes WMMSE about as many iterations as the SINR, so steps in log-power,
-    which have the same fixed points, go the rest of the way.
-    """
+    def part(rows: Array) -> Array:
+        each = in_lanes(weights[rows])
+        by_lane = gains[rows].reshape(-1, LANES, links, links).transpose(0, 2, 3, 1)
+        starts = (each[:, None] > 0) * amplitudes(links, variant.starts)[:, 0]
+        y, sums = iterate_powers(by_lane, np.ones_like(each), each, starts, *manner)
+        best = np.take_along_axis(y, sums.argmax(axis=1)[:, None, None], 1)[:, 0]
+        return best.swapaxes(1, 2).reshape(len(rows), links) ** 2
 
-    def method(problem: Problem) -> Array:
-        starts = problem.paper[:, None] * amplitudes(problem.macro.shape[1], variant.starts)
-        points = iterate(problem, starts, variant.iterations, variant.momentum)[0]
-        goal = weighted_sum(weights)
-        return best_of(climb_in_log_power(problem, goal, points, _MOST_STEPS))[0]
-
-    return solve(known, weights, method)[0]
+    return in_padded_parts(part, blocks, links)
 
 
 def from_starts(
@@ -98,11 +95,13 @@ def iterate(
     a high SNR, but no longer certain to rise.
     """
     points, weights = np.array(starts, order="C"), problem.weights
-    if problem.steering or problem.mmse:
-        vectors = problem.vectors if problem.mmse else problem.vectors[:, :, :, :0].copy()
-        sinr = _iterate.run(*problem[:3], vectors, weights, points, iterations, float(momentum))
-    else:
-        sinr = _iterate_powers.run(*problem[:3], weights, points, iterations, float(momentum))
+    if not (problem.steering or problem.mmse):
+        gains, floor = problem.paths[:, :, :, 2].swapaxes(1, 2), 1 + problem.macro[:, :, 0] ** 2
+        y, sums = iterate_powers(gains, floor, weights, points[:, :, 1], iterations, momentum)
+        points[:, :, 1] = y
+        return points, sums
+    vectors = problem.vectors if problem.mmse else problem.vectors[:, :, :, :0].copy()
+    sinr = _iterate.run(*problem[:3], vectors, weights, points, iterations, float(momentum))
     return points, (np.log1p(sinr) * weights[:, None]).sum(axis=2)
 
 
@@ -160,48 +159,4 @@ def _iterate(
                     overshoot(reach, point, before, momentum)
             for k in range(cells):
                 sinr[k] = paths[k, k, 2] * point[1, k] ** 2 / user[k, 2]
-    return sinrs
-
-
-@kernel(*WITHOUT_STEERING, allocates=True)
-def _iterate_powers(
-    all_paths: Array,
-    macros: Array,
-    reaches: Array,
-    all_weights: Array,
-    points: Array,
-    count: int,
-    momentum: float,
-) -> Array:
-    """The same iteration where no cell steers, which needs the paths' powers alone."""
-    groups, starts, _, cells, _ = points.shape
-    sinrs = np.empty((groups, starts, cells, LANES))
-    gains, scratch = rows_of(np.empty((cells, cells, LANES))), rows_of(np.empty((3, cells, LANES)))
-    powers, prices, b_y = scratch[0], scratch[1], scratch[2]
-    for group in range(groups):
-        paths, macro = rows_of(all_paths[group]), rows_of(macros[group])
-        reach, weights = rows_of(reaches[group]), rows_of(all_weights[group])
-        cross_gains(paths, gains)
-        for start in range(starts):
-            point, sinr = rows_of(points[group, start]), rows_of(sinrs[group, start])
-            before, y = rows_of(points[group, start].copy()), point[1]
-            for iteration in range(count + 1):
-                for k in range(cells):
-                    powers[k] = y[k] ** 2
-                for k in range(cells):
-                    noise = add_heard(gains, powers, k, 1 + macro[k, 0] ** 2)
-                    signal = paths[k, k, 2] * y[k]
-                    total = noise + signal * y[k]
-                    scale = weights[k] * signal / (noise * total)
-                    prices[k], b_y[k] = scale * y[k], scale * total
-                    if iteration == count:
-                        sinr[k] = signal * y[k] / noise
-                if iteration == count:
-                    break
-                for j in range(cells):
-                    q = add_charged(gains, prices, j, 1e-300 + paths[j, j, 2] * prices[j])
-                    amplitude = np.minimum(b_y[j] / q, 1.0)
-                    y[j] = amplitude * (amplitude > 1e-30)
-                if momentum > 0 and iteration < count - 2:
-                    overshoot(reach, point, before, momentum)
     return sinrs
