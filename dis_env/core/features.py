@@ -1,6 +1,7 @@
 """The pieces that observations are made of. All are float32, on a fixed scale."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def clipped(power: float) -> float:
     return min(max(power, _SMALLEST), _LARGEST)
 
 
-def log_scale_of(power: float) -> float:
+def log_scale_of(power: float) -> Any:
     """`log_scale` of one number, for kernels."""
     return np.log(np.float32(clipped(power))) * _PER_NEPER
 

@@ -61,7 +61,8 @@ def cells_of(between: Array, h1: Array, h10: Array, pico_gains: Array, macro_gai
 def own_links(between: Array) -> Array:
     """Each station's channel to its own user, (..., K, rx, tx)."""
     *batch, cells, _, rx, tx = between.shape
-    return between.reshape(*batch, cells**2, rx, tx).take(np.arange(cells) * (cells + 1), -3)
+    diagonal = np.arange(cells) * (cells + 1)  # `take` is quicker than indexing two axes
+    return np.asarray(between.reshape(*batch, cells**2, rx, tx).take(diagonal, axis=-3))
 
 
 def _aim(between: Array, filters: Array, macro: Array, ears: Array, beams: Array) -> None:

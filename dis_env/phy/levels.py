@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, to_db
+from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.checks import InputError
 
 _LOWEST_DB, _HIGHEST_DB = -40, 120
@@ -10,11 +10,11 @@ _LOWEST_DB, _HIGHEST_DB = -40, 120
 
 def check_median_snr(name: str, gains: Array, remedy: str) -> None:
     """Refuse gains, (..., K, K), whose own links have a median SNR that no radio has."""
-    own = gains.diagonal(0, -2, -1)
-    live = own[own > 0]
-    if not live.size:
+    own = gains.diagonal(0, -2, -1).copy()
+    usual = np.count_nonzero((own >= from_db(_LOWEST_DB)) & (own <= from_db(_HIGHEST_DB)))
+    if 2 * usual > own.size or not own.any():  # counting is far quicker than a median
         return
-    median = float(to_db(np.median(live)))
+    median = float(to_db(np.median(own[own > 0])))
     if median < _LOWEST_DB:
         cause = "as if they were path gains that are not yet over the noise"
     elif median > _HIGHEST_DB:

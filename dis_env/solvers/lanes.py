@@ -85,7 +85,7 @@ def solve(known: Known, weights: Array, method: Callable[[Problem], Array]) -> l
         problem = Problem(paths, macro, *rest, in_lanes(weights[rows]), *flags, rows)
         return np.moveaxis(method(problem), -1, 1).reshape(len(rows), -1, 2, count)
 
-    points = in_padded_parts(part, copies, count)
+    points = in_padded_parts(part, copies, _ENTRIES_AT_ONCE // count**2)
     found = [
         Solution(divide(x, reach), np.minimum(x * x + y * y, 1))
         for x, y in points.transpose(1, 2, 0, 3)
@@ -93,10 +93,10 @@ def solve(known: Known, weights: Array, method: Callable[[Problem], Array]) -> l
     return [_affordable(cells, *one) for one in found] if known.steering else found
 
 
-def in_padded_parts(function: Callable[[Array], Array], blocks: int, cells: int) -> Array:
+def in_padded_parts(function: Callable[[Array], Array], blocks: int, at_once: int) -> Array:
     """A row for each block, from a function of the numbers of whole groups of blocks."""
     padded = np.arange(blocks + -blocks % LANES).clip(max=blocks - 1)
-    size = max(_ENTRIES_AT_ONCE // cells**2 // LANES, 1) * LANES
+    size = max(at_once // LANES, 1) * LANES
     return np.concatenate(in_parts(lambda rows: function(padded[rows]), blocks, size))[:blocks]
 
 
@@ -262,20 +262,6 @@ def overshoot(reach: Array, point: Array, before: Array, momentum: float) -> Non
         scale = 1 / np.sqrt(np.maximum(further_x**2 + further_y**2, 1.0))
         before[0, j], before[1, j] = x, y
         point[0, j], point[1, j] = further_x * scale, further_y * scale
-
-
-def add_heard(gains: Array, powers: Array, count: int, k: int, total: Any) -> Any:
-    """The total, and the power that user k hears from the first `count` stations."""
-    for j in range(count):
-        total = total + gains[k, j] * powers[j]
-    return total
-
-
-def add_charged(gains: Array, prices: Array, count: int, j: int, total: Any) -> Any:
-    """The total, and the prices of station j's interference at the first `count` users."""
-    for k in range(count):
-        total = total + gains[k, j] * prices[k]
-    return total
 
 
 WITH_STEERING = rows_of, receive, along, move, project, covariance, eliminate, overshoot

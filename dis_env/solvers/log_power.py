@@ -18,8 +18,6 @@ from dis_env.solvers.ascent import Objective
 from dis_env.solvers.lanes import (
     WITH_STEERING,
     Problem,
-    add_charged,
-    add_heard,
     along,
     in_lanes,
     move,
@@ -132,7 +130,7 @@ def _climb(
     return sinrs
 
 
-@kernel(rows_of, add_heard, add_charged, overshoot, _reweigh, _charge, allocates=True)
+@kernel(rows_of, overshoot, _reweigh, _charge, allocates=True)
 def _climb_powers(
     all_paths: Array,
     macros: Array,
@@ -166,7 +164,10 @@ def _climb_powers(
                 for k in range(cells):
                     powers[k] = y[k] ** 2
                 for k in range(cells):
-                    noise[k] = add_heard(gains, powers, cells, k, 1 + macro[k, 0] ** 2)
+                    heard = 1 + macro[k, 0] ** 2
+                    for j in range(cells):
+                        heard += gains[k, j] * powers[j]
+                    noise[k] = heard
                     sinr[k] = paths[k, k, 2] * powers[k] / (gap * noise[k])
                 if step == steps:
                     break
@@ -174,7 +175,9 @@ def _climb_powers(
                     _reweigh(terms, sinr, multipliers, weights)
                 _charge(sinr, noise, weights, benefits, prices)
                 for j in range(cells):
-                    charged = add_charged(gains, prices, cells, j, 1e-300)
+                    charged = 1e-300
+                    for k in range(cells):
+                        charged += gains[k, j] * prices[k]
                     new = np.sqrt(np.minimum(benefits[j] / charged, 1.0))
                     y[j] = np.where(new > 1e-30, new, 0.0)
                 if momentum > 0 and step < steps - 2:

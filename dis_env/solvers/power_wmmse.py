@@ -4,16 +4,19 @@ A link that is off stays off, and most links of a dense network soon are. They a
 arrays as the iteration goes on, which changes no sum.
 """
 
+from typing import Any
+
 import numpy as np
 
 from dis_env._utils.arrays import Array
 from dis_env._utils.compiled import LANES, kernel, rows_of
-from dis_env.solvers.lanes import add_charged, add_heard
 
 _SETTLED = 1e-6
 """The relative change in every amplitude below which a block has converged."""
 _OWN, _FLOOR, _WEIGHT, _Y, _BEFORE, _LINK = range(6)
-"""The rows of a state: each link's own gain, noise, weight, two last amplitudes, and number."""
+"""A link's state: its own gain, outside noise, weight, last two amplitudes, and number."""
+_POWER, _NOISE, _PRICE, _B_Y, _CHARGED = range(5)
+"""What follows from the state in each iteration."""
 
 
 def iterate_powers(
@@ -62,7 +65,7 @@ def _drop_off_links(cross: Array, state: Array, count: int, kept: Array) -> int:
         for k in range(count):
             zeros += state[_Y, k, lane] == 0
         off = min(off, zeros)
-    if 4 * off < count:  # too few to repay the moves
+    if 6 * off < count:  # too few to repay the moves
         return count
     for lane in range(LANES):
         dropped = 0
@@ -79,11 +82,50 @@ def _drop_off_links(cross: Array, state: Array, count: int, kept: Array) -> int:
     return count - off
 
 
-@kernel(rows_of, add_heard, add_charged, _load, _drop_off_links, allocates=True)
+def _charge(cross: Array, state: Array, count: int, work: Array) -> None:
+    """Fill in `work`. Each receiver's gains serve both sums while they are in the cache."""
+    for k in range(count):
+        work[_POWER, k], work[_CHARGED, k] = state[_Y, k] ** 2, 1e-300
+    for k in range(count):
+        noise = state[_FLOOR, k]
+        for j in range(count):
+            noise = noise + cross[k, j] * work[_POWER, j]
+        signal = state[_OWN, k] * state[_Y, k]
+        total = noise + signal * state[_Y, k]
+        scale = state[_WEIGHT, k] * signal / (noise * total)
+        price = scale * state[_Y, k]
+        work[_NOISE, k], work[_PRICE, k], work[_B_Y, k] = noise, price, scale * total
+        for j in range(count):
+            work[_CHARGED, j] += cross[k, j] * price
+
+
+def _update(state: Array, count: int, work: Array, momentum: float) -> None:
+    """Take WMMSE's step, and overshoot it by a share of its length."""
+    for j in range(count):
+        q = work[_CHARGED, j] + state[_OWN, j] * work[_PRICE, j]
+        y = np.minimum(work[_B_Y, j] / q, 1.0)
+        state[_Y, j] = y = np.where(y > 1e-30, y, 0.0)
+        if momentum > 0:
+            further = np.maximum(y + momentum * (y - state[_BEFORE, j]), y / 4)
+            state[_Y, j], state[_BEFORE, j] = np.minimum(further, 1.0), y
+
+
+def _settle(state: Array, count: int, work: Array, moving: Any) -> Any:
+    """Step the `moving` lanes as `log_power` does, and return those that have not converged."""
+    changed = 0.0
+    for j in range(count):
+        y = np.sqrt(np.minimum(work[_PRICE, j] * work[_NOISE, j] / work[_CHARGED, j], 1.0))
+        y = np.where(y > 1e-30, y, 0.0)
+        changed += np.fabs(y - state[_Y, j]) > _SETTLED * state[_Y, j]
+        state[_Y, j] = np.where(moving, y, state[_Y, j])
+    return np.minimum(moving, changed)
+
+
+@kernel(rows_of, _load, _drop_off_links, _charge, _update, _settle, allocates=True)
 def _iterate(
-    all_gains: Array,
-    floors: Array,
-    all_weights: Array,
+    gains: Array,
+    floor: Array,
+    weights: Array,
     reached: Array,
     sums: Array,
     iterations: int,
@@ -92,48 +134,25 @@ def _iterate(
 ) -> None:
     groups, starts, links, _ = reached.shape
     cross, state = np.empty((links, links, LANES)), np.empty((6, links, LANES))
-    gains, rows, kept = rows_of(cross), rows_of(state), np.empty((links, LANES), np.uint32)
-    own, floor, weights = rows[_OWN], rows[_FLOOR], rows[_WEIGHT]
-    y, before, scratch = rows[_Y], rows[_BEFORE], rows_of(np.empty((4, links, LANES)))
-    powers, noise, prices, b_y = scratch[0], scratch[1], scratch[2], scratch[3]
+    cross_rows, rows, work = rows_of(cross), rows_of(state), rows_of(np.empty((5, links, LANES)))
+    kept = np.empty((links, LANES), np.uint32)
     for group in range(groups):
         for start in range(starts):
-            result = reached[group, start]
-            _load(all_gains[group], floors[group], all_weights[group], result, cross, state)
-            count, moving = links, 1.0
+            y, count, moving = reached[group, start], links, 1.0
+            _load(gains[group], floor[group], weights[group], y, cross, state)
             for step in range(iterations + settling + 1):
                 if step % 8 == 7:
                     count = _drop_off_links(cross, state, count, kept)
-                for k in range(count):
-                    powers[k] = y[k] ** 2
-                for k in range(count):
-                    noise[k] = add_heard(gains, powers, count, k, floor[k])
+                _charge(cross_rows, rows, count, work)
                 if step == iterations + settling or not np.any(moving):
                     break
-                for k in range(count):
-                    total = noise[k] + own[k] * powers[k]
-                    scale = weights[k] * own[k] * y[k] / (noise[k] * total)
-                    prices[k], b_y[k] = scale * y[k], scale * total
-                changed = 0.0
-                for j in range(count):
-                    charged = add_charged(gains, prices, count, j, 1e-300)
-                    if step < iterations:
-                        new = np.minimum(b_y[j] / (charged + own[j] * prices[j]), 1.0)
-                        y[j] = np.where(new > 1e-30, new, 0.0)
-                    else:
-                        new = np.sqrt(np.minimum(prices[j] * noise[j] / charged, 1.0))
-                        new = np.where(new > 1e-30, new, 0.0)
-                        changed += np.fabs(new - y[j]) > _SETTLED * y[j]
-                        y[j] = np.where(moving, new, y[j])
-                if step >= iterations:
-                    moving = np.minimum(moving, changed)
-                if momentum > 0 and step < iterations - 2:
-                    for k in range(count):
-                        further = np.maximum(y[k] + momentum * (y[k] - before[k]), y[k] / 4)
-                        before[k] = y[k]
-                        y[k] = np.minimum(further, 1.0)
-            result[:] = 0.0
+                if step < iterations:
+                    _update(rows, count, work, momentum if step < iterations - 2 else 0.0)
+                else:
+                    moving = _settle(rows, count, work, moving)
+            y[:] = 0.0
             for k in range(count):
-                rows_of(sums)[group, start] += weights[k] * np.log1p(own[k] * powers[k] / noise[k])
+                sinr = rows[_OWN, k] * work[_POWER, k] / work[_NOISE, k]
+                rows_of(sums)[group, start] += rows[_WEIGHT, k] * np.log1p(sinr)
                 for lane in range(LANES):
-                    result[int(state[_LINK, k, lane]), lane] = state[_Y, k, lane]
+                    y[int(state[_LINK, k, lane]), lane] = state[_Y, k, lane]

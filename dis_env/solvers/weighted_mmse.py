@@ -33,6 +33,7 @@ from dis_env.solvers.power_wmmse import iterate_powers
 
 MOMENTUM, FAINT = 0.97, 0.03
 _MOST_STEPS = 10_000
+_GAINS_AT_ONCE = 2**17
 
 
 class Variant(NamedTuple):
@@ -60,13 +61,14 @@ def wmmse_on_gains(gains: Array, weights: Array, variant: Variant, converge: boo
 
     def part(rows: Array) -> Array:
         each = in_lanes(weights[rows])
-        by_lane = gains[rows].reshape(-1, LANES, links, links).transpose(0, 2, 3, 1)
+        taken = gains[rows] if rows[-1] == blocks - 1 else gains[rows[0] : rows[-1] + 1]  # no copy
+        by_lane = taken.reshape(-1, LANES, links, links).transpose(0, 2, 3, 1)
         starts = (each[:, None] > 0) * amplitudes(links, variant.starts)[:, 0]
         y, sums = iterate_powers(by_lane, np.ones_like(each), each, starts, *manner)
         best = np.take_along_axis(y, sums.argmax(axis=1)[:, None, None], 1)[:, 0]
-        return best.swapaxes(1, 2).reshape(len(rows), links) ** 2
+        return np.asarray(best.swapaxes(1, 2).reshape(len(rows), links) ** 2)
 
-    return in_padded_parts(part, blocks, links)
+    return in_padded_parts(part, blocks, _GAINS_AT_ONCE // links**2)
 
 
 def from_starts(
