@@ -32,7 +32,7 @@ register("DIS/HexPowerControl-v0", HexPowerControl)
 register("DIS/PracticalHetNet-v0", PracticalHetNet)
 register("DIS/TrafficHetNet-v0", TrafficHetNet)
 
-_NETWORK_IDS: dict[type, str] = {
+NETWORK_IDS: dict[type, str] = {
     kind: env_id for env_id, (kind, _) in TASKS.items() if issubclass(kind, StagedNetwork)
 }
 
@@ -43,7 +43,7 @@ def parent_id(env_id: str) -> str:
     That network's tuned hyperparameters hold for it.
     """
     kind = TASKS[env_id].task
-    if kind in _NETWORK_IDS:
+    if kind in NETWORK_IDS:
         return env_id
-    parents = (_NETWORK_IDS[base] for base in lineage(kind, "declare") if base in _NETWORK_IDS)
+    parents = (NETWORK_IDS[base] for base in lineage(kind, "declare") if base in NETWORK_IDS)
     return next(parents, env_id)

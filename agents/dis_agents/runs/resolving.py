@@ -26,7 +26,7 @@ from dis_agents.runs.config import RUN_KEYS, RunConfig
 from dis_agents.runs.config_file import override, read_config
 from dis_agents.runs.folder import RunFolder
 from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
-from dis_agents.trainers.hyperparameters import Hyperparameters
+from dis_agents.trainers.hyperparameters import Hyperparameters, per_unit_refusal
 from dis_env import InputError, checks
 from dis_env._utils.memory import gib, memory_bytes
 from dis_env.evaluation import Evaluator
@@ -198,6 +198,8 @@ def _check_training_tasks(config: RunConfig) -> None:
                 f"architecture={hyper.architecture} cannot serve {config.env_id}: {reason}; use "
                 f"{STREAM_MLP}, which serves any task."
             )
+        if getattr(hyper, "per_unit", False) and (reason := per_unit_refusal(task)):
+            raise InputError(f"per_unit=true cannot serve {config.env_id}: {reason}; drop it.")
         if task.scenario.split != own.scenario.split:
             raise InputError("variants cannot change the split that a run trains on.")
         if task.scenario.action != own.scenario.action:

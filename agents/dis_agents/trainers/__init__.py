@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from dis_agents._utils.formats import plain_settings
 from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
 from dis_agents.trainers.hyperparameters import (
+    OF_ROWS,
     GradientHyperparameters,
     Hyperparameters,
     PPOHyperparameters,
     SACHyperparameters,
+    per_unit_refusal,
 )
 from dis_env import InputError
 from dis_env.envs import AFFORDABLE
 from dis_env.tasks import Task, first_moment, make_task, parent_id
+from dis_env.tasks.catalogue import NETWORK_IDS
 
 if TYPE_CHECKING:
     from dis_agents.trainers.trainer import Plan, Trainer
@@ -30,6 +33,7 @@ class Algorithm(NamedTuple):
     """Its `Trainer` on the plain track, if it has one."""
 
 
+_MORE_STEPS_WITHOUT_ROWS = 4  # one reward then judges all the cells
 DEFAULT_ALGO = "ppo"
 ALGORITHMS = {
     "ppo": Algorithm(
@@ -64,7 +68,10 @@ def tuned(
     changes = kind.checked(changes, f"{algo} hyperparameter")
     text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
     tables, parent = tomllib.loads(text)[algo], parent_id(env_id)
-    own = tables.get(parent, {}) | tables.get(f"{parent} {task.scenario.observation}", {})
+    groups = ["networks", parent] if parent in NETWORK_IDS.values() else [parent]
+    own: dict[str, Any] = {}
+    for name in groups + [f"{group} {task.scenario.observation}" for group in groups]:
+        own |= tables.get(name, {})
     if changes.get("architecture") == PLAIN:
         if not ALGORITHMS[algo].plain:
             raise InputError(
@@ -87,6 +94,8 @@ def tuned(
         values |= {"variants": (), "overdraft_penalty": tables["default"]["overdraft_penalty"]}
     if task.scenario.action == AFFORDABLE:  # no steering is unaffordable, so it needs no caution
         values |= {"overdraft_penalty": 0.0, "initial_rho": 0.5}
+    if values.get("per_unit") and not _can_learn_from_rows(values | changes, task):
+        values |= {"per_unit": False, "steps": values["steps"] * _MORE_STEPS_WITHOUT_ROWS}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     steps = values.pop("steps")
@@ -97,6 +106,12 @@ def has_future(task: Task) -> bool:
     """Whether an action changes later blocks."""
     now = first_moment(task)
     return now.play(now.constant(0)).memory is not None
+
+
+def _can_learn_from_rows(values: Mapping[str, Any], task: Task) -> bool:
+    if values.get("own_actor") or values["gamma"] or values["architecture"] not in OF_ROWS:
+        return False
+    return not per_unit_refusal(task)
 
 
 def _is_wanted(size_free: str, changes: Mapping[str, Any], task: Task) -> bool:

@@ -45,6 +45,16 @@ def _variants(name: str, value: Any) -> tuple[dict[str, Any], ...]:
     return tuple(map(plain_settings, value))
 
 
+def per_unit_refusal(task: Task) -> str | None:
+    """The reason why an agent cannot learn from each cell's row of this task, or None."""
+    units = task.parts.units
+    if units is None or not units.local:
+        return "it needs observation='local'"
+    if units.observations.common.size or units.actions.common.size:
+        return "some entries of the observation or the action belong to no cell"
+    return None
+
+
 def _count(doc: str, low: int = 1, high: int = 10**7) -> Any:
     return setting(None, doc, checks.integer, low, high)
 

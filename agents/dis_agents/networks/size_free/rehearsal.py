@@ -14,6 +14,7 @@ from dis_agents.networks.size_free.view import View, linear, logarithm
 
 _SNR, _MACRO, _MACRO_ACROSS = 0, 1, 6  # among a cell's entries
 _MESSAGES = 3
+_USUAL_DOUBT = 0.02  # the share of all that arrives by which an estimate is taken to be wrong
 
 
 class _Axis(NamedTuple):
@@ -84,6 +85,15 @@ def rehearsal(view: View, layers: Sequence[int]) -> Features:
         update = ops.relu(ops.linear(f"own{index}", seen, width))
         hidden = hidden + update if hidden.shape == update.shape else update
     return Features(hidden)
+
+
+def behind_filter(view: View, snr: Any, steering: Any, data: Any) -> Any:
+    """Each user's interference and noise behind its filter, on the known channel."""
+    axes = _axes(view)
+    noise = 1 + _USUAL_DOUBT * (axes[0].power @ data + axes[0].macro ** 2)
+    heard = _filtered(axes, view.ops.xp.sqrt(snr) * steering, steering, data, noise)
+    left = heard.left_real**2 + heard.left_imaginary**2
+    return heard.noise + left + (heard.real**2 + heard.imaginary**2) @ data
 
 
 def _axes(view: View) -> list[_Axis]:

@@ -9,7 +9,8 @@ from typing import Any
 
 from dis_agents.networks.size_free import bodies, head
 from dis_agents.networks.size_free.bodies import Features
-from dis_agents.networks.size_free.view import View, logarithm
+from dis_agents.networks.size_free.rehearsal import behind_filter
+from dis_agents.networks.size_free.view import View, linear, logarithm
 
 _REACH = 0.8  # as in `dis_env.core.affordable`
 _SNR, _INTERFERENCE = 0, 1  # among a unit's entries
@@ -55,17 +56,22 @@ def judged(view: View, fractions: Any, layers: Sequence[int]) -> Features:
     rows, columns, powers = view.about["controls"].tolist()
     snr = view.power(_SNR)[..., None]
     power = fractions[:, rows * columns :, None] if powers else xp.ones_like(snr)
-    data, steering, linear, levels = power, 0 * power, [power], []
+    data, steering, shares, levels = power, 0 * power, [power], []
     if columns:
         heard = view.power(_INTERFERENCE)[..., None]
-        rho = fractions[:, : rows * columns].reshape(-1, rows, columns).mean(-1, keepdim=True)
-        rho = rho * (rho * rho * heard <= snr * power)  # else the unit sends no steering
-        steering = rho * xp.sqrt(heard / snr)
-        data = ops.relu(power - steering * steering)
-        linear += [rho, data]
-        levels.append(1 + (1 - rho) ** 2 * heard)
+        if columns > 1:  # a pair's first entry is L(a)
+            heard = linear(ops, view.pairs[..., 0])
+        rho = fractions[:, : rows * columns].reshape(-1, rows, columns)
+        spent = (rho * rho * heard).sum(-1, keepdim=True) / snr
+        is_sent = spent <= power  # else the unit falls back, and sends no steering
+        rho, spent = rho * is_sent, spent * is_sent
+        steering, data = xp.sqrt(spent + 1e-12), power - spent
+        shares += [rho.mean(-1, keepdim=True), data]
+        levels.append(1 + ((1 - rho) ** 2 * heard).sum(-1, keepdim=True))
+    if view.has_paths and view.about["pair"].shape[-1] > 3:  # MMSE receivers have further axes
+        levels.append(behind_filter(view, snr, steering, data))
     levels += [1e-4 + data, 1 + snr * data]
-    own = xp.concatenate([view.units, *linear, 2 * logarithm(ops, xp.concatenate(levels, -1))], -1)
+    own = xp.concatenate([view.units, *shares, 2 * logarithm(ops, xp.concatenate(levels, -1))], -1)
     if view.has_paths:
         return bodies.pass_messages(view, layers, own, data, steering)
     return bodies.each_unit(view, layers, own)
