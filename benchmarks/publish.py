@@ -59,6 +59,7 @@ def pages(cases: list[Case]) -> dict[Path, str]:
     stock, plain = stock_agents(), plain_agents()
     tables = {
         "front": result_tables.front(cases, stock),
+        "overview": result_tables.overview(cases),
         "link": result_tables.link(cases),
         "networks": result_tables.networks(cases),
         "stock": result_tables.agents(stock),

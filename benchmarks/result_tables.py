@@ -4,8 +4,9 @@ import numpy as np
 from cases import Agent, Case, case_name, has_memory, short_name, trained
 from task_tables import WORDS, oracle_of, sizes
 
-from dis_agents.benchmark.summary import Row
+from dis_agents.benchmark.summary import Row, agent_label
 from dis_agents.runs.results import Table, measure_in
+from dis_agents.trainers import ALGORITHMS
 
 FIRST_IDS = {
     "DIS/MultiStream-v0": "features",
@@ -24,7 +25,7 @@ def given(agent: Agent) -> str:
 
 
 def front(cases: list[Case], stock: list[Agent]) -> Table:
-    """Where to start. An agent that is not model-free says so."""
+    """Where to start: a few ids, with what the stock agents and ours reach."""
     ours = [trained(case, algo) for case in cases for algo in case.runs]
     header = ["Id", "It tests", "Observation, action", "Bandit", "Oracle"]
     table = [[*header, "Stock PPO, SAC", "Our PPO, SAC"]]
@@ -45,12 +46,28 @@ def front(cases: list[Case], stock: list[Agent]) -> Table:
 
 
 def _ppo_and_sac(agents: list[Agent], task: str) -> str:
-    cells = {"ppo": "not run", "sac": "not run"}
+    return ", ".join(_gap(agents, task, algo) for algo in ("ppo", "sac"))
+
+
+def _gap(agents: list[Agent], task: str, algo: str) -> str:
+    """An agent's mean gap closed. A dagger marks one that is not model-free."""
     for agent in agents:
-        if agent.task == task and agent.algo in cells:
-            mark = "" if agent.model_free else " (model-based)"
-            cells[agent.algo] = f"{agent.row.estimate('gap_closed').mean:.3f}{mark}"
-    return ", ".join(cells.values())
+        if (agent.task, agent.algo) == (task, algo):
+            mark = "" if agent.model_free else " †"
+            return f"{agent.row.estimate('gap_closed').mean:.3f}{mark}"
+    return "not run"
+
+
+def overview(cases: list[Case]) -> Table:
+    """Our agents beside the strongest baseline short of the oracle, with a row for each task."""
+    table = [["Task", "Baseline", *map(agent_label, ALGORITHMS)]]
+    for case in cases:
+        ours = [trained(case, algo) for algo in case.runs]
+        gap = case.baseline(case.strongest).estimate("gap_closed").mean
+        task = f"[{case.name}](envs/{short_name(case.env_id)}.md)"
+        cells = [_gap(ours, case.name, algo) for algo in ALGORITHMS]
+        table.append([task, f"{gap:.3f}, `{case.strongest}`", *cells])
+    return table
 
 
 def _agent_cells(agent: Agent) -> list[str]:

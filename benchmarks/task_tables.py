@@ -174,7 +174,8 @@ def _setting(spec: Field[Any], value: Any) -> list[str]:
     if meaning[1] != ",":  # a symbol, as in "r, the correlation", keeps its case
         meaning = meaning[0].upper() + meaning[1:]
     limits = spec.metadata["allowed"]
-    span = f"{limits[0]:g} to {limits[1]:g}" if len(limits) == 2 else ""
+    is_range = len(limits) == 2 and limits[1] < 1e6  # wider limits only guard the arithmetic
+    span = f"{limits[0]:g} to {limits[1]:g}" if is_range else ""
     return [f"`{spec.name}`", _shown(value), span, meaning]
 
 

@@ -37,7 +37,8 @@ html_show_copyright = html_copy_source = False
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     """The sidebar lists the pages of the tables in the README and the index, in their order."""
     if page == root_doc:
-        pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.\w+\) \|", source[0], re.M)
+        table = source[0].partition("\n## Docs\n")[2]
+        pages = re.findall(r"^\| \[.*?\]\((docs/.*?)\.\w+\) \|", table, re.M)
         source[0] += toctree([*pages, "CHANGELOG"])
     elif page == "docs/envs/index":
         source[0] += toctree(re.findall(r"^\| \[.*?\]\((\w+)\.md\) \|", source[0], re.M))
