@@ -113,9 +113,7 @@ def trained(task: Results, name: str) -> Agent:
     runs = task.runs[name]
     first = runs[0]
     algo, hyper = first.get("algo") or first["agent"], hyperparameters_of(first)
-    # On the chain, message passing computes what each cell hears after the earlier ones steer.
-    in_turn = hyper.architecture == "message-passing" and task.env_id == "DIS/Network-v0"
-    holds_physics = hyper.architecture == "rehearsal" or in_turn
+    physics = _physics_in(hyper.architecture, algo, task.env_id)
 
     given = []
     if algo == "gradient" and has_memory(task.env_id):
@@ -125,13 +123,16 @@ def trained(task: Results, name: str) -> Agent:
         given.append("the reward's gradient")
     if hyper.architecture == "plain":
         given.append("SB3's MLP with normalisation")
-    elif holds_physics:
-        given.append(f"`{hyper.architecture}` network that holds the physics")
+    elif physics:
+        given.append(f"`{hyper.architecture}` network with physics in its {physics}")
     else:
         given.append(f"`{hyper.architecture}` network")
     if first["settings"].get("action") == "affordable":
         given.append("affordable actions")
-    if getattr(hyper, "reward_baseline", "none") != "none":
+    baseline = getattr(hyper, "reward_baseline", "none")
+    if getattr(hyper, "per_unit", False):
+        given.append("rows with the team reward" if baseline == "none" else "a reward for each row")
+    if baseline != "none":
         given.append("reward baseline")
     given += [words for key, words in SHAPING.items() if getattr(hyper, key, 0)]
     if getattr(hyper, "gamma", 0):
@@ -145,10 +146,21 @@ def trained(task: Results, name: str) -> Agent:
         algo=algo,
         row=Row(agent_label(algo), len(runs), [run["score"] for run in runs]),
         given=", ".join(given),
-        model_free=algo != "gradient" and not holds_physics,
+        model_free=algo != "gradient" and not physics,
         steps=first["steps"],
         seconds=[run["training"]["curve"]["seconds"][-1] for run in runs],
     )
+
+
+def _physics_in(architecture: str, algo: str, env_id: str) -> str | None:
+    """The part of an agent that computes what a user would hear under an action, if any."""
+    if architecture == "rehearsal":
+        return "actor"
+    if architecture == "message-passing" and env_id == "DIS/Network-v0":
+        return "actor"  # each cell hears the earlier cells' steering
+    if architecture == "stretched" and algo == "sac":
+        return "critic"
+    return None
 
 
 def plain_agents() -> list[Agent]:

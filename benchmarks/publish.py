@@ -17,8 +17,8 @@ from PIL import Image
 import dis_agents
 import dis_env
 from dis_agents.benchmark.report import write_report
-from dis_agents.runs.results import Table
 from dis_env._utils.output import write_text
+from dis_env._utils.tables import Table
 
 DOCS = ROOT / "docs"
 _HOW_TO_READ = (

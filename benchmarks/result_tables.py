@@ -5,8 +5,9 @@ from cases import Agent, Case, case_name, has_memory, short_name, trained
 from task_tables import WORDS, oracle_of, sizes
 
 from dis_agents.benchmark.summary import Row, agent_label
-from dis_agents.runs.results import Table, measure_in
+from dis_agents.runs.results import measure_in
 from dis_agents.trainers import ALGORITHMS
+from dis_env._utils.tables import Table
 
 FIRST_IDS = {
     "DIS/MultiStream-v0": "features",

@@ -12,7 +12,7 @@ from typing import Any
 from cases import has_memory, short_name
 
 import dis_env
-from dis_agents.runs.results import Table
+from dis_env._utils.tables import Table
 from dis_env.scenario import READ_BY, Geometry, Scenario
 from dis_env.tasks import Task, first_moment, make_task
 

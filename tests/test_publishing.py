@@ -56,9 +56,10 @@ def test_an_agent_that_holds_the_physics_is_not_called_model_free(publish):
     rows = publish.result_tables.networks(cases)[1:]
     runs = [runs[0] for case in cases if "rival" in case.paper for runs in case.runs.values()]
     kinds = [(run["agent"], run["hyperparameters"]["architecture"]) for run in runs]
-    assert ("ppo", "rehearsal") in kinds and ("ppo", "pooled") in kinds
+    assert ("ppo", "rehearsal") in kinds and ("ppo", "message-passing") in kinds
     for row, (algo, architecture) in zip(rows, kinds, strict=True):
         needs_model = algo == "gradient" or architecture == "rehearsal"
+        needs_model |= (algo, architecture) == ("sac", "stretched")
         assert row[2].startswith("Model-free") != needs_model and architecture in row[2]
 
 
