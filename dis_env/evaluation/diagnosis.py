@@ -12,6 +12,7 @@ from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env._utils.tables import aligned
 from dis_env.core.task import Task
+from dis_env.evaluation.adapters import sb3
 from dis_env.evaluation.intervals import Estimate, figure
 from dis_env.evaluation.score import SMALLEST_GAP, Score
 
@@ -89,7 +90,7 @@ class Diagnosis:
 
 
 def diagnosis_of(
-    task: Task, score: Score, regrets: Array, blocks: dict[str, Array], remark: str
+    task: Task, policy: Any, score: Score, regrets: Array, blocks: dict[str, Array], remark: str
 ) -> Diagnosis:
     """The diagnosis, from each episode's regret and from what an `Examiner` measured."""
     own, best, names = blocks["action"], blocks["oracle_action"], np.array(task.action_names)
@@ -122,11 +123,25 @@ def diagnosis_of(
     )
     if score.gap_closed >= _GOOD_ENOUGH or score.regret < SMALLEST_GAP:
         return found
-    return replace(found, faults=_faults(found, task, float(blocks["reward"].std())))
+    return replace(found, faults=_faults(found, task, _to_sharpen(policy, score, blocks)))
 
 
-def _faults(found: Diagnosis, task: Task, spread: float) -> dict[str, str]:
-    """What to try for each fault that the figures show. `spread` is the reward's, over blocks."""
+def _to_sharpen(policy: Any, score: Score, blocks: dict[str, Array]) -> str:
+    """What to try where a learner cannot tell nearby actions apart."""
+    model = getattr(policy, "policy", None)
+    wrappers = [*sb3.training_wrappers(model), *sb3.training_vector_wrappers(model)]
+    has_baseline = any(type(one).__name__ == "SubtractBaseline" for one in wrappers)
+    ratio = blocks["reward"].std() / score.regret
+    if has_baseline or ratio < 10:
+        return "Train for longer, with a learning rate that falls to 0."
+    return (
+        f"The reward varies over blocks by {ratio:.0f} times the regret. Try SubtractBaseline with "
+        "a compressed reward, and PerUnit where the task has rows."
+    )
+
+
+def _faults(found: Diagnosis, task: Task, sharper: str) -> dict[str, str]:
+    """What to try for each fault that the figures show."""
     faults = {}
     if found.constant:
         faults["constant"] = (
@@ -138,30 +153,21 @@ def _faults(found: Diagnosis, task: Task, spread: float) -> dict[str, str]:
             f"{_listed(found.saturated)} sits at a bound far more often than the oracle's, where "
             "a clip or a tanh passes no gradient. Try more entropy, or a lower learning rate."
         )
-    ratio = spread / found.score.regret
-    sharper = "Train for longer, with a learning rate that falls to 0."
-    if ratio > 3:
-        sharper = (
-            f"The reward varies over blocks by {ratio:.0f} times the regret. Try SubtractBaseline "
-            "with a compressed reward, then PerUnit where the task has rows, then more steps."
-        )
     advice = {
         "unaffordable": 'The reward is flat beyond what can be paid for. Try action="affordable".',
         "imprecision": f"Better actions lie close to the policy's own. {sharper}",
         "wrong choice": "Better actions lie far from the policy's own. Try more exploration.",
     }
     if task.parts.users:
-        advice["wrong choice"] = (
-            "Better actions lie far from the policy's own, as when the wrong cells are on. Try "
-            'more exploration, or PerUnit(envs, reward="difference") with observation="local".'
-        )
+        advice["wrong choice"] += " In a network the usual cause is that the wrong cells are on."
     for cause, share in sorted(found.causes.items(), key=lambda pair: -pair[1]):
         if share >= _CAUSES[cause]:
             faults[cause] = advice[cause]
     if not found.causes and found.unaffordable_blocks > 0.25:
         faults["unaffordable"] = advice["unaffordable"]
     if found.critic_rank_correlation < _GOOD_CRITIC:
-        faults["critic"] = f"It cannot tell the better of two actions on one block. {sharper}"
+        remedy = "The remedy is that of imprecision." if "imprecision" in faults else sharper
+        faults["critic"] = f"It ranks the actions near the policy's own poorly. {remedy}"
     return faults
 
 

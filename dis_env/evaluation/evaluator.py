@@ -254,7 +254,7 @@ class Evaluator:
             self._blocks.play([examiner])
         score = self.score(policy)
         regrets = self._baselines["oracle"].se - score.episode_se
-        return diagnosis_of(self.task, score, regrets, examiner.arrays(), remark)
+        return diagnosis_of(self.task, policy, score, regrets, examiner.arrays(), remark)
 
     def adapt(self, policy: Any, **how: Any) -> Agent | Record | str | float:
         """A policy in the form in which it is run: an `Agent`, a baseline's name, or a fixed ρ.

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import dis_agents
 from dis_env import Evaluator, InputError, diagnose, evaluate
-from dis_env.wrappers.vector import PerUnit
+from dis_env.wrappers.vector import PerUnit, SubtractBaseline
 
 LINK, NETWORK, DELAYED = "DIS/MultiStream-v0", "DIS/HetNet-v0", "DIS/DelayedCSI-v0"
 
@@ -159,10 +159,12 @@ class RowCritic(torch.nn.Module):
 
 
 def test_a_models_own_critic_gets_its_normalised_rows(tmp_path):
-    envs = VecNormalize(dis_agents.to_sb3(PerUnit(gym.make_vec(LINK, 64), "own")))
+    envs = SubtractBaseline(PerUnit(gym.make_vec(LINK, 64), "own"), rho=0.5)
+    envs = VecNormalize(dis_agents.to_sb3(envs))
     model = SAC("MlpPolicy", envs, policy_kwargs={"net_arch": [4]}, buffer_size=128, seed=0)
     envs.reset()
-    assert abs(diagnose(model, LINK, 20, horizon=1).critic_rank_correlation) < 0.9
+    untrained = diagnose(model, LINK, 20, horizon=1)
+    assert "critic" in untrained.faults and "SubtractBaseline" not in str(untrained)
     model.critic = RowCritic(envs)
     found = diagnose(model, LINK, 20, horizon=1)
     assert found.critic_rank_correlation == pytest.approx(1, abs=1e-3)

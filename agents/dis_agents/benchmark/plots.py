@@ -49,7 +49,7 @@ def overview(summary: Summary) -> Figure:
     return figure
 
 
-def on_a_grid(curves: list[dict[str, Any]], against: str, measure: str) -> tuple[Array, Array]:
+def _on_a_grid(curves: list[dict[str, Any]], against: str, measure: str) -> tuple[Array, Array]:
     """The points that all the curves span, and each curve's values there, (curves, points)."""
     first, last = max(c[against][0] for c in curves), min(c[against][-1] for c in curves)
     x = np.unique(np.linspace(first, max(first, last), 60))
@@ -66,10 +66,10 @@ def _curves(task: Results, against: str) -> dict[str, list[dict[str, Any]]]:
     return found
 
 
-def draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> None:
+def _draw_curves(axes: Axes, task: Results, agents: list[str], against: str) -> None:
     """Each agent's validation curve against "steps" or "seconds", with its interval over seeds."""
     for agent, curves in _curves(task, against).items():
-        x, y = on_a_grid(curves, against, "gap_closed" if task.has_oracle else "se")
+        x, y = _on_a_grid(curves, against, "gap_closed" if task.has_oracle else "se")
         if against == "steps":
             x = x / 1e6
         if not task.has_oracle:
@@ -93,6 +93,7 @@ def _scale_to_gaps(axes: Axes) -> None:
         axes.set_yscale("symlog", linthresh=1, linscale=2)
         ticks = [-1000, -100, -10, -3, -1, -0.5, 0, 0.5, 1]
         axes.set_yticks(ticks, [f"{tick:g}".replace("-", "−") for tick in ticks])
+        highest *= 1.3  # room above 1, where the axis is logarithmic too
     axes.set(ylabel="Validation gap closed", ylim=(1.05 * lowest - 0.05, highest + 0.05))
 
 
@@ -103,7 +104,7 @@ def learning_curves(task: Results, agents: list[str]) -> Figure | None:
         return None
     figure, all_axes = panels(len(columns))
     for axes, against in zip(all_axes, columns, strict=True):
-        draw_curves(axes, task, agents, against)
+        _draw_curves(axes, task, agents, against)
     return shared_legend(figure)
 
 
