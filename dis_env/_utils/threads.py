@@ -1,5 +1,6 @@
 """Work on several threads. Kernels and NumPy release the interpreter, and no result changes."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -60,6 +61,18 @@ def _pooled(
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def shared_size(count: int, size: int) -> int:
+    """The size of the parts of `count` items, where `size` would suit one thread.
+
+    Threads get equal numbers of larger parts, since they wait for each other at every NumPy call.
+    """
+    threads = _threads.get()
+    if threads == 1 or count <= size:
+        return size
+    parts = threads * math.ceil(count / (4 * size * threads))
+    return math.ceil(count / parts)
 
 
 def in_parts(function: Callable[[slice], Result], count: int, size: int) -> list[Result]:

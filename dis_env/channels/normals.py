@@ -6,6 +6,7 @@ layers, so both give the same numbers. It is quicker because it sets the sign wi
 
 import functools
 import math
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,9 @@ from dis_env._utils import compiled
 from dis_env._utils.arrays import Array
 
 Generators = Sequence[np.random.Generator]
+IN_TURN = threading.Lock()
+"""A lock for loops over generators. Each call releases the interpreter, so two threads in such
+loops would wake each other at every call."""
 _EDGE = 3.6541528853610088  # where the tail begins
 _MANTISSA = np.uint64(2**52 - 1)
 
@@ -27,7 +31,8 @@ def complex_normal(rngs: Generators, *shape: int) -> Array:
 
 def complex_normals(rngs: Generators, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
     """Several arrays of CN(0, 1) entries. Each has its own stream, so a shorter one is a prefix."""
-    words = np.array([rng.bit_generator.random_raw(4 * len(shapes)) for rng in rngs])
+    with IN_TURN:
+        words = np.array([rng.bit_generator.random_raw(4 * len(shapes)) for rng in rngs])
     streams = zip(words.reshape(len(rngs), -1, 4).swapaxes(0, 1), shapes, strict=True)
     return [
         normals(states, 2 * math.prod(shape), math.sqrt(0.5)).view(complex).reshape(-1, *shape)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env.channels.normals import Generators, complex_normal
+from dis_env.channels.normals import IN_TURN, Generators, complex_normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,9 @@ class Sampler:
             shape: The shape of a row.
         """
         values = np.empty((len(self.rngs), math.prod(shape)))
-        for rng, row in zip(self.rngs, values, strict=True):
-            rng.random(out=row)
+        with IN_TURN:
+            for rng, row in zip(self.rngs, values, strict=True):
+                rng.random(out=row)
         return values.reshape(len(self.rngs), *shape)
 
     def complex_normal(self, *shape: int) -> Array:

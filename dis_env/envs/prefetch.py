@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env._utils.threads import in_order
+from dis_env._utils.threads import in_order, shared_size
 from dis_env.channels.sampler import Sampler
 from dis_env.checks import InputError
 from dis_env.core.moment import Ahead, Row
@@ -44,8 +44,10 @@ class Prefetcher:
     def draw(self, rngs: Generators, chosen: Array, time: int) -> None:
         """The next run of blocks for these copies, whose episodes are at `time`."""
 
+        size = shared_size(len(chosen), self._group)
+
         def fill(start: int) -> None:
-            group = chosen[start : start + self._group]
+            group = chosen[start : start + size]
             columns = slice(start, start + len(group)) if len(chosen) == self._copies else group
             sampler = self._sampler([rngs[copy] for copy in group.tolist()], columns, time)
             channels = self._task.draw(sampler)
@@ -56,7 +58,7 @@ class Prefetcher:
             store(self.rows[0].ahead.arrays, columns, drawn.arrays, time % self.depth)
             self._carry(sampler, columns)
 
-        starts = range(0, len(chosen), self._group)
+        starts = range(0, len(chosen), size)
         alone = 0 if self.rows else 1  # the first makes the arrays that all write to
         for part in (starts[:alone], starts[alone:]):
             list(in_order(fill, part))
