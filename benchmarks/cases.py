@@ -131,7 +131,7 @@ def trained(task: Results, name: str) -> Agent:
         given.append("affordable actions")
     baseline = getattr(hyper, "reward_baseline", "none")
     if getattr(hyper, "per_unit", False):
-        given.append("rows with the team reward" if baseline == "none" else "a reward for each row")
+        given.append("rows with `team` rewards" if baseline == "none" else "a reward for each row")
     if baseline != "none":
         given.append("reward baseline")
     given += [words for key, words in SHAPING.items() if getattr(hyper, key, 0)]
@@ -186,7 +186,7 @@ def _stock(env_id: str, algo: str, records: list[Entry]) -> Agent:
     if recipe["action"] == "affordable":
         given.append("affordable actions")
     if recipe["rows"]:
-        given.append(f"rows with the {recipe['rows']} reward")
+        given.append(f"rows with `{recipe['rows']}` rewards")
     if recipe["group_size"] > 1:
         given.append(f"reward baseline from groups of {recipe['group_size']}")
     if recipe["knee"]:

@@ -191,10 +191,11 @@ def _shown(value: Any) -> str:
 
 def commands(env_id: str) -> str:
     """The lines that train on an id."""
+    stock = "stock PPO, on local rows" if "local" in task_of(env_id).observations else "stock PPO"
     lines = [
         "```sh",
         f"dis-env train --env-id {env_id} --algo ppo    # or sac, or gradient",
-        f"python examples/stock.py --env-id {env_id}    # Stable-Baselines3's own PPO",
+        f"python examples/stock.py --env-id {env_id}    # {stock}",
         f"dis-env evaluate pretrained --env-id {env_id}    # the shipped agent",
         "```",
     ]
