@@ -74,19 +74,6 @@ def cell(runs: list[dict[str, Any]]) -> str:
     return f"{np.mean(gaps):.3f} ({each})" if len(gaps) > 1 else each
 
 
-def track_table() -> Iterator[list[str]]:
-    yield ["Task", "PPO", "Seconds", "SAC", "Seconds", "Test episodes"]
-    for env_id in dis_env.ENV_IDS:
-        name = env_id.removeprefix("DIS/").removesuffix("-v0")
-        ppo, sac = (records(name, algo) for algo in ALGOS)
-        if not (ppo and sac):
-            continue
-        row = [f"{name}, local" if ppo[0]["recipe"]["observation"] == "local" else name]
-        for runs in (ppo, sac):
-            row += [cell(runs), f"{max(record['seconds'] for record in runs):.0f}"]
-        yield [*row, f"{ppo[0]['score']['episodes']:,}"]
-
-
 def ablation_table() -> Iterator[list[str]]:
     yield ["Task", "PPO is given", "Gap closed"]
     for name, ablations in ABLATIONS.items():

@@ -1,49 +1,19 @@
 """`make studies`: the docs' figures and tables of solvers, practical networks and traffic."""
 
-import warnings
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from leads import fresh, more_links
-from PIL import Image
+from leads import fresh
 from se_against_time import se_against_time
 from speed import header, row, run_named
 
-import dis_agents
 import dis_env
-from dis_agents.trainers import ALGORITHMS
 from dis_env import solvers
 from dis_env._utils.output import write_csv
 from dis_env._utils.plotting import SE_LABEL, grid, save, shared_legend, style
-from dis_env.evaluation import Estimate
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 HETNET, PRACTICAL, TRAFFIC = (f"DIS/{kind}HetNet-v0" for kind in ("", "Practical", "Traffic"))
-
-
-def _gains(env_id: str, episodes: int, base: str, names: list[str], **settings: Any) -> None:
-    """Print each policy's reward, and its paired gain over a baseline."""
-    evaluator = dis_env.Evaluator(env_id, episodes, oracle="oracle" in names, **settings)
-    header(f"{env_id} {settings}", "Reward", f"Gain over {base} (95%)")
-    reference = evaluator.score(base)
-    for name in (base, *names):
-        with warnings.catch_warnings(action="ignore", category=dis_agents.OutsideTrainingWarning):
-            agent = name in ALGORITHMS and dis_agents.pretrained(env_id, name, **settings)
-            score = evaluator.score(agent or name)
-        gain, ends = score.gain_over(reference)
-        row(name, f"{score.reward:.3f}", Estimate(gain, *ends).text(2))
-
-
-def rivals() -> None:
-    central = ["wmmse-momentum", "wmmse-multistart", "ascent", *ALGORITHMS]
-    _gains(HETNET, 8000, "wmmse", central, horizon=1)
-    _gains(HETNET, 2000, "wmmse", central, horizon=1, cells=32)
-    _gains("DIS/FairHetNet-v0", 200, "wmmse", central)
-    local = ["local-pricing", "delayed-ascent", *ALGORITHMS]
-    _gains(HETNET, 4000, "delayed-wmmse", local, horizon=1, observation="local")
-    _gains(HETNET, 500, "delayed-wmmse", local, horizon=1, observation="local", cells=32)
 
 
 def standard() -> None:
@@ -65,11 +35,6 @@ def standard() -> None:
             f"{solver.__name__} is short of the bound by {short.mean():.4f}, at most "
             f"{short.max():.3f}."
         )
-
-
-def practical() -> None:
-    _gains(PRACTICAL, 4000, "wmmse", ["wmmse-multistart", "ascent", "oracle"], horizon=1)
-    _gains(PRACTICAL, 4000, "delayed-wmmse", ["local-pricing", "delayed-ascent"], horizon=1)
 
 
 def steering() -> None:
@@ -115,31 +80,12 @@ def speeds() -> None:
     save(shared_legend(figure), FIGURES / "practical-speed.png")
 
 
-def traffic() -> None:
-    names = [
-        "mf",
-        "paper",
-        "wmmse",
-        "ascent",
-        "myopic",
-        "oracle",
-        "local-pricing",
-        "delayed-ascent",
-    ]
-    _gains(TRAFFIC, 400, "max-weight", names)
-
-
 def load() -> None:
     over = {"load": [0.15, 0.3, 0.45, 0.6, 0.75], "steering": [False, True]}
     names = {name: name for name in ("max-weight", "ascent")}
     found = dis_env.sweep(names, TRAFFIC, over=over, episodes=100, oracle=False)
     found.to_csv(FIGURES / "traffic-load.csv")
     found.plot(FIGURES / "traffic-load.png")
-    env = gym.make(TRAFFIC, render_mode="rgb_array")
-    env.reset(seed=0)
-    for _ in range(30):
-        env.step(env.unwrapped.oracle_action())
-    Image.fromarray(env.render()).save(FIGURES / "traffic-map.png")
 
 
 def knowledge() -> None:
@@ -158,8 +104,7 @@ def times() -> None:
 
 
 def main() -> None:
-    studies = [knowledge, rivals, times, standard, practical, steering, speeds, traffic, load]
-    run_named([*studies, fresh, more_links])
+    run_named([knowledge, times, standard, steering, speeds, load, fresh])
 
 
 if __name__ == "__main__":

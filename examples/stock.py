@@ -37,7 +37,7 @@ class Recipe:
 LINK = {"ppo": Recipe(500_000, knee=0.05), "sac": Recipe(400_000, knee=0.05)}
 STREAMS = LINK | {"sac": Recipe(1_000_000, n_envs=128, horizon=4, rows="own", knee=0.05)}
 JOINT = {
-    "ppo": Recipe(2_000_000, n_envs=128, rows="team", knee=0.05),
+    "ppo": Recipe(2_500_000, knee=0.05, layers=(128, 128)),
     "sac": Recipe(1_300_000, n_envs=64, rows="team", knee=0.3),
 }
 CELLS = Recipe(2_000_000, observation="local", rows="difference", layers=(64, 64, 64))
