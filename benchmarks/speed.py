@@ -1,27 +1,31 @@
-"""`make speed`: the environments beside their peers, as Markdown tables."""
+"""`make speed`: the tables of docs/speed.md."""
 
 import importlib.util
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import workloads
-from workloads import Workload, single, vector
+from workloads import Workload, numpy_normals, single, vector
 
-from dis_env import ENV_IDS
+import dis_env
+from dis_env import solvers
 
 MULTI, JOINT = "DIS/MultiStream-v0", "DIS/JointPower-v0"
 HETNET = "DIS/HetNet-v0"
-BESIDE = "Thousand steps/s", "Peer", "Thousand steps/s", "Ratio"
+STOCK = Path(__file__).parent.parent / "examples" / "stock.py"
 
 
-def rates(*works: Workload, repeats: int = 9) -> np.ndarray:
+def rates(*works: Workload, repeats: int = 3) -> np.ndarray:
     """Steps a second, (works, repeats). The works take turns, so that they share any noise."""
     table = np.empty((len(works), repeats + 1))
     for repeat in range(repeats + 1):
@@ -31,9 +35,10 @@ def rates(*works: Workload, repeats: int = 9) -> np.ndarray:
     return table[:, 1:]  # the first round compiles and warms up
 
 
-def spread(values: np.ndarray, digits: int = 0) -> str:
-    low, median, high = (f"{x:,.{digits}f}" for x in np.quantile(values, [0.25, 0.5, 0.75]))
-    return f"{median} ({low}–{high})"
+def figure(values: np.ndarray) -> str:
+    """The median, with a decimal if it is small."""
+    median = np.median(values)
+    return f"{median:,.1f}" if median < 10 else f"{median:,.0f}"
 
 
 def row(*cells: object) -> None:
@@ -46,81 +51,91 @@ def header(*names: str) -> None:
     print("|---" * len(names) + "|")
 
 
-def beside(name: str, work: Workload, peer_name: str, peer: Workload | None) -> None:
-    if peer is None:
-        row(name, "", peer_name, "not measured", "")
-        return
-    ours, theirs = rates(work, peer, repeats=3 if "HetNet, 1,024" in name else 9) / 1000
-    figures = [spread(values, 1 if values.min() < 10 else 0) for values in (ours, theirs)]
-    row(name, figures[0], peer_name, figures[1], spread(ours / theirs, 2))
+def beside(name: str, work: Workload, peer_name: str, peer: Workload, repeats: int = 15) -> None:
+    ours, theirs = rates(work, peer, repeats=repeats) / 1000
+    low, median, high = np.quantile(ours / theirs, [0.25, 0.5, 0.75])
+    row(name, figure(ours), peer_name, figure(theirs), f"{median:.2f} ({low:.2f}–{high:.2f})")
 
 
-def one_copy() -> None:
-    header("One copy", *BESIDE)
-    pendulum = single("Pendulum-v1")
-    for env_id in ENV_IDS:
-        beside(env_id[4:-3], single(env_id), "Pendulum", pendulum)
-    beside("HetNet", single(HETNET), "mobile-env, small", workloads.mobile_env())
-
-
-def many_copies() -> None:
-    """A block has 2 normals for each entry of its matrices: HetNet's 64 + 8 + 1 have 4 entries."""
-    header("Many copies", *BESIDE)
-    multi, joint, cells = (
-        (f"{env_id[4:-3]}, 1,024", vector(env_id)) for env_id in (MULTI, JOINT, HETNET)
+def every_id() -> None:
+    header(
+        "Thousand steps/s", "`gym.make`", "`gym.make_vec`", "Groups sharing their draws", "Oracle"
     )
-    beside(*multi, "NumPy drawing 24 normals", workloads.numpy_normals(24))
-    beside(*multi, "EnvPool's Pendulum", workloads.envpool_pendulum())
-    beside(*joint, "NumPy drawing 96 normals", workloads.numpy_normals(96))
-    beside(*joint, "NumPy: three draws, two SVDs", workloads.numpy_svds())
-    beside(*joint, "Sionna: three draws, two SVDs", workloads.sionna_svds())
-    beside(*cells, "NumPy drawing 584 normals", workloads.numpy_normals(584))
-    for (name, alone), env_id in (joint, JOINT), (cells, HETNET):
-        beside(f"{name}, `threads=2`", vector(env_id, threads=2), "one thread", alone)
+    for env_id in dis_env.ENV_IDS:
+        grouped = vector(env_id, 256, group_size=8)
+        works = single(env_id), vector(env_id, 256), grouped, workloads.oracle(env_id, 128)
+        row(env_id[4:-3], *map(figure, rates(*works) / 1000))
 
 
-def solvers() -> None:
-    header("100 iterations on 1,000 blocks", *BESIDE)
+def stock_ppo() -> None:
+    """Ever longer runs, each with its own schedule, until every seed closes 0.99 of the gap."""
+    stock = runpy.run_path(str(STOCK))
+    recipe = stock["RECIPES"][MULTI]["ppo"]
+    evaluator = dis_env.Evaluator(MULTI, action=recipe.action, split="validation")
+    header("Steps", "Seconds", "Gap closed, by seed")
+    for steps in (100_000, 200_000, 400_000, 800_000):
+        seconds, gaps = [], []
+        for seed in range(3):
+            start = time.perf_counter()
+            model = stock["train"](MULTI, "ppo", replace(recipe, steps=steps), seed)
+            seconds.append(time.perf_counter() - start)
+            gaps.append(evaluator.score(model).gap_closed)
+        row(f"{steps:,}", figure(np.array(seconds)), ", ".join(f"{gap:.4f}" for gap in gaps))
+        if min(gaps) >= 0.99:
+            return
+
+
+def peers() -> None:
+    """A block has 2 normals for each entry of its matrices: HetNet's 64 + 8 + 1 have 4 entries."""
+    header("Work", "Thousand steps/s", "Peer", "Thousand steps/s", "Ratio")
+    beside("MultiStream, `gym.make`", single(MULTI), "Gymnasium's Pendulum", single("Pendulum-v1"))
+    beside("MultiStream, 1,024", vector(MULTI), "NumPy drawing its normals", numpy_normals(24))
+    joint, cells = vector(JOINT), vector(HETNET)
+    beside("JointPower, 1,024", joint, "NumPy's draws and SVDs", workloads.numpy_svds(), 5)
+    beside("HetNet, 1,024", cells, "NumPy drawing its normals", numpy_normals(584), 5)
+    beside("JointPower, 1,024, `threads=2`", vector(JOINT, threads=2), "one thread", joint)
+    beside("HetNet, 1,024, `threads=2`", vector(HETNET, threads=2), "one thread", cells, 7)
+    adapted = workloads.sb3(MULTI, 256)
+    beside("MultiStream, 256, for SB3", adapted, "`gym.make_vec`", vector(MULTI, 256), 45)
     for links in (10, 50):
         ours, plain = workloads.wmmse(links)
-        beside(f"`solvers.wmmse`, {links} links", ours, "NumPy, batched", plain)
-    header("Decisions at 8 cells", *BESIDE)
-    for task, name, peer in (
-        ("HetNet", "wmmse-multistart", "wmmse"),
-        ("PracticalHetNet", "ascent", "wmmse"),
-        ("TrafficHetNet", "ascent", "max-weight"),
-    ):
-        ours, theirs = (workloads.baseline(f"DIS/{task}-v0", one) for one in (name, peer))
-        beside(f"{task}, `{name}`", ours, f"`{peer}`", theirs)
+        beside(f"`wmmse`, 100 iterations, {links} links", ours, "NumPy, batched", plain)
 
 
-def networks() -> None:
-    """PracticalHetNet draws HetNet's normals, and an error for each path to a pico user."""
-    header("Many copies", *BESIDE)
-    practical = "PracticalHetNet, 1,024", vector("DIS/PracticalHetNet-v0")
-    beside(*practical, "NumPy drawing 1,160 normals", workloads.numpy_normals(1160))
-    beside("TrafficHetNet, 1,024", vector("DIS/TrafficHetNet-v0"), "HetNet", vector(HETNET))
+def power_control() -> None:
+    header("µs a block", "`wmmse`, 100 iterations", "`wmmse`, converged", "`search`")
+    methods = partial(solvers.wmmse, iterations=100), solvers.wmmse, solvers.search
+    for links in (10, 50):
+        works = [workloads.solver(method, links) for method in methods]
+        row(f"{links} links", *map(figure, 1e6 / rates(*works)))
+
+
+def sizes() -> None:
+    header("Environment", "`num_envs`", "µs a step", "kB a sub-environment")
+    for copies in (1, 16, 256, 4096):
+        size_row("MultiStream", MULTI, copies)
+    for antennas in (4, 8, 16, 64):
+        size_row(f"MultiStream, {antennas} antennas", MULTI, 4096 // antennas**2, antennas=antennas)
+    for cells in (8, 32, 128):
+        size_row(f"HetNet, {cells} cells", HETNET, 2**14 // cells**2, cells=cells)
+
+
+def size_row(name: str, env_id: str, copies: int, **settings: object) -> None:
+    vector(env_id, 1, horizon=1, **settings)  # so that loading the kernels is not counted
+    tracemalloc.start()
+    work = vector(env_id, copies, **settings)
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    row(name, f"{copies:,}", figure(1e6 / rates(work)), f"{held / copies / 1000:,.0f}")
 
 
 def inside_jax() -> None:
     if not importlib.util.find_spec("jax"):
         return print("\nJAX is not installed, so its table is left out.")
-    header("Thousand steps/s, 1,024 copies", "`lax.scan`", "With the draws", "`gym.make_vec`")
-    for name in ("SingleStream", "MultiStream", "PowerBudget", "HetNet", "TrafficHetNet"):
-        env_id = f"DIS/{name}-v0"
+    header("Thousand steps/s", "`lax.scan`", "With the draws", "`gym.make_vec`")
+    for env_id in MULTI, HETNET:
         works = workloads.scanned(env_id, False), workloads.scanned(env_id, True), vector(env_id)
-        row(name, *map(spread, rates(*works, repeats=3) / 1000))
-    row("Pendulum", spread(rates(workloads.jax_pendulum())[0] / 1000), "", "")
-
-
-def every_id() -> None:
-    header("Thousand steps/s", "1,024 copies", "Its oracle")
-    for env_id in ENV_IDS:
-        # Their search takes about a millisecond a block.
-        slow = "HetNet" in env_id or "PowerControl" in env_id
-        oracle = workloads.oracle(env_id, 128 if slow else workloads.COPIES)
-        table = rates(vector(env_id), oracle, repeats=1 if slow else 3) / 1000
-        row(env_id[4:-3], *(spread(values, 1 if values.min() < 10 else 0) for values in table))
+        row(env_id[4:-3], *map(figure, rates(*works) / 1000))
 
 
 def first_step() -> None:
@@ -137,43 +152,6 @@ def first_step() -> None:
             row(name, f"{float(seconds):.1f}")
 
 
-def scaling() -> None:
-    header("MultiStream, copies", "µs a step of all", "µs a copy")
-    for copies in (1, 16, 256, 4096, 65536):
-        each = 1e6 / rates(vector(MULTI, copies), repeats=3)[0]
-        row(f"{copies:,}", spread(copies * each), spread(each, 2))
-    header("MultiStream, antennas", "µs a copy")
-    for antennas in (2, 4, 8, 16, 32, 64):
-        work = vector(MULTI, 2048 // antennas**2 + 1, antennas=antennas)
-        row(antennas, spread(1e6 / rates(work, repeats=3)[0], 1))
-
-
-def hetnet() -> None:
-    header("HetNet, cells", "Copies", "µs a copy", "ns over K²", "Peak kB a copy", "Bytes over K²")
-    for cells in (8, 16, 32, 64, 128):
-        copies = 2**16 // cells**2
-        tracemalloc.start()
-        (work := vector(HETNET, copies, cells=cells))()
-        peak = tracemalloc.get_traced_memory()[1] / copies
-        tracemalloc.stop()
-        each = 1e6 / rates(work, repeats=1)[0, 0]
-        figures = each, 1000 * each / cells**2, peak / 1000, peak / cells**2
-        row(cells, f"{copies:,}", *(f"{figure:,.0f}" for figure in figures))
-
-
-def memory() -> None:
-    header("JointPower, copies", "Horizon", "Peak MB of the process", "µs a copy")
-    code = (
-        "import speed, workloads; work = workloads.vector(speed.JOINT, {}, horizon={}); "
-        "rate = speed.rates(work, repeats=1).item(); "
-        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], 1e6 / rate)"
-    )
-    for copies, horizon in ((1, 100), (1638, 100), (1638, 1000), (16384, 100)):
-        command = [sys.executable, "-c", code.format(copies, horizon)]
-        kilobytes, each = subprocess.check_output(command, cwd=Path(__file__).parent).split()
-        row(f"{copies:,}", f"{horizon:,}", f"{int(kilobytes) / 1024:,.0f}", f"{float(each):.1f}")
-
-
 def run_named(functions: list[Callable[[], None]]) -> None:
     """Call those that the script's arguments name, or else all of them."""
     named = {function.__name__: function for function in functions}
@@ -184,12 +162,7 @@ def run_named(functions: list[Callable[[], None]]) -> None:
 
 
 def main() -> None:
-    tables = [one_copy, many_copies, solvers, networks, inside_jax]
-    tables += [first_step, every_id, scaling, hetnet]
-    if sys.platform == "linux":
-        tables.append(memory)
-    print("Medians, with the quartiles in brackets.")
-    run_named(tables)
+    run_named([every_id, stock_ppo, peers, power_control, sizes, inside_jax, first_step])
 
 
 if __name__ == "__main__":

@@ -1,18 +1,18 @@
 """What is timed. A workload is a function that does some work and returns how many steps."""
 
-import importlib.util
 from collections.abc import Callable
 
 import gymnasium as gym
 import numpy as np
 
+import dis_agents
 import dis_env.solvers
 
 Workload = Callable[[], int]
 COPIES = 1024
 
 
-def single(env_id: str, steps: int = 2000) -> Workload:
+def single(env_id: str, steps: int = 1000) -> Workload:
     env = gym.make(env_id)
     env.reset(seed=0)
     actions = [env.action_space.sample() for _ in range(steps)]
@@ -41,6 +41,21 @@ def vector(env_id: str, copies: int = COPIES, **settings: object) -> Workload:
     return work
 
 
+def sb3(env_id: str, copies: int) -> Workload:
+    """Whole episodes through the adapter for Stable-Baselines3."""
+    envs = dis_agents.make_vec_env(env_id, copies, seed=0)
+    envs.reset()
+    actions = np.array([envs.action_space.sample() for _ in range(copies)])
+    horizon = envs.get_wrapper_attr("scenario").horizon
+
+    def work() -> int:
+        for _ in range(horizon):
+            envs.step(actions)
+        return copies * horizon
+
+    return work
+
+
 def scanned(env_id: str, draws: bool) -> Workload:
     """Whole episodes under `lax.scan`. The observations feed the actions, so all are computed."""
     import jax
@@ -58,47 +73,32 @@ def scanned(env_id: str, draws: bool) -> Workload:
     return lambda: play(env.reset(0, COPIES, "jax") if draws else drawn).block_until_ready().size
 
 
-def jax_pendulum() -> Workload:
-    """Gymnasium's own Pendulum in JAX, in the same loop."""
-    import jax
-    from gymnasium.envs.phys2d.pendulum import PendulumFunctional
-
-    env, key = PendulumFunctional(), jax.random.key(0)
-
-    def step(state: jax.Array, _: None) -> tuple:
-        action = jax.numpy.tanh(env.observation(state, key).mean(keepdims=True))
-        after = env.transition(state, action, key)
-        return after, env.reward(state, action, after, key)
-
-    play = jax.jit(jax.vmap(lambda one: jax.lax.scan(step, env.initial(one), length=100)[1]))
-    keys = jax.random.split(key, COPIES)
-    return lambda: play(keys).block_until_ready().size
-
-
-def oracle(env_id: str, copies: int = COPIES) -> Workload:
+def oracle(env_id: str, copies: int) -> Workload:
+    """The oracle's decisions, some way into an episode so that queues are not empty."""
     envs = gym.make_vec(env_id, copies)
     envs.reset(seed=0)
-    return lambda: len(envs.oracle_action())
-
-
-def baseline(env_id: str, name: str) -> Workload:
-    """A baseline's decisions, some way into an episode so that queues are not empty."""
-    envs = gym.make_vec(env_id, 256)
-    envs.reset(seed=0)
-    for _ in range(15):
+    for _ in range(10):
         envs.step(np.zeros(envs.action_space.shape))
-    rule = envs.task.parts.baselines[name]
-    return lambda: len(rule(envs.moment).rho)
+    return lambda: len(envs.oracle_action())
 
 
 def numpy_normals(count: int) -> Workload:
     rng = np.random.default_rng(0)
-    return lambda: sum(len(rng.standard_normal((COPIES, count))) for _ in range(100))
+    return lambda: sum(len(rng.standard_normal((COPIES, count))) for _ in range(30))
+
+
+def gaussian_gains(blocks: int, links: int) -> np.ndarray:
+    return np.random.default_rng(0).exponential(size=(blocks, links, links))
+
+
+def solver(solve: Callable[[np.ndarray], np.ndarray], links: int) -> Workload:
+    gains = gaussian_gains(256, links)
+    return lambda: len(solve(gains))
 
 
 def wmmse(links: int) -> tuple[Workload, Workload]:
     """Ours, and the textbook's with every block in one array."""
-    gains = np.random.default_rng(0).exponential(size=(1000, links, links))
+    gains = gaussian_gains(1000, links)
 
     def plain() -> int:
         own, v = np.sqrt(gains.diagonal(0, 1, 2)), np.ones(gains.shape[:2])
@@ -118,42 +118,6 @@ def numpy_svds() -> Workload:
         h0, h1, _ = rng.standard_normal((3, COPIES, 4, 8)).view(complex)
         np.linalg.svd(h0)
         np.linalg.svd(h1)
-        return COPIES
-
-    return lambda: sum(batch() for _ in range(10))
-
-
-def envpool_pendulum() -> Workload | None:
-    if not importlib.util.find_spec("envpool"):
-        return None
-    import envpool
-
-    envs = envpool.make_gymnasium("Pendulum-v1", num_envs=COPIES, num_threads=1)
-    envs.reset()
-    actions = np.zeros((COPIES, 1), np.float32)
-    return lambda: sum(len(envs.step(actions)[1]) for _ in range(100))
-
-
-def mobile_env() -> Workload | None:
-    """Its smallest scenario, of 3 stations and 5 users."""
-    if not importlib.util.find_spec("mobile_env"):
-        return None
-    return single("mobile_env:mobile-small-central-v0", 100)
-
-
-def sionna_svds() -> Workload | None:
-    if not importlib.util.find_spec("sionna"):
-        return None
-    import torch
-    from sionna.phy.channel import GenerateFlatFadingChannel
-
-    torch.set_num_threads(1)
-    draw = GenerateFlatFadingChannel(4, 4)
-
-    def batch() -> int:
-        h0, h1, _ = (draw(COPIES) for _ in range(3))
-        torch.linalg.svd(h0)
-        torch.linalg.svd(h1)
         return COPIES
 
     return lambda: sum(batch() for _ in range(10))

@@ -53,8 +53,7 @@ def project(filters: Array, channel: Array, precoders: Array) -> Array:
     if compiled.ENABLED and max(channel.shape[-2:]) <= _KERNEL_ANTENNAS:
         stack, each = _stacked(channel), (filters.shape[-1], precoders.shape[-1])
         result = np.zeros((len(stack), *each), complex)
-        kernel = _project_two_by_two if channel.shape[-2:] == (2, 2) else _project
-        kernel.run(_stacked(filters), stack, _stacked(precoders), result)
+        _project.run(_stacked(filters), stack, _stacked(precoders), result)
         return result.reshape(*batch, *each)
     return np.asarray(hermitian(filters) @ channel @ precoders)
 
@@ -70,19 +69,6 @@ def _project(filters: Array, channel: Array, precoders: Array, result: Array) ->
                     arriving += channel[k, row, column] * precoders[k, column, n]
                 for m in range(filters.shape[2]):
                     result[k, m, n] += filters[k, row, m].conjugate() * arriving
-
-
-@compiled.kernel()
-def _project_two_by_two(filters: Array, channel: Array, precoders: Array, result: Array) -> None:
-    """Project 2 × 2 channels without loops, which would cost more than their arithmetic."""
-    for k in range(len(channel)):
-        for n in range(precoders.shape[2]):
-            x, y = precoders[k, 0, n], precoders[k, 1, n]
-            top = channel[k, 0, 0] * x + channel[k, 0, 1] * y
-            bottom = channel[k, 1, 0] * x + channel[k, 1, 1] * y
-            for m in range(filters.shape[2]):
-                u, v = filters[k, 0, m].conjugate(), filters[k, 1, m].conjugate()
-                result[k, m, n] = u * top + v * bottom
 
 
 def _spread(matrices: Array, batch: tuple[int, ...]) -> Array:

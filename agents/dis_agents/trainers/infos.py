@@ -6,6 +6,7 @@ from typing import Any
 from dis_env._utils.arrays import Array
 
 _GOING_ON = {"TimeLimit.truncated": False}
+"""What an info holds from the start. `json` would not look into one that seemed empty."""
 
 
 def infos_of(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
@@ -15,11 +16,9 @@ def infos_of(info: dict[str, Any], count: int) -> list[dict[str, Any]]:
         for name, values in info.items()
         if not (name.startswith("_") or isinstance(values, dict))
     }
-    infos: list[dict[str, Any]] = []
-    for row in range(count):
-        one = _Info(_GOING_ON)
+    infos: list[Any] = list(map(_Info, [_GOING_ON] * count))
+    for row, one in enumerate(infos):
         one.columns, one.row = columns, row  # an `__init__` would double the time
-        infos.append(one)
     return infos
 
 
