@@ -24,6 +24,7 @@ from dis_env.core.spaces import spaces as spaces
 from dis_env.core.task import Task
 from dis_env.phy.hetnet import Sent
 from dis_env.phy.steering import Steered, efficiency, steer
+from dis_env.tasks.catalogue import NETWORK_IDS as NETWORK_IDS
 from dis_env.tasks.catalogue import parent_id as parent_id
 from dis_env.tasks.link.equal_power import EqualPower
 from dis_env.tasks.networks.fair_hetnet import FairHetNet

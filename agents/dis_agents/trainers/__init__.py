@@ -18,8 +18,7 @@ from dis_agents.trainers.hyperparameters import (
 )
 from dis_env import InputError
 from dis_env.envs import AFFORDABLE
-from dis_env.tasks import Task, first_moment, make_task, parent_id
-from dis_env.tasks.catalogue import NETWORK_IDS
+from dis_env.tasks import NETWORK_IDS, Task, first_moment, make_task, parent_id
 
 if TYPE_CHECKING:
     from dis_agents.trainers.trainer import Plan, Trainer
