@@ -164,7 +164,7 @@ def _physics_in(architecture: str, algo: str, env_id: str) -> str | None:
 
 
 def plain_agents() -> list[Agent]:
-    """The plain track, and our PPO with its parts taken away in turn."""
+    """The runs of the plain track."""
     tasks = Summary(Store(RESULTS / PLAIN_FOLDER)).tasks
     return [trained(task, name) for task in tasks for name in task.runs]
 

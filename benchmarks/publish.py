@@ -64,7 +64,6 @@ def pages(cases: list[Case]) -> dict[Path, str]:
         "networks": result_tables.networks(cases),
         "stock": result_tables.agents(stock),
         "plain": result_tables.agents(plain),
-        "ahead": result_tables.looking_ahead(cases),
         "ablation": list(stock_track.ablation_table()),
         "index": task_tables.index(),
         "common": task_tables.common_settings(),

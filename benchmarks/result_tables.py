@@ -106,14 +106,6 @@ def networks(cases: list[Case]) -> Table:
     return table
 
 
-def looking_ahead(cases: list[Case]) -> Table:
-    """On TrafficHetNet, our PPO and the runs that change how far an agent looks ahead."""
-    (case,) = (case for case in cases if case.name == "TrafficHetNet")
-    names = [name for name in case.whole.runs if name not in ("sac", "gradient")]
-    found = sorted((trained(case.whole, name) for name in names), key=lambda agent: agent.algo)
-    return [row[1:] for row in agents(found)]
-
-
 def of_one_id(env_id: str, cases: list[Case], others: list[Agent]) -> dict[str, Table]:
     """By observation, every baseline and agent on an id, with the highest gap closed first."""
     rows: dict[str, list[tuple[Row, str]]] = {}
