@@ -136,7 +136,7 @@ def _vectors(known: Known, rows: Array) -> Array:
     return in_lanes(np.stack([vectors.real, vectors.imag], axis=-1))
 
 
-@kernel(allocates=True)
+@kernel(rows_of, allocates=True)  # `rows_of` makes the cache watch the file of `LANES`
 def _packed(snr: Array, interference: Array, between: Array, rows: Array) -> tuple[Array, Array]:
     groups, cells = len(rows) // LANES, snr.shape[1]
     paths, macro = np.empty((groups, cells, cells, 3, LANES)), np.zeros((groups, cells, 2, LANES))

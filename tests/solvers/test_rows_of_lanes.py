@@ -1,6 +1,7 @@
 """The solvers' kernels against their own source, run as plain NumPy, and against the textbook."""
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
@@ -68,3 +69,13 @@ def test_dropping_the_links_that_are_off_changes_no_power(high_db):
 def test_a_block_converges_alike_in_any_batch():
     given = gains(20, 30, 30, high_db=10)
     np.testing.assert_array_equal(solvers.wmmse(given), [solvers.wmmse(one) for one in given])
+
+
+def test_a_users_own_numba_code_compiles_as_before():
+    def own(x):
+        out = np.empty_like(x)
+        np.sqrt(x, out)
+        return np.where(x > 1)[0][0] + np.any(x) + np.minimum(out**2, 3).sum()
+
+    solvers.wmmse(np.eye(2))
+    assert numba.njit(own)(np.arange(5.0)) == pytest.approx(own(np.arange(5.0)))
