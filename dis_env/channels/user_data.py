@@ -1,7 +1,6 @@
 """What all of a user's recorded data shares: its identity, its split, and the refusal of doubts."""
 
 import hashlib
-from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -80,12 +79,6 @@ class UserData:
     def held_out(self) -> bool:
         """Whether there are enough blocks for three splits. If not, each split has them all."""
         return self.total >= 3 and self._held >= self.shortest
-
-    @property
-    def groups(self) -> int:
-        """The number of packets in the split, or of episodes of a trace."""
-        first, last = (bisect_left(self.group_starts, n) for n in (self.part.start, self.part.stop))
-        return max((last - first) // self.shortest, 1)
 
     def blocks_of(self, split: str) -> range:
         """A split's blocks. They are contiguous, so that correlated neighbours stay together."""

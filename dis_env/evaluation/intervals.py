@@ -156,12 +156,15 @@ def ratio_interval(numerators: Array, denominators: Array) -> Interval:
         return UNDEFINED
     rng, at_once = np.random.default_rng(0), max(2**20 // count, 1)
     sizes = [min(at_once, _RESAMPLES - done) for done in range(0, _RESAMPLES, at_once)]
-    parts = [_ratio(table[:, rng.integers(count, size=(size, count))]) for size in sizes]
-    ratios, errors = np.concatenate(parts, axis=1)
+    resamples = (table.take(rng.integers(count, size=(size, count)), axis=1) for size in sizes)
+    if count >= _MANY_EPISODES:
+        return interval(np.concatenate([_ratio(one) for one in resamples]))
+    (resampled,) = resamples  # so few episodes fit in one
+    ratios, errors = _ratio(resampled), _error(resampled)
     if np.isnan(ratios).any():
         return UNDEFINED
-    ends, (ratio, error) = list(interval(ratios)), _ratio(table)
-    if count < _MANY_EPISODES and (varied := errors > 1e-9 * error).any():
+    ends, ratio, error = list(interval(ratios)), _ratio(table), _error(table)
+    if (varied := errors > 1e-9 * error).any():
         from scipy.special import stdtrit
 
         student = stdtrit(count - 1, 0.975)
@@ -177,9 +180,13 @@ def surely_below(one: Array, other: Array) -> bool:
 
 
 def _ratio(table: Array) -> Array:
-    """The ratio of two rows' means and its standard error; NaN unless the second is positive."""
+    """The ratio of two rows' means, which is NaN unless the second is positive."""
     top, bottom = table.mean(axis=-1)
-    bottom = np.where(bottom > 0, bottom, np.nan)
-    residuals = table[0] - (top / bottom)[..., None] * table[1]
-    error = residuals.std(axis=-1, ddof=1) / math.sqrt(table.shape[-1]) / bottom
-    return np.array([top / bottom, error])
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
+
+
+def _error(table: Array) -> Array:
+    """The standard error of that ratio."""
+    residuals = table[0] - _ratio(table)[..., None] * table[1]
+    error = residuals.std(axis=-1, ddof=1) / math.sqrt(table.shape[-1])
+    return np.asarray(error / table[1].mean(axis=-1))
