@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -9,6 +10,22 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through torch and all the tests, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True)
+def _drawing_only_where_marked(request, monkeypatch):
+    """Drawing is slow, so without the mark `draws` figures' files are empty and runs have none."""
+    if request.node.get_closest_marker("draws") or request.path.parent.name == "integrations":
+        return
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    for plot in ("plot_learning_curve", "plot_rho", "plot_se_against_inr", "plot_regret"):
+        monkeypatch.setattr(f"dis_agents.runs.plots.{plot}", lambda *_: None)
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import pytest
 
 from dis_agents.cli import main
@@ -25,6 +27,20 @@ def refusal(capsys):
         assert stop.value.code == 2
         (line,) = capsys.readouterr().err.splitlines()
         return line
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def benchmark_here():
+    """Run `dis-env benchmark` with its jobs in this process, since a worker is slow to start."""
+
+    def in_turn(jobs, workers):
+        return ((name, job()) for name, job in jobs.items())
+
+    def run(*arguments):
+        with mock.patch("dis_agents.benchmark.workers.on_processes", in_turn):
+            main(["benchmark", *map(str, arguments)])
 
     return run
 

@@ -59,8 +59,8 @@ def test_finished_runs_are_skipped(folder, cli, small):
     assert before == {path: path.stat().st_mtime_ns for path in folder.glob("runs/*")}
 
 
-def test_runs_with_other_settings_are_kept_aside_and_redone(folder, cli, small):
-    cli("benchmark", "--out", folder, *FLAGS[:4], "--seeds", 1, "--steps", 640, *small[2:])
+def test_runs_with_other_settings_are_kept_aside_and_redone(folder, benchmark_here, small):
+    benchmark_here("--out", folder, *FLAGS[:4], "--seeds", 1, "--steps", 640, *small[2:])
     assert len(list(folder.glob("superseded/*"))) == 4
     assert [run["steps"] for run in records(folder)] == [640]
 
@@ -72,6 +72,7 @@ def test_a_job_that_fails_or_dies_loses_no_other():
     assert outcomes["works"] == 7
 
 
+@pytest.mark.draws
 def test_a_users_policy_joins_the_report_and_its_name_stays_text(folder):
     name = "=<b>$\\x$ 我的</b>/../a"
     page = dis_agents.add_to_benchmark(folder, name, lambda seen: np.ones((len(seen), 1)), ID)
@@ -120,8 +121,8 @@ def test_a_folder_that_stored_no_axes_goes_on(shape, axes, other, tmp_path):
     assert len({run["score"]["se"] for run in records(tmp_path / "b")}) == 1
 
 
-def test_another_action_is_another_training_on_the_same_test(folder, cli, small):
+def test_another_action_is_another_training_on_the_same_test(folder, benchmark_here, small):
     flags = [*FLAGS[:4], "--seeds", 1, "--jobs", 1, "--action", "affordable", *small]
-    cli("benchmark", "--out", folder, *flags)
+    benchmark_here("--out", folder, *flags)
     assert [run["settings"]["action"] for run in records(folder)] == ["affordable"]
     assert len(list(folder.glob("superseded/*"))) == 4  # two runs with their policies, no baselines

@@ -59,6 +59,7 @@ def validation_se(folder):
         return [float(row["se"]) for row in csv.DictReader(file)]
 
 
+@pytest.mark.draws
 def test_each_split_of_a_file_reaches_only_its_own_part_of_a_run(train, tmp_path, monkeypatch):
     weights = after_each_update(
         monkeypatch, PPO, lambda model: model.policy.parameters_to_vector().tobytes()

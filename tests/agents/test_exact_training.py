@@ -238,7 +238,6 @@ def test_the_best_checkpoint_and_the_figures_of_its_result(tmp_path, monkeypatch
 
     monkeypatch.setattr(torch.optim.Adam, "step", step)
     monkeypatch.setattr("dis_agents.runs.loop.time", Clock)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     hyper = {"n_envs": 2, "n_steps": 4, "batch_size": 8, "validation_episodes": 2}
     options = {"horizon": 4, "episodes": 5, "quiet": True, "seed": 3, "out": tmp_path} | UNIT
     options["module"] = lambda env: Constant([0.0])

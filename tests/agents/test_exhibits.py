@@ -32,6 +32,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.draws
 def test_the_files_for_a_paper(folder):
     exhibits = folder / "exhibits"
     exhibits.mkdir()

@@ -65,6 +65,7 @@ def test_a_reward_with_no_gradient_is_refused(task, message, register):
 
 
 @pytest.mark.parametrize("env_id", ["DIS/JointPower-v0", "DIS/FairHetNet-v0"])
+@pytest.mark.draws
 def test_a_resumed_run_ends_where_an_unbroken_one_does(env_id, tmp_path, monkeypatch):
     def interrupt(point):
         if point["steps"] == 128:

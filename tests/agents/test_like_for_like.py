@@ -12,6 +12,7 @@ from dis_agents.runs.loop import learn
 from dis_agents.runs.resolving import new_config
 from dis_env import Evaluator
 
+pytestmark = pytest.mark.draws
 ID, FEW = "DIS/MultiStream-v0", {"n_envs": 8, "batch_size": 16, "validation_episodes": 5}
 
 

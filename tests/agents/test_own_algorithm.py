@@ -100,6 +100,7 @@ def test_a_wrong_module_is_refused_before_anything_is_written(module, cause, tmp
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.draws
 def test_a_callback_ends_a_run_that_never_meets_a_test_episode(tmp_path, monkeypatch):
     points, splits, reset = [], set(), dis_env.envs.Episodes.reset
 

@@ -16,6 +16,7 @@ from dis_agents.cli import main
 from dis_env import evaluate
 from dis_env.tasks import TASKS
 
+pytestmark = pytest.mark.draws
 FAIR, WIDE = "Mine/Fair-v0", "Mine/Wide-v0"
 TINY = "--steps 64 --episodes 4 --horizon 3 --quiet --hyperparameters n_envs=8 batch_size=16"
 TINY = [*TINY.split(), "validation_episodes=2"]

@@ -4,12 +4,12 @@ import csv
 import html
 import json
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import dis_agents
-from dis_agents.cli import main
 from dis_env import evaluate
 from support import gaussian
 
@@ -25,7 +25,7 @@ def quarter(observations):
 
 
 @pytest.fixture(scope="module")
-def benchmark(tmp_path_factory):
+def benchmark(tmp_path_factory, benchmark_here):
     """A folder with a run on a channel file and a policy of a user's, and that file."""
     folder = tmp_path_factory.mktemp("report")
     h0, h1, h10 = gaussian(np.random.default_rng(0), 3, 200, 2, 2)
@@ -33,8 +33,9 @@ def benchmark(tmp_path_factory):
     flags = f"--env-ids {ID} --algos ppo --seeds 1 --jobs 1 --steps 64 --episodes 6"
     flags += "".join(f" --{name} {value}" for name, value in SETTINGS.items())
     flags += " --hyperparameters n_envs=8 batch_size=32 validation_episodes=2"
-    main(["benchmark", "--out", str(folder / "out"), "--channels", str(file), *flags.split()])
-    dis_agents.add_to_benchmark(folder / "out", "quarter", quarter, ID)
+    with mock.patch("matplotlib.figure.Figure.savefig"):
+        benchmark_here("--out", folder / "out", "--channels", file, *flags.split())
+        dis_agents.add_to_benchmark(folder / "out", "quarter", quarter, ID)
     return folder / "out", file
 
 

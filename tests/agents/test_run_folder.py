@@ -11,7 +11,6 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import torch
-from matplotlib.figure import Figure
 from stable_baselines3 import PPO
 
 import dis_agents
@@ -20,11 +19,6 @@ from dis_env import evaluate
 
 TINY = "--steps 64 --episodes 2 --horizon 4 --hyperparameters n_envs=8 batch_size=16"
 TINY = [*TINY.split(), "validation_episodes=2"]
-
-
-@pytest.fixture(autouse=True)
-def _no_drawing(monkeypatch):
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
 
 
 def interrupt(point):

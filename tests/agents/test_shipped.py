@@ -1,23 +1,31 @@
+from functools import cache
+
 import pytest
 
 import dis_agents
 from dis_agents.runs.resolving import new_config
 from dis_agents.shipped import shipped_file
-from dis_env import ENV_IDS, InputError, evaluate
+from dis_env import ENV_IDS, Evaluator, InputError, evaluate
 from dis_env.tasks import make_task
 from shipped_runs import chosen_run, every_shipped_file, runs_of
+
+
+@cache
+def few_episodes(env_id, observation):
+    """An evaluator that an id's agents share, so that its oracle is run once."""
+    if make_task(env_id, {}).terminates or "Traffic" in env_id:
+        return Evaluator(env_id, 8, observation=observation)
+    return Evaluator(env_id, 30 if "Hex" in env_id else 150, horizon=2, observation=observation)
 
 
 @every_shipped_file
 def test_a_shipped_agent_earns_about_its_recorded_figure(file):
     """On a few blocks. `make integrations` plays the whole test set."""
     run = chosen_run(file)
-    env_id, seeing = run["env_id"], {"observation": run["settings"]["observation"]}
-    agent = dis_agents.pretrained(env_id, run["agent"], **seeing)
+    env_id, observation = run["env_id"], run["settings"]["observation"]
+    agent = dis_agents.pretrained(env_id, run["agent"], observation=observation)
     assert (agent.env_id, agent.algo) == (env_id, run["agent"])
-    whole = make_task(env_id, {}).terminates or "Traffic" in env_id
-    few = {"episodes": 8} if whole else {"episodes": 30 if "Hex" in env_id else 150, "horizon": 2}
-    score = evaluate(agent, env_id, **few, **seeing)
+    score = few_episodes(env_id, observation).score(agent)
     low, high = score.gap_closed_ci
     assert score.gap_closed == pytest.approx(run["score"]["gap_closed"], abs=high - low + 0.01)
 

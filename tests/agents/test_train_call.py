@@ -7,7 +7,6 @@ import warnings
 import numpy as np
 import pytest
 import torch
-from matplotlib.figure import Figure
 from stable_baselines3 import PPO
 
 import dis_agents
@@ -22,7 +21,6 @@ H = gaussian(np.random.default_rng(0), 3, 40, 2, 2)
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
 
 
 def train(**changes):

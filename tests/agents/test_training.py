@@ -17,6 +17,8 @@ import dis_agents
 from dis_env import ENV_IDS, evaluate
 from support import ROOT
 
+pytestmark = pytest.mark.draws
+
 
 def weights(folder):
     with np.load(folder / "policy.npz") as arrays:

@@ -31,9 +31,6 @@ outside = pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning"
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-    for plot in ("plot_learning_curve", "plot_rho", "plot_se_against_inr", "plot_regret"):
-        monkeypatch.setattr(f"dis_agents.runs.plots.{plot}", lambda *_: None)
 
 
 def made(kind, seed=0):

@@ -31,7 +31,9 @@ def test_checkers_pass_without_a_warning(env_id, raw):
 
     observation = seeing(env_id, raw)
     env = gym.make(env_id, observation=observation, horizon=9).unwrapped
-    check_env(env, skip_render_check=raw)
+    # Every id's frames have a test of their own. These three have the three kinds of picture.
+    renders = not raw and env_id in ("DIS/SingleStream-v0", "DIS/HetNet-v0", "DIS/PowerControl-v0")
+    check_env(env, skip_render_check=not renders)
     sb3_check_env(gym.make(env_id, observation=observation))
 
 

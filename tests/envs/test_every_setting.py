@@ -6,6 +6,7 @@ import json
 import pickle
 import warnings
 from dataclasses import fields
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -44,9 +45,14 @@ for scale_free in ("DIS/PowerControl-v0", "DIS/HexPowerControl-v0"):  # nothing 
     SETTINGS.remove((scale_free, "scale_from"))
 
 
-@pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module", autouse=True)
+def in_a_folder_of_files(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("settings")):
+        save_files()
+        yield
+
+
+def save_files():
     rng = np.random.default_rng(0)
     h0, h10 = 3 * gaussian(rng, 2, 150, 4, 4)
     h0[::9] = 0
@@ -55,7 +61,7 @@ def files(tmp_path, monkeypatch):
     np.save("mean.npy", 1 + 100 * rng.random((8, 9)))
     np.save("tensor.npy", gaussian(rng, 20, 8, 9, 2, 2))
     np.save("packets.npy", rng.poisson(1, (6, 8)))
-    (tmp_path / "layout.json").write_text(json.dumps(PLACES))
+    Path("layout.json").write_text(json.dumps(PLACES))
 
 
 def played(env, **options):
@@ -73,7 +79,7 @@ def by_attribute(env, name, value):
 
 @pytest.mark.parametrize(("env_id", "name"), SETTINGS)
 @pytest.mark.filterwarnings("ignore::dis_env.ChannelWarning")
-def test_a_setting_changes_the_play_or_is_refused(env_id, name, tmp_path):
+def test_a_setting_changes_the_play_or_is_refused(env_id, name):
     value, base = VALUES[name], {"horizon": 6} | ({"channels": "h.npz"} if name in READING else {})
     if name == "receiver" and "Practical" in env_id:
         value = "matched"
@@ -91,7 +97,7 @@ def test_a_setting_changes_the_play_or_is_refused(env_id, name, tmp_path):
         command = cli._parse(["evaluate", "mf", *words])
         return played(make(**command.given(command.config)))
 
-    (tmp_path / "c.toml").write_text(tomli_w.dumps({name: value}))
+    Path("c.toml").write_text(tomli_w.dumps({name: value}))
     flag = f"--{'no-' * (value is False)}{name}".replace("_", "-")
     words = (
         [] if isinstance(value, bool) else ["noise_dbm=-90" if name == "geometry" else str(value)]

@@ -27,10 +27,14 @@ def test_sync_vector_env_plays_as_the_native_one(env_id, limit):
 
 
 @every_id
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_async_vector_env_plays_as_the_native_one(env_id):
-    options = {"vectorization_mode": "async", "vector_kwargs": {"context": "spawn"}}
+    """A spawned worker is slow to start, so only the first id insists on one."""
+    context = "spawn" if env_id == ENV_IDS[0] else None
+    native = play(gym.make_vec(env_id, 1, horizon=3))
+    options = {"vectorization_mode": "async", "vector_kwargs": {"context": context}}
     stock = gym.make_vec(f"dis_env:{env_id}", 1, horizon=3, **options)
-    np.testing.assert_equal(play(stock), play(gym.make_vec(env_id, 1, horizon=3)))
+    np.testing.assert_equal(play(stock), native)
 
 
 @every_id

@@ -17,8 +17,9 @@ def assert_same(ours, theirs):
     elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
         for one, other in zip(ours, theirs, strict=True):
             assert_same(one, other)
-    else:
-        np.testing.assert_array_equal(ours, theirs, strict=True)
+    else:  # `np.testing` would take longer than the steps
+        ours, theirs = np.asarray(ours), np.asarray(theirs)
+        assert ours.dtype == theirs.dtype and np.array_equal(ours, theirs)
 
 
 class NoInfoAtReset(gym.Wrapper):
@@ -103,7 +104,7 @@ def test_misuse():
 
 
 def test_call_and_get_attr_answer_as_gymnasiums_own_do():
-    options = {"inr_db": 7, "render_mode": "rgb_array"}
+    options = {"inr_db": 7, "horizon": 5, "render_mode": "rgb_array"}
     both = pair("DIS/PowerBudget-v0", AutoresetMode.NEXT_STEP, 2, **options)
     answers = []
     for envs in both:

@@ -158,6 +158,7 @@ class RowCritic(torch.nn.Module):
         return (torch.as_tensor(values)[:, None],) * 2
 
 
+@pytest.mark.draws
 def test_a_models_own_critic_gets_its_normalised_rows(tmp_path):
     envs = SubtractBaseline(PerUnit(gym.make_vec(LINK, 64), "own"), rho=0.5)
     envs = VecNormalize(dis_agents.to_sb3(envs))

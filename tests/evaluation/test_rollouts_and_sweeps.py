@@ -79,6 +79,7 @@ def test_what_would_not_fit_is_refused_with_what_would():
         sweep({"a": "mf"}, over={"horizon": [1, 10**6]}, episodes=10**4)
 
 
+@pytest.mark.draws
 def test_a_sweeps_rows_are_separate_scores_and_its_gaps_are_marked(tmp_path):
     name = r"=50% a_b & $\x ρ*"
     policies = {

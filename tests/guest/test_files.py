@@ -18,6 +18,7 @@ import dis_env
 from dis_agents.cli import main
 from support import gaussian
 
+pytestmark = pytest.mark.draws
 DIS_ENV = str(Path(sys.executable).with_name("dis-env"))
 ID = "DIS/SingleStream-v0"
 SHORT = "--horizon 3 --episodes 5"

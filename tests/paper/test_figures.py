@@ -6,6 +6,8 @@ import pytest
 from dis_agents.cli import main
 from dis_env.paper.deployment import MAX_PICOCELLS, drop
 
+pytestmark = pytest.mark.draws
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

@@ -2,7 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from dis_env import evaluate
+from dis_env import Evaluator, evaluate
 from dis_env.solvers import budget
 from dis_env.tasks.link import budget_planner, power_budget
 
@@ -39,9 +39,8 @@ def test_hindsight_is_just_above_the_best_of_all_splits():
 def test_the_oracle_lies_between_constant_power_and_hindsight(settings):
     if "geometry" in settings:
         settings = {"geometry": {"pico_distance_m": (200, 300), "macro_distance_m": (500, 900)}}
-    paper, oracle, hindsight = (
-        evaluate(name, ID, 300, horizon=6, **settings) for name in ("paper", "oracle", "hindsight")
-    )
+    evaluator = Evaluator(ID, 300, horizon=6, **settings)
+    paper, oracle, hindsight = map(evaluator.score, ("paper", "oracle", "hindsight"))
     assert oracle.gain_over(paper)[1][0] > 0
     assert (hindsight.episode_se >= oracle.episode_se - 2e-3).all()
     assert hindsight.gain_over(oracle)[1][0] > 0

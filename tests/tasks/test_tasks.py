@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from dis_env import ENV_IDS, evaluate
+from dis_env import ENV_IDS, Evaluator
 from no_solvers import forbid_solvers
 from support import assert_mean
 
@@ -98,11 +98,9 @@ def test_the_guard_holds_under_a_name_that_a_task_imported(monkeypatch):
 )
 def test_means_of_an_independent_simulation(name, settings, error, means):
     episodes = 100 if name == "PowerBudget" else 6000
-    scores = {
-        policy: evaluate(policy, f"DIS/{name}-v0", episodes, **{"horizon": 1} | settings)
-        for policy in means
-    }
-    paper = scores["paper"]
-    assert_mean(paper.episode_se, means["paper"], error)
-    for policy, score in scores.items():  # paired, and so far more exact
-        assert_mean(score.episode_se - paper.episode_se, means[policy] - means["paper"], error / 2)
+    evaluator = Evaluator(f"DIS/{name}-v0", episodes, **{"horizon": 1} | settings)
+    records = dict(zip(means, evaluator.records(list(means)), strict=True))
+    paper = records["paper"].se
+    assert_mean(paper, means["paper"], error)
+    for policy, record in records.items():  # paired, and so far more exact
+        assert_mean(record.se - paper, means[policy] - means["paper"], error / 2)
