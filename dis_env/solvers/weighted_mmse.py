@@ -65,8 +65,9 @@ def wmmse_on_gains(gains: Array, weights: Array, variant: Variant, converge: boo
         by_lane = taken.reshape(-1, LANES, links, links).transpose(0, 2, 3, 1)
         starts = (each[:, None] > 0) * amplitudes(links, variant.starts)[:, 0]
         y, sums = iterate_powers(by_lane, np.ones_like(each), each, starts, *manner)
-        best = np.take_along_axis(y, sums.argmax(axis=1)[:, None, None], 1)[:, 0]
-        return np.asarray(best.swapaxes(1, 2).reshape(len(rows), links) ** 2)
+        if variant.starts > 1:
+            y = np.take_along_axis(y, sums.argmax(axis=1)[:, None, None], 1)
+        return np.asarray(y[:, 0].swapaxes(1, 2).reshape(len(rows), links) ** 2)
 
     return in_padded_parts(part, blocks, _GAINS_AT_ONCE // links**2)
 
