@@ -20,10 +20,12 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def _drawing_only_where_marked(request, monkeypatch):
-    """Drawing is slow, so without the mark `draws` figures' files are empty and runs have none."""
+    """Drawing is slow, so without the mark `draws` a figure's file is blank, and a run has none."""
+    from support import sign_only
+
     if request.node.get_closest_marker("draws") or request.path.parent.name == "integrations":
         return
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", sign_only)
     for plot in ("plot_learning_curve", "plot_rho", "plot_se_against_inr", "plot_regret"):
         monkeypatch.setattr(f"dis_agents.runs.plots.{plot}", lambda *_: None)
 

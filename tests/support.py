@@ -47,6 +47,12 @@ def assert_mean(samples, mean, standard_error, errors=4):
     assert abs(np.mean(samples) - mean) <= errors * combined + 5e-6
 
 
+def sign_only(figure, file, **options):
+    """A stand-in for `Figure.savefig`. It writes only the mark by which a report knows its PDFs."""
+    if hasattr(file, "write"):
+        file.write(b"/Creator (dis-env)")
+
+
 def outside_path(variable):
     """Data that is not part of the project, named by an environment variable."""
     if not os.environ.get(variable):

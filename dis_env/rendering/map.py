@@ -58,9 +58,10 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
     ]
     figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=10)
     state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
-    measure = type(now.task).measure  # a task's own name for it may be that of a whole episode
+    measure = now.task.measure
     if played and measure.lower_is_better:
-        state += f", {measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
+        name = measure.name.partition(" at horizon")[0]  # one block has none
+        state += f", {name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
     figure.suptitle(f"Block {now.time + 1}: {state}", fontsize=12)
     return figure
 

@@ -15,6 +15,7 @@ import dis_agents
 from dis_agents.cli import main
 from dis_env import evaluate
 from dis_env.tasks import TASKS
+from support import sign_only
 
 pytestmark = pytest.mark.draws
 FAIR, WIDE = "Mine/Fair-v0", "Mine/Wide-v0"
@@ -34,7 +35,7 @@ def forget():
 def _beside_the_file(tmp_path, monkeypatch):
     shutil.copy(Path(__file__).with_name("own_task.py.txt"), tmp_path / "my_task.py")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Figure, "savefig", lambda *_, **__: None)
+    monkeypatch.setattr(Figure, "savefig", sign_only)
     yield
     forget()
 

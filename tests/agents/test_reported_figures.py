@@ -11,7 +11,7 @@ import pytest
 
 import dis_agents
 from dis_env import evaluate
-from support import gaussian
+from support import gaussian, sign_only
 
 ID = "DIS/JointPower-v0"
 SETTINGS = {"streams": 2, "interferences": 1, "horizon": 3}
@@ -33,7 +33,7 @@ def benchmark(tmp_path_factory, benchmark_here):
     flags = f"--env-ids {ID} --algos ppo --seeds 1 --jobs 1 --steps 64 --episodes 6"
     flags += "".join(f" --{name} {value}" for name, value in SETTINGS.items())
     flags += " --hyperparameters n_envs=8 batch_size=32 validation_episodes=2"
-    with mock.patch("matplotlib.figure.Figure.savefig"):
+    with mock.patch("matplotlib.figure.Figure.savefig", sign_only):
         benchmark_here("--out", folder / "out", "--channels", file, *flags.split())
         dis_agents.add_to_benchmark(folder / "out", "quarter", quarter, ID)
     return folder / "out", file

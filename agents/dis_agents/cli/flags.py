@@ -81,8 +81,8 @@ def with_settings(command: Any) -> Any:
     for group, doc in _GROUPS.items():
         names = [n for n in command.setting_names() if _group_of(n) == group and n not in own]
         flags = [_flag(all_settings()[name]) for name in names]
-        kind = make_dataclass(group, flags, frozen=True, namespace={"__doc__": doc})
-        groups.append((group, kind, field(default_factory=kind)))
+        kind: Any = make_dataclass(group, flags, frozen=True)
+        groups.append((group, Annotated[kind, arg(help=doc)], field(default_factory=kind)))
     about = {"__doc__": command.__doc__}
     return make_dataclass(command.__name__, groups, bases=(command,), frozen=True, namespace=about)
 
