@@ -22,8 +22,9 @@ from dis_env._utils.tables import Table
 
 DOCS = ROOT / "docs"
 _HOW_TO_READ = (
-    "[The index](index.md#reading-the-pages) says how to read this page, and "
-    "[the model](../model.md) explains its terms."
+    "A *block* is one step, the *pico* station is the agent's, and the *macro* station interferes "
+    "with its user. [The model](../model.md#terms) explains the other terms, and "
+    "[the index](index.md#reading-the-pages) the picture and the tables."
 )
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.S)
 

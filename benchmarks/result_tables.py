@@ -28,7 +28,7 @@ def given(agent: Agent) -> str:
 def front(cases: list[Case], stock: list[Agent]) -> Table:
     """Where to start: a few ids, with what the stock agents and ours reach."""
     ours = [trained(case, algo) for case in cases for algo in case.runs]
-    header = ["Id", "It tests", "Observation, action", "Bandit", "Oracle"]
+    header = ["Task", "It tests", "Size of observation, action", "Bandit", "Oracle"]
     table = [[*header, "Stock PPO, SAC", "Our PPO, SAC"]]
     for env_id, observation in FIRST_IDS.items():
         name, task = short_name(env_id), case_name(env_id, observation)
