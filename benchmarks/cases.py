@@ -191,8 +191,10 @@ def _stock(env_id: str, algo: str, records: list[Entry]) -> Agent:
         given.append(f"reward baseline from groups of {recipe['group_size']}")
     if recipe["knee"]:
         given.append("compressed reward")
-    if recipe["gamma"]:
-        given.append(f"discount {recipe['gamma']:g}")
+    if recipe.get("normalize"):
+        given.append("normalised observations")
+    if recipe.get("price"):
+        given.append("price on energy")
     return Agent(
         env_id=env_id,
         observation=recipe["observation"],

@@ -54,7 +54,8 @@ def run(name: str, algo: str, seed: int, ablation: str, episodes: int | None) ->
     started = time.process_time()
     model = example()["train"](env_id, algo, recipe, seed)
     seconds = time.process_time() - started
-    score = evaluator(env_id, recipe.action, recipe.observation, episodes).score(model)
+    test = evaluator(env_id, recipe.action, recipe.observation, episodes)
+    score = test.score(model, vector_wrapper=[])
     record = {"name": name, "algo": algo, "seed": seed, "ablation": ablation, "seconds": seconds}
     record |= {"recipe": asdict(recipe), "score": score.to_dict()}
     FOLDER.mkdir(parents=True, exist_ok=True)

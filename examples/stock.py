@@ -10,6 +10,7 @@ import tyro
 from gymnasium.wrappers.vector import TransformReward
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecNormalize
 
 import dis_agents
 import dis_env
@@ -30,7 +31,8 @@ class Recipe:
     knee: float | None = None  # rewards are compressed to asinh(reward / knee)
     scale: float = 1.0  # or they are multiplied by this
     layers: tuple[int, ...] = (64, 64)
-    gamma: float = 0.0
+    normalize: bool = False  # the observations, by SB3's VecNormalize
+    price: float = 0.0  # on PowerBudget, of a block's nominal energy
     target_entropy: float | str = "auto"  # SAC's
 
 
@@ -51,14 +53,12 @@ RECIPES = {
     "DIS/MultiStream-v0": STREAMS,
     "DIS/JointPower-v0": JOINT,
     "DIS/DelayedCSI-v0": {"ppo": Recipe(1_000_000), "sac": Recipe(600_000, knee=0.05)},
-    "DIS/PowerBudget-v0": {
-        algo: Recipe(400_000, horizon=100, gamma=0.99) for algo in ("ppo", "sac")
-    },
+    "DIS/PowerBudget-v0": dict.fromkeys(LINK, Recipe(500_000, horizon=100, price=1.5)),
     "DIS/Network-v0": {algo: replace(one, knee=0.3) for algo, one in LINK.items()},
     "DIS/MMSEReceiver-v0": LINK,
     "DIS/HetNet-v0": NETWORK,
     "DIS/FairHetNet-v0": {algo: replace(one, horizon=20) for algo, one in NETWORK.items()},
-    "DIS/PracticalHetNet-v0": NETWORK,
+    "DIS/PracticalHetNet-v0": NETWORK | {"ppo": replace(NETWORK["ppo"], normalize=True)},
     "DIS/TrafficHetNet-v0": {
         "ppo": replace(NETWORK["ppo"], n_envs=64, horizon=40, scale=8.0),
         "sac": replace(
@@ -73,6 +73,19 @@ RECIPES = {
 }
 
 
+class PricedEnergy(gym.vector.VectorWrapper):
+    """Charge for the energy that a block spends, and at the end for what is left."""
+
+    def __init__(self, envs: gym.vector.VectorEnv, price: float) -> None:
+        super().__init__(envs)
+        self.price = price
+
+    def step(self, actions):
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        spent = info["power"] + terminated * info["energy_left"]
+        return observations, rewards - self.price * spent, terminated, truncated, info
+
+
 def make_envs(env_id: str, recipe: Recipe) -> gym.vector.VectorEnv:
     envs = gym.make_vec(
         env_id,
@@ -82,6 +95,8 @@ def make_envs(env_id: str, recipe: Recipe) -> gym.vector.VectorEnv:
         action=recipe.action,
         observation=recipe.observation,
     )
+    if recipe.price:
+        envs = PricedEnergy(envs, recipe.price)
     if recipe.rows:
         envs = PerUnit(envs, recipe.rows)
     if recipe.group_size > 1:
@@ -98,18 +113,18 @@ def train(env_id: str, algo: Algo, recipe: Recipe, seed: int) -> PPO | SAC:
         "activation_fn": torch.nn.ReLU,
         "optimizer_kwargs": {"fused": True},
     }
+    envs = dis_agents.to_sb3(make_envs(env_id, recipe))
     common: dict[str, Any] = {
         "policy": "MlpPolicy",
-        "env": dis_agents.to_sb3(make_envs(env_id, recipe)),
+        "env": VecNormalize(envs, norm_reward=False) if recipe.normalize else envs,
         "learning_rate": LinearSchedule(3e-3, 0.0, 1.0),
-        "gamma": recipe.gamma,
+        "gamma": 0.0,
         "seed": seed,
         "device": "cpu",
     }
     if algo == "ppo":
-        n_steps = recipe.horizon if recipe.gamma else 4
         network["log_std_init"] = -1.0
-        model = PPO(**common, policy_kwargs=network, n_steps=n_steps, n_epochs=2, batch_size=512)
+        model = PPO(**common, policy_kwargs=network, n_steps=4, n_epochs=2, batch_size=512)
     else:
         model = SAC(
             **common,
@@ -131,7 +146,8 @@ def main(
     recipe = RECIPES[dis_env.checks.choice("env_id", env_id, RECIPES)][algo]
     model = train(env_id, algo, replace(recipe, steps=steps or recipe.steps), seed)
     settings = {"action": recipe.action, "observation": recipe.observation}
-    score = dis_env.evaluate(model, env_id, episodes, **settings)
+    # The empty list says that the wrappers around the rows changed rewards alone.
+    score = dis_env.evaluate(model, env_id, episodes, vector_wrapper=[], **settings)
     print(f"gap closed {score.gap_closed:.3f}, reward {score.reward:.3f}")
 
 
