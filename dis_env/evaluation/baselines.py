@@ -125,6 +125,11 @@ def check_baseline(env_id: str, task: Task, policy: Any) -> str | float:
         return policy
     if policy == "oracle":
         raise InputError(f"{env_id} has no oracle here; compare with 'paper' or 'fixed'.")
+    if policy.endswith(".zip"):
+        raise InputError(
+            "Text names a baseline here; for a Stable-Baselines3 model, give the model itself, "
+            f"such as PPO.load({policy!r})."
+        )
     if policy == "pretrained" or os.access(policy, os.F_OK):
         load = "pretrained(env_id)" if policy == "pretrained" else f"load({policy!r})"
         raise InputError(f"Text names a baseline here; for that agent, give dis_agents.{load}.")
@@ -135,7 +140,7 @@ def headline_names(task: Task) -> list[str]:
     """The baselines that a table of this task shows, strongest kind first."""
     parts = task.parts
     paper = [] if parts.oracle and parts.oracle.is_paper else ["paper"]
-    # With no ρ to choose, these all play as the unsteered one does.
+    # With no ρ to choose, these all act as the unsteered one does.
     steering = [*paper, "fixed", "ois"] if steers(task) else []
     return [
         *parts.bounds,

@@ -19,7 +19,16 @@ from dis_env.evaluation.score import SMALLEST_GAP, Score
 _CAUSES = {"unaffordable": 0.1, "imprecision": 0.25, "wrong choice": 0.25}
 """The share of the regret from which each cause is a fault. The first is the easiest to mend."""
 _GOOD_ENOUGH, _GOOD_CRITIC, _BOUND = 0.99, 0.5, 0.99
-_CLIMB_REMARK = "An action changes later blocks here, so the regret is not split by its cause."
+_UNEVEN = 0.25
+"""The departure from an even pace, in the first half of an episode, from which it is a fault."""
+_UNEXPLAINED = (
+    "These checks do not explain the regret. Use dis_env.rollout to compare the policy with the "
+    "oracle step by step."
+)
+_CLIMB_REMARK = (
+    "An action changes later blocks here, so the regret is not split by its cause. The oracle's "
+    "actions are those that it would take in the policy's state."
+)
 _LOCAL_REMARK = "The oracle and the climb see every cell, so no local policy can recover it all."
 _PASSED_REMARK = "The climb passes the oracle: that is not optimal, or the reward hides some luck."
 
@@ -38,6 +47,9 @@ class Diagnosis:
     regret_by: dict[str, Array]
     """For "SNR" and "interference", the blocks in five equal groups, (5, 2): each group's mean
     level in dB, and its mean regret. Where actions change later blocks, episodes are grouped."""
+    regret_by_step: Array
+    """Where actions change later blocks, the mean regret at each step. It is negative where the
+    policy earns more than the oracle, at the cost of later steps."""
     saturated: tuple[str, ...]
     """The entries of the action that sit at a bound far more often than the oracle's."""
     constant: tuple[str, ...]
@@ -53,7 +65,7 @@ class Diagnosis:
     _action_names: tuple[str, ...] = field(repr=False)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the regret by its cause and by the channel, the actions, and any critic.
+        """Draw the regret by its cause or step and by the channel, the actions, and any critic.
 
         Args:
             path: A file that ends in .pdf, .png or .svg.
@@ -69,9 +81,13 @@ class Diagnosis:
         if not math.isnan(gap.mean):
             rows.insert(0, ["Gap closed", gap.text()])
         rows += [[f"  {cause}", _percent(share)] for cause, share in self.causes.items()]
+        if self.regret_by_step.size:
+            means = [figure(part.mean()) for part in _fifths(self.regret_by_step)]
+            rows.append(["  in fifths of the episode", " ".join(means)])
         for name, groups in self.regret_by.items():
-            title = f"  by {name}, {figure(groups[0, 0], 0)} to {figure(groups[-1, 0], 0)} dB"
-            rows.append([title, " ".join(figure(one) for one in groups[:, 1])])
+            low, high = figure(groups[0, 0], 0), figure(groups[-1, 0], 0)
+            means = [figure(mean) for mean in groups[:, 1]]
+            rows.append([f"  in fifths by {name}, {low} to {high} dB", " ".join(means)])
         rows.append(["Blocks with unaffordable steering", _percent(self.unaffordable_blocks)])
         own = _at_bounds(self._blocks["action"]).sum(axis=0).mean()
         best = _at_bounds(self._blocks["oracle_action"]).sum(axis=0).mean()
@@ -79,7 +95,10 @@ class Diagnosis:
         if not math.isnan(self.critic_rank_correlation):
             rows.append(["Critic's rank correlation", figure(self.critic_rank_correlation, 2)])
         title = f"{score.env_id}, episodes: {score.episodes:,}, split: {score.split}"
-        verdict = "What to try, in this order:" if self.faults else "These figures show no fault."
+        if self.faults:
+            verdict = "What to try, in this order:"
+        else:
+            verdict = "These figures show no fault." if _is_good(score) else _UNEXPLAINED
         notes = [*self.remarks, verdict, *(f"- {name}: {how}" for name, how in self.faults.items())]
         wrapped = [textwrap.fill(note, 90, subsequent_indent="  ") for note in notes]
         return "\n".join([title, *aligned(rows), *wrapped])
@@ -90,9 +109,9 @@ class Diagnosis:
 
 
 def diagnosis_of(
-    task: Task, policy: Any, score: Score, regrets: Array, blocks: dict[str, Array], remark: str
+    task: Task, policy: Any, score: Score, blocks: dict[str, Array], remark: str
 ) -> Diagnosis:
-    """The diagnosis, from each episode's regret and from what an `Examiner` measured."""
+    """The diagnosis, from the regrets of episodes and steps, and what an `Examiner` measured."""
     own, best, names = blocks["action"], blocks["oracle_action"], np.array(task.action_names)
     saturated = (_at_bounds(own) > _at_bounds(best) + 0.5).any(axis=0)
     constant = (own.std(axis=0) < best.std(axis=0) / 10) & (best.std(axis=0) > 0.02)
@@ -112,7 +131,8 @@ def diagnosis_of(
         score=score,
         causes=causes,
         unaffordable_blocks=float(blocks["fell_back"].mean()),
-        regret_by={name: _by(name, blocks, regrets) for name in conditions},
+        regret_by={name: _by(name, blocks) for name in conditions},
+        regret_by_step=np.empty(0) if "causes" in blocks else blocks["step_regret"],
         saturated=tuple(names[saturated].tolist()),
         constant=tuple(names[constant].tolist()),
         critic_rank_correlation=math.nan if np.isnan(ranks).all() else float(np.nanmean(ranks)),
@@ -121,9 +141,13 @@ def diagnosis_of(
         _blocks=blocks,
         _action_names=task.action_names,
     )
-    if score.gap_closed >= _GOOD_ENOUGH or score.regret < SMALLEST_GAP:
+    if _is_good(score):
         return found
     return replace(found, faults=_faults(found, task, _to_sharpen(policy, score, blocks)))
+
+
+def _is_good(score: Score) -> bool:
+    return score.gap_closed >= _GOOD_ENOUGH or score.regret < SMALLEST_GAP
 
 
 def _to_sharpen(policy: Any, score: Score, blocks: dict[str, Array]) -> str:
@@ -143,6 +167,12 @@ def _to_sharpen(policy: Any, score: Score, blocks: dict[str, Array]) -> str:
 def _faults(found: Diagnosis, task: Task, sharper: str) -> dict[str, str]:
     """What to try for each fault that the figures show."""
     faults = {}
+    excess = found._blocks.get("overspending", np.zeros(1)).mean()
+    if abs(excess) > _UNEVEN:
+        faults["spends early" if excess > 0 else "spends late"] = (
+            f"In the first half of an episode the policy uses {_percent((1 + excess) / 2)} of its "
+            "budget. Try a price on energy, which the docs' page on training describes."
+        )
     if found.constant:
         faults["constant"] = (
             f"{_listed(found.constant)} hardly varies, and the oracle's does. Check that the "
@@ -154,7 +184,10 @@ def _faults(found: Diagnosis, task: Task, sharper: str) -> dict[str, str]:
             "a clip or a tanh passes no gradient. Try more entropy, or a lower learning rate."
         )
     advice = {
-        "unaffordable": 'The reward is flat beyond what can be paid for. Try action="affordable".',
+        "unaffordable": (
+            "Steering that needs more power than the block has is dropped, so the reward is flat "
+            'there. Try action="affordable".'
+        ),
         "imprecision": f"Better actions lie close to the policy's own. {sharper}",
         "wrong choice": "Better actions lie far from the policy's own. Try more exploration.",
     }
@@ -171,15 +204,20 @@ def _faults(found: Diagnosis, task: Task, sharper: str) -> dict[str, str]:
     return faults
 
 
-def _by(name: str, blocks: dict[str, Array], regrets: Array) -> Array:
+def _by(name: str, blocks: dict[str, Array]) -> Array:
     """The mean level and the mean regret of each fifth of the blocks, or of the episodes."""
     levels = blocks[name]
     if "regret" in blocks:
         regrets = blocks["regret"]
     else:
+        regrets = blocks["episode_regret"]
         levels = np.bincount(blocks["episode"], levels) / np.bincount(blocks["episode"])
-    groups = np.array_split(levels.argsort(), min(5, len(levels)))
+    groups = _fifths(levels.argsort())
     return np.array([[levels[group].mean(), regrets[group].mean()] for group in groups])
+
+
+def _fifths(values: Array) -> list[Array]:
+    return np.array_split(values, min(5, len(values)))
 
 
 def _at_bounds(actions: Array) -> Array:

@@ -18,19 +18,25 @@ _ABOVE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "fr
 def draw(path: Path, found: Any, blocks: dict[str, Array], names: tuple[str, ...]) -> None:
     """Write the panels that apply to a `Diagnosis`, given its examined blocks."""
     has_critic = not np.isnan(found.critic_rank_correlation)
-    count = sum([bool(found.causes), bool(found.regret_by), True, has_critic])
+    has_steps = bool(found.regret_by_step.size)
+    count = sum([bool(found.causes), has_steps, bool(found.regret_by), True, has_critic])
     figure, panels = grid(count, size=(3.3, 3.2))
+    regret = as_text(Measure("Mean regret", found.score.reward_unit).label)
     if found.causes:
         axes, shares = panels.pop(0), 100 * np.array(list(found.causes.values()))
         axes.barh(list(found.causes), shares, color=COLOURS[0])
         axes.set_xlabel("Share of the regret (%)")
         axes.invert_yaxis()
+    if has_steps:
+        axes = panels.pop(0)
+        axes.plot(found.regret_by_step, color=COLOURS[0], linewidth=1.2)
+        axes.set(xlabel="Step of the episode", ylabel=regret)
+        axes.axhline(0, color="grey", linewidth=0.6)
     if found.regret_by:
         axes = panels.pop(0)
         for index, (name, groups) in enumerate(found.regret_by.items()):
             axes.plot(*groups.T, label=name, **style(index))
-        regret = Measure("Mean regret", found.score.reward_unit).label
-        axes.set(xlabel="Level over the noise (dB)", ylabel=as_text(regret))
+        axes.set(xlabel="Level over the noise (dB)", ylabel=regret)
         axes.axhline(0, color="grey", linewidth=0.6)
         axes.legend(ncols=2, **_ABOVE)
     _draw_actions(panels.pop(0), blocks, names)

@@ -252,9 +252,12 @@ class Evaluator:
         with self._running([policy]):
             examiner = Examiner(self._blocks, self._rule_of(policy, self._blocks), policy, critic)
             self._blocks.play([examiner])
-        score = self.score(policy)
-        regrets = self._baselines["oracle"].se - score.episode_se
-        return diagnosis_of(self.task, policy, score, regrets, examiner.arrays(), remark)
+        own, oracle = self.records([policy, "oracle"], scoring=True)
+        measured = examiner.arrays() | {
+            "episode_regret": oracle.se - own.se,
+            "step_regret": oracle.step_rewards - own.step_rewards,
+        }
+        return diagnosis_of(self.task, policy, self._score_of(own), measured, remark)
 
     def adapt(self, policy: Any, **how: Any) -> Agent | Record | str | float:
         """A policy in the form in which it is run: an `Agent`, a baseline's name, or a fixed ρ.

@@ -56,17 +56,18 @@ class Examiner(Player):
         self._found: dict[str, list[Array]] = defaultdict(list)
 
     def arrays(self) -> dict[str, Array]:
-        """Each measurement by name, with a row for each block that was examined."""
+        """Each measurement by name, with a row for each block on which it was taken."""
         return {name: np.concatenate(parts) for name, parts in self._found.items()}
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         super().note(rows, now, decision, outcome)
+        overspending = self.task.parts.overspending
+        if overspending and now.time < self.task.scenario.horizon // 2:
+            self._found["overspending"].append(overspending(now, outcome))
         if now.time % self._every != self._every // 2:
             return
         best, block = now.task.parts.oracle.decide(now), block_arrays(now, decision, outcome)
-        fell_back = outcome.fell_back
-        if decision.power.shape == fell_back.shape:  # a silent unit loses nothing by it
-            fell_back = fell_back & (decision.power > 0)
+        fell_back = outcome.fell_back & (outcome.sinr > 0)  # a silent unit loses nothing by it
         found: dict[str, Any] = {
             "episode": np.arange(rows.start, rows.stop),
             "action": block["actions"],

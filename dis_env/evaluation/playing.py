@@ -126,6 +126,8 @@ class Record:
     """On recorded data, the results on each of its pieces, or none if it has too few."""
     seen: bool = False
     """Whether the policy is known to have trained on these recorded blocks."""
+    step_rewards: Array = field(default_factory=lambda: np.empty(0))
+    """The mean reward at each step of an episode. It is empty for a bound."""
 
     def sample(self, of: Callable[["Record"], Array] = attrgetter("se")) -> Sample:
         """The reward, or another figure of each episode, with all that its interval needs."""
@@ -177,11 +179,13 @@ class ScoredPlayer(Player):
         self._rho = np.empty((episodes, task.scenario.horizon, *task.controls.rho), np.float32)
         self._used, self._user_se = np.empty(self._rho.shape, bool), np.empty((episodes, 0))
         self._fallbacks, self._power = 0.0, 0.0
+        self._step_totals = np.zeros(task.scenario.horizon)
         self._metrics: dict[str, float] = {}
         self._extras: dict[str, Array] = {}
 
     def note(self, rows: slice, now: Moment, decision: Decision, outcome: Outcome) -> None:
         super().note(rows, now, decision, outcome)
+        self._step_totals[now.time] += outcome.reward.sum()
         self._rho[rows, now.time] = decision.rho
         self._used[rows, now.time] = outcome.sinr[..., None] > 0
         self._fallbacks += outcome.fell_back.mean(axis=-1).sum()
@@ -217,6 +221,7 @@ class ScoredPlayer(Player):
             user_se=self._user_se / horizon if users else None,
             mean_power=float(self._power / blocks) if users else math.nan,
             metrics=metrics,
+            step_rewards=self._step_totals / episodes,
         )
 
 

@@ -62,7 +62,7 @@ class Score:
     """The split of the channels, such as "test". It is "all" if none could be held out, and
     "seen in training" if an agent from `dis_agents` trained on them."""
     episodes: int
-    """The number of episodes that were played."""
+    """The number of episodes that were run."""
     seed: int | tuple[int, ...]
     """The seed that fixed the episodes, or that of each one."""
     episode_se: Array = field(repr=False, compare=False)
@@ -137,7 +137,7 @@ class Score:
             "Regret": Estimate(self.regret, *self.regret_ci),
             "Gap closed": Estimate(self.gap_closed, *self.gap_closed_ci),
             "Mean error in rho": Estimate(self.rho_error),
-            "Share that fell back": Estimate(self.fallback_rate or math.nan),
+            "Streams with unaffordable steering": Estimate(self.fallback_rate or math.nan),
             "Sum SE": Estimate(math.nan if math.isclose(self.sum_se, self.se) else self.sum_se),
             "5th percentile of users' SE": Estimate(self.user_se_p5),
             "Jain's index": Estimate(self.jain_index),

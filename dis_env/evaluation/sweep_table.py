@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from dis_env._utils.tables import latex_cell, latex_table, latex_text
 from dis_env.checks import InputError
 from dis_env.core.records import Measure
 from dis_env.evaluation.intervals import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FIGURES = ("reward", "gap_closed", "regret", "rho")
 _AXES = {"inr_db": r"$\bar{\gamma}$ (dB)", "power_ratio": "ξ"}
@@ -26,7 +29,7 @@ class Sweep:
     rows: list[dict[str, Any]]
     """A row for each point and policy, with `policy` and the swept settings; `reward`,
     `gap_closed`, `regret` and the mean `rho`, each with the ends `_low` and `_high` of its 95%
-    interval; the number of `seeds`; the `reason` why the policy could not play, if any; and any
+    interval; the number of `seeds`; the `reason` why the policy could not be run, if any; and any
     `remark` of its score, such as why it has no interval."""
     over: tuple[str, ...]
     """The names of the swept settings."""
@@ -53,6 +56,13 @@ class Sweep:
             lines.append(f"{point}  {row['policy']}: {row['reason'] or self._of(row, y).text()}")
         return "\n".join([*lines, *filter(None, self._values("remark"))])
 
+    def __str__(self) -> str:
+        return self.to_text()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """A notebook shows the same text."""
+        printer.text(str(self))
+
     def to_latex(self, y: str = "reward", digits: int = 3) -> str:
         """A table for the package booktabs, with a row for each point and a column for each policy.
 
@@ -74,14 +84,17 @@ class Sweep:
         title = latex_text(f"{self._label(y)}, with 95% intervals")
         return latex_table(cells, title, len(self.over), notes)
 
-    def plot(self, path: str | os.PathLike[str], y: str = "reward") -> None:
+    def plot(self, path: str | os.PathLike[str], y: str = "reward") -> "Figure":
         """Draw a figure against the first setting, with a panel for each value of a second.
 
-        Bands are the intervals. A cross on the lower edge marks where a policy could not play.
+        Bands are the intervals. A cross on the lower edge marks where a policy could not be run.
 
         Args:
             path: A file that ends in .pdf, .png or .svg.
             y: The figure: "reward" (or "se"), "gap_closed", "regret" or "rho".
+
+        Returns:
+            Matplotlib's figure, whose labels and size you can change before you save it again.
         """
         from dis_env._utils.plotting import as_text, grid, save, shared_legend
 
@@ -96,6 +109,7 @@ class Sweep:
             self._draw(axes, [row for row in self.rows if not other or row[other] == value], y)
             axes.set_title(as_text(f"{other} = {value}") if other else "", fontsize=10)
         save(shared_legend(drawing), file)
+        return drawing
 
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
         from dis_env._utils.plotting import as_text, draw_estimates, style
@@ -110,7 +124,7 @@ class Sweep:
             gaps = np.sort(x)[[bool(row["reason"]) for row in own]]
             if gaps.size:
                 heights = np.full(gaps.size, 0.03 * (index + 1))
-                label, edge = as_text(f"{policy} cannot play"), axes.get_xaxis_transform()
+                label, edge = as_text(f"{policy} cannot be run"), axes.get_xaxis_transform()
                 axes.plot(gaps, heights, "x", label=label, transform=edge, color=look["color"])
         if numeric and x.min() > 0 and x.max() >= 16 * x.min() and not name.endswith(("db", "dbm")):
             axes.set_xscale("log")

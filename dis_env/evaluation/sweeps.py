@@ -38,12 +38,12 @@ def sweep(
 ) -> Sweep:
     """Score policies at each value of one setting, or at each pair of values of two.
 
-    A policy that cannot play at a point leaves a gap there, with its reason and a warning.
+    A policy that cannot be run at a point leaves a gap there, with its reason and a warning.
 
     Args:
         policies: The policies by name, each as `evaluate` takes it. A list counts as the seeds of
             one policy. A function whose argument is named `settings`, or whose arguments are named
-            after settings, is called at each point for the policy to play there.
+            after settings, is called at each point for the policy to run there.
         env_id: The environment.
         over: The values of each swept setting, such as `{"inr_db": [0, 10, 20]}`.
         episodes: The number of episodes at each point: 200, or one for each seed listed.
@@ -70,15 +70,20 @@ def sweep(
     measure, rows = evaluators[0].task.measure, []
     if any(other.task.measure != measure for other in evaluators):  # as it may name the horizon
         measure = type(evaluators[0].task).measure
-    count = len(points) * len(policies)
+    count, warned = len(points) * len(policies), {}
     with tqdm(
         desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3
     ) as progress:
         for point, here in zip(points, changed, strict=True):
             evaluator = evaluators.pop(0)
             for name, policy in policies.items():
-                rows.append({"policy": str(name)} | point | _figures(evaluator, here, policy))
+                with warnings.catch_warnings(record=True) as caught:
+                    figures = _figures(evaluator, here, policy)
+                warned |= {f"{name}: {one.message}": one.category for one in caught}
+                rows.append({"policy": str(name)} | point | figures)
                 progress.update()
+    for message, category in warned.items():
+        warnings.warn(message, category, stacklevel=2)
     if gaps := [row for row in rows if row["reason"]]:
         first = f"{gaps[0]['policy']}: {gaps[0]['reason']}"
         warnings.warn(f"The sweep has {len(gaps)} gaps. The first is of {first}", stacklevel=2)
@@ -113,7 +118,7 @@ def _figures(evaluator: Evaluator, settings: dict[str, Any], policy: Any) -> dic
         if any(one.seen for one in records):
             remarks.append("A policy trained on the data that it is scored on.")
         estimates = _estimates(evaluator, records)
-    except Exception as error:  # a user's policy may raise anything at a size that it cannot play
+    except Exception as error:  # a user's policy may raise anything at a size that it does not fit
         reason = str(error) if isinstance(error, InputError) else repr(error)
     row: dict[str, Any] = {}
     for name in FIGURES:

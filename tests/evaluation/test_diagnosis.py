@@ -11,10 +11,11 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
 import dis_agents
-from dis_env import Evaluator, InputError, diagnose, evaluate
+from dis_env import ENV_IDS, Evaluator, InputError, diagnose, evaluate
 from dis_env.wrappers.vector import PerUnit, SubtractBaseline
 
 LINK, NETWORK, DELAYED = "DIS/MultiStream-v0", "DIS/HetNet-v0", "DIS/DelayedCSI-v0"
+BUDGET = "DIS/PowerBudget-v0"
 
 
 @pytest.fixture(scope="module")
@@ -91,6 +92,31 @@ def test_nothing_is_wrong_with_the_oracle(name):
     assert not (found.faults or found.causes or found.constant or found.saturated)
     assert str(found).endswith("no fault.") and str(found).isascii() and "nan" not in str(found)
     assert found.score == evaluate("oracle", f"DIS/{name}-v0", 5, horizon=2, split="validation")
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_every_id_has_a_diagnosis(env_id):
+    found = diagnose(0.0, env_id, 2, horizon=2)
+    assert found.score.regret > 0 and "no fault" not in str(found) and "nan" not in str(found)
+
+
+@pytest.mark.parametrize(("power", "fault"), [(0.0, "spends early"), (-0.9, "spends late")])
+def test_a_budget_that_is_badly_paced(power, fault):
+    def policy(seen):
+        return np.tile([-0.8, power], (len(seen), 1))
+
+    budget = Evaluator(BUDGET, 10, horizon=10)
+    found, blocks = budget.diagnose(policy), budget.rollout(policy)
+    assert next(iter(found.faults)) == fault
+    assert f"uses {100 * blocks.info['power'][0, :5].sum() / 10:.0f}% of" in found.faults[fault]
+    assert found.regret_by_step == pytest.approx((blocks.oracle_rewards - blocks.rewards).mean(0))
+    sent = blocks.info["power"] > 0
+    assert found.unaffordable_blocks == (blocks.info["fell_back"].any(-1) & sent).mean()
+
+
+def test_a_regret_that_no_check_explains_is_not_called_faultless():
+    found = diagnose("delayed-wmmse", "DIS/FairHetNet-v0", 5, horizon=10, cells=2)
+    assert not found.faults and "do not explain the regret" in str(found)
 
 
 def test_the_regret_by_snr_is_that_of_a_rollout(link):
@@ -177,6 +203,14 @@ def test_a_models_own_critic_gets_its_normalised_rows(tmp_path):
     assert math.isnan(wrapped.critic_rank_correlation) and "vector_wrapper" in wrapped.remarks[0]
 
 
+def test_the_file_of_an_sb3_model_is_recognised(tmp_path):
+    file = str(tmp_path / "sac.zip")
+    SAC("MlpPolicy", gym.make(LINK), policy_kwargs={"net_arch": [4]}, buffer_size=1).save(file)
+    for use in (evaluate, dis_agents.load):
+        with pytest.raises(InputError, match=r"Stable-Baselines3 model.*PPO\.load"):
+            use(file)
+
+
 def zeros(seen):
     return np.zeros((len(seen), 4))
 
@@ -189,7 +223,7 @@ def zeros(seen):
         ("raised TypeError", {"critic": zeros}),
         ("a finite value for each", {"critic": lambda seen, actions: actions}),
         ("through wrapper", {"critic": exact_reward, "wrapper": gym.wrappers.ClipAction}),
-        ("later blocks", {"critic": exact_reward, "env_id": "DIS/PowerBudget-v0", "policy": "mf"}),
+        ("later blocks", {"critic": exact_reward, "env_id": BUDGET, "policy": "mf"}),
         ("fallback", {"fallback": "zf"}),
     ],
 )

@@ -123,6 +123,14 @@ def test_the_command_sweeps_runs_baselines_and_numbers(tmp_path):
     assert [float(r["reward"]) for r in rows if r["policy"] == "PPO"][1] == pytest.approx(expected)
 
 
+def test_a_sweep_names_the_policy_that_it_warns_of_and_prints_as_text(tmp_path):
+    policies = {"ours": dis_agents.pretrained(), "half": 0.5}
+    with pytest.warns(dis_agents.OutsideTrainingWarning, match="^ours: This policy"):
+        found = dis_env.sweep(policies, over={"inr_db": [60]}, episodes=2, horizon=1)
+    assert str(found) == found.to_text()
+    assert found.plot(tmp_path / "sweep.png").axes[0].get_ylabel() == "SE (bit/s/Hz)"
+
+
 @pytest.mark.filterwarnings("ignore::dis_agents.OutsideTrainingWarning")
 def test_a_sweep_over_files_does_not_read_them_by_the_runs_axes(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -42,6 +42,11 @@ def load(
         raise InputError(f"{path} does not exist; give a run folder that `dis-env train` wrote.")
     try:
         with zipfile.ZipFile(path) as archive:
+            if "_stable_baselines3_version" in archive.namelist():
+                raise InputError(
+                    f"{path} is a Stable-Baselines3 model, which only its own class can load; "
+                    "score it from Python, as in dis_env.evaluate(PPO.load(file), env_id)."
+                )
             if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:
                 raise ValueError("it is too large")
         with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
