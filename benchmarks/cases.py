@@ -44,7 +44,7 @@ class Case(Results):
 
     @property
     def strongest(self) -> str:
-        """The strongest baseline short of the oracle that knows what an agent does."""
+        """A network's strongest solver that knows what an agent does, or else the paper's method."""
         return self.paper.get("rival", "paper")
 
     def best(self, algo: str) -> Entry:

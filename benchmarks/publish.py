@@ -22,10 +22,10 @@ from dis_env._utils.tables import Table
 
 DOCS = ROOT / "docs"
 _HOW_TO_READ = (
-    "A *block* is one step, the *pico* station is the agent's, and the *macro* station interferes "
-    "with its user. [The model](../model.md#terms) explains the other terms, and "
+    "A *block* is one step. [The model](../model.md#terms) explains the other terms, and "
     "[the index](index.md#reading-the-pages) the picture and the tables."
 )
+_STATIONS = "A small *pico* station is the agent's, and the large *macro* station interferes. "
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)", re.S)
 
 
@@ -42,8 +42,9 @@ def parts_of_id(env_id: str, cases: list[Case], others: list[Agent]) -> dict[str
         f'With `observation="{observation}"`:\n\n{markdown(table)}'
         for observation, table in result_tables.of_one_id(env_id, cases, others).items()
     ]
+    terms = _HOW_TO_READ if "PowerControl" in env_id else _STATIONS + _HOW_TO_READ
     parts = {
-        "facts": f"{markdown(task_tables.facts(env_id))}\n\n{_HOW_TO_READ}",
+        "facts": f"{markdown(task_tables.facts(env_id))}\n\n{terms}",
         "observation": markdown(task_tables.observation(env_id)),
         "action": markdown(task_tables.action(env_id)),
         "settings": markdown(task_tables.settings(env_id)),

@@ -60,7 +60,7 @@ def _gap(agents: list[Agent], task: str, algo: str) -> str:
 
 
 def overview(cases: list[Case]) -> Table:
-    """Our agents beside the strongest baseline short of the oracle, with a row for each task."""
+    """Our agents beside each task's chief baseline, with a row for each task."""
     table = [["Task", "Baseline", *map(agent_label, ALGORITHMS)]]
     for case in cases:
         ours = [trained(case, algo) for algo in case.runs]
