@@ -45,8 +45,9 @@ class Diagnosis:
     unaffordable_blocks: float
     """The share of the blocks on which a unit with power could not afford its steering."""
     regret_by: dict[str, Array]
-    """For "SNR" and "interference", the blocks in five equal groups, (5, 2): each group's mean
-    level in dB, and its mean regret. Where actions change later blocks, episodes are grouped."""
+    """For "SNR" and "interference", the blocks in five equal groups, (5, 2). A row holds a group's
+    mean level in dB and its mean regret. Where actions change later blocks, episodes are
+    grouped."""
     regret_by_step: Array
     """Where actions change later blocks, the mean regret at each step. It is negative where the
     policy earns more than the oracle, at the cost of later steps."""

@@ -70,7 +70,8 @@ def sweep(
     measure, rows = evaluators[0].task.measure, []
     if any(other.task.measure != measure for other in evaluators):  # as it may name the horizon
         measure = type(evaluators[0].task).measure
-    count, warned = len(points) * len(policies), {}
+    count = len(points) * len(policies)
+    warned: dict[str, type[Warning]] = {}
     with tqdm(
         desc="Sweep", total=count, unit=" scores", disable=quiet or None, delay=3
     ) as progress:
