@@ -44,7 +44,7 @@ class Case(Results):
 
     @property
     def strongest(self) -> str:
-        """A network's strongest solver that knows what an agent does, or else the paper's method."""
+        """A network's strongest solver with an agent's knowledge, or else the paper's method."""
         return self.paper.get("rival", "paper")
 
     def best(self, algo: str) -> Entry:
