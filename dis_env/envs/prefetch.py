@@ -43,7 +43,6 @@ class Prefetcher:
 
     def draw(self, rngs: Generators, chosen: Array, time: int) -> None:
         """The next run of blocks for these copies, whose episodes are at `time`."""
-
         size = shared_size(len(chosen), self._group)
 
         def fill(start: int) -> None:

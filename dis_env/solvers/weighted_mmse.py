@@ -61,7 +61,8 @@ def wmmse_on_gains(gains: Array, weights: Array, variant: Variant, converge: boo
 
     def part(rows: Array) -> Array:
         each = in_lanes(weights[rows])
-        taken = gains[rows] if rows[-1] == blocks - 1 else gains[rows[0] : rows[-1] + 1]  # no copy
+        is_last = rows[-1] == blocks - 1  # only the last part is padded, and needs a copy
+        taken = gains[rows] if is_last else gains[rows[0] : rows[-1] + 1]
         by_lane = taken.reshape(-1, LANES, links, links).transpose(0, 2, 3, 1)
         starts = (each[:, None] > 0) * amplitudes(links, variant.starts)[:, 0]
         y, sums = iterate_powers(by_lane, np.ones_like(each), each, starts, *manner)
