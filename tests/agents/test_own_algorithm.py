@@ -46,10 +46,11 @@ def test_a_module_learns_resumes_and_opens(algo, tmp_path):
     def interrupt(point):
         raise KeyboardInterrupt
 
-    whole = train(algo, 24_576, module=mlp)
-    assert whole.score.gap_closed > 0 and len(whole.learning_curve) == 4
+    learned = train(algo, 24_576, module=mlp)
+    assert learned.score.gap_closed > 0 and len(learned.learning_curve) == 4
+    whole = train(algo, 4096, module=mlp)
     with pytest.raises(KeyboardInterrupt):
-        train(algo, 24_576, module=mlp, out=tmp_path, callback=interrupt)
+        train(algo, 4096, module=mlp, out=tmp_path, callback=interrupt)
     with pytest.raises(InputError, match="module=the function"):
         dis_agents.train(out=tmp_path, resume=True)
     for _ in ("unfinished", "finished"):

@@ -6,6 +6,7 @@ import json
 import pickle
 import warnings
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
 import gymnasium as gym
@@ -72,6 +73,17 @@ def played(env, **options):
     return np.hstack(seen).tolist()
 
 
+@cache
+def played_unchanged(env_id, **base):
+    with contextlib.suppress(dis_env.InputError):
+        return played(gym.make(env_id, disable_env_checker=True, **base))
+
+
+@cache
+def parsed(*words):
+    return cli._parse(["evaluate", "mf", *words])
+
+
 def by_attribute(env, name, value):
     setattr(env, name, value)
     return played(env)
@@ -94,7 +106,7 @@ def test_a_setting_changes_the_play_or_is_refused(env_id, name):
         return gym.make(env_id, disable_env_checker=True, **base | settings)
 
     def by_line(*words):
-        command = cli._parse(["evaluate", "mf", *words])
+        command = parsed(*words)
         return played(make(**command.given(command.config)))
 
     Path("c.toml").write_text(tomli_w.dumps({name: value}))
@@ -115,10 +127,7 @@ def test_a_setting_changes_the_play_or_is_refused(env_id, name):
     for way in ways:
         with contextlib.suppress(dis_env.InputError):
             results.append(way())
-    try:
-        unchanged = played(make())
-    except dis_env.InputError:
-        unchanged = None
+    unchanged = played_unchanged(env_id, **base)
     assert all(result == results[0] != unchanged for result in results)
 
 

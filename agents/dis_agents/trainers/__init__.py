@@ -3,6 +3,7 @@
 import pkgutil
 import tomllib
 from collections.abc import Mapping
+from functools import cache
 from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -56,6 +57,12 @@ def new_trainer(plan: "Plan", device: str = "cpu") -> "Trainer":
     return trainer
 
 
+@cache
+def _tables() -> dict[str, Any]:
+    text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
+    return tomllib.loads(text)
+
+
 def tuned(
     env_id: str, algo: str, changes: Mapping[str, Any], task: Task
 ) -> tuple[int, Hyperparameters]:
@@ -65,8 +72,7 @@ def tuned(
     """
     kind = ALGORITHMS[algo].hyperparameters
     changes = kind.checked(changes, f"{algo} hyperparameter")
-    text = resources.files(__name__).joinpath("hyperparameters.toml").read_text("utf-8")
-    tables, parent = tomllib.loads(text)[algo], parent_id(env_id)
+    tables, parent = _tables()[algo], parent_id(env_id)
     groups = ["networks", parent] if parent in NETWORK_IDS.values() else [parent]
     own: dict[str, Any] = {}
     for name in groups + [f"{group} {task.scenario.observation}" for group in groups]:
