@@ -20,7 +20,7 @@ class Choice:
     selections: dict[str, Selection]
     """The selections by role, which is one of `LINKS` or else `POOL`."""
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def choose(tree: Any, asked: str | None) -> Choice:
@@ -159,7 +159,7 @@ def _by_convention(found: Variables) -> Choice:
     others = {name: v for name, v in found.items() if name not in names.values()}
     if others:
         complex_too = any(not array.real for array in _arrays(others).values())
-        remarks = choice.doubts if complex_too and POOL in names else choice.notes
+        remarks = choice.warnings if complex_too and POOL in names else choice.notes
         remarks.append(
             f"Took {', '.join(names.values())} as the channels, and passed over {_listed(others)}; "
             "variables (--variables) chooses among them."

@@ -55,6 +55,6 @@ def _by_default(tree: Any) -> Iterator[str]:
             use = "a pool for all links" if role == POOL else role
             yield f"  {selection.name} is read as {use}: {reading_of(selection, None).outcome}."
         yield from (f"  {remark}" for remark in choice.notes)
-        yield from (f"  It is refused: {doubt}" for doubt in choice.doubts)
+        yield from (f"  It is refused: {warning}" for warning in choice.warnings)
     except InputError as error:
         yield f"  It is not read: {error}"

@@ -34,8 +34,8 @@ def check_layout(name: str, value: Any) -> dict[str, list[list[float]]] | None:
         ) from None
 
 
-def layout_doubts(layout: Mapping[str, Any]) -> Iterator[str]:
-    """Doubts of a layout whose places seem to have the wrong unit, origin or order."""
+def layout_warnings(layout: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings about a layout whose places seem to have the wrong unit, origin or order."""
     points = np.concatenate(list(layout.values()))
     stations = np.array(layout["stations"])
     from_macro = np.linalg.norm(stations, axis=1)

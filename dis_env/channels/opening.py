@@ -5,7 +5,7 @@ from dis_env.channels.recorded import Recorded
 from dis_env.channels.recording import Request, read_recording
 from dis_env.channels.simulated import Simulated
 from dis_env.channels.source import ChannelSource
-from dis_env.channels.user_data import refuse_doubts
+from dis_env.channels.user_data import warnings_as_errors
 from dis_env.checks import InputError
 from dis_env.scenario import FADING, READING, Antennas, Scenario, is_rayleigh
 
@@ -23,8 +23,8 @@ def open_channels(scenario: Scenario) -> ChannelSource:
         source.antennas.check_streams(scenario.streams, scenario.interferences)
         if given:
             unread = f"Rayleigh channels are not read, so {given} can change nothing"
-            doubt = f"{unread}; give your file as channels, or drop {given}."
-            source.notes = tuple(refuse_doubts([doubt], scenario.as_is))
+            warning = f"{unread}; give your file as channels, or drop {given}."
+            source.notes = tuple(warnings_as_errors([warning], scenario.as_is))
         return source
     try:
         if callable(channels):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dis_env._utils.arrays import Array, from_db
-from dis_env.channels.user_data import refuse_doubts
+from dis_env.channels.user_data import warnings_as_errors
 from dis_env.checks import Range, array_within, ends
 from dis_env.scenario import Geometry, Scenario
 
@@ -44,8 +44,8 @@ def operating_point(
     to_pico = array_within("pico_distance_m", pico_distance_m, 1, 1e5)
     to_macro = array_within("macro_distance_m", macro_distance_m, 1, 1e5)
     if to_macro.size and to_macro.max() <= 10:
-        doubt = "macro_distance_m looks like kilometres, not metres; multiply it by 1,000."
-        refuse_doubts([doubt], as_is)
+        warning = "macro_distance_m looks like kilometres, not metres; multiply it by 1,000."
+        warnings_as_errors([warning], as_is)
     pico_dbm = pico_power_dbm - pico_path_loss_db(to_pico)
     macro_dbm = macro_power_dbm - macro_path_loss_db(to_macro)
     return macro_dbm - noise_dbm, from_db(pico_dbm - macro_dbm)

@@ -75,8 +75,8 @@ def _from_file(path: Path, stamp: object, request: tuple[str, str | None]) -> St
     with open_tree(path) as tree:
         selection = choose_one(tree, *request)
         variable = selection.variable
-        if variable.doubt and variable.real and not selection.subscript:
-            raise InputError(f"it {variable.doubt}.")
+        if variable.warning and variable.real and not selection.subscript:
+            raise InputError(f"it {variable.warning}.")
         check_size("it", variable.size)
         cells = selection.pick(variable.read())
         array = np.array(cells if variable.grid else cells[0], float if variable.real else complex)

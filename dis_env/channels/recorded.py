@@ -11,7 +11,7 @@ from dis_env.channels.recording import Recording, antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.screening import check_strengths, likeness
 from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
-from dis_env.channels.user_data import UserData, refuse_doubts
+from dis_env.channels.user_data import UserData, warnings_as_errors
 from dis_env.scenario import Scenario
 
 _COMPARED, _TOO_ALIKE = 64, 0.85
@@ -45,7 +45,7 @@ class Recorded(ChannelSource):
             *recording.notes,
             *self._scaling_notes(powers, scenario),
             *self.data.notes(scenario.split),
-            *refuse_doubts(self._coinciding_links(scenario.split), scenario.as_is),
+            *warnings_as_errors(self._coinciding_links(scenario.split), scenario.as_is),
         )
 
     @property
@@ -73,7 +73,7 @@ class Recorded(ChannelSource):
             yield DRAWN_BEAMS
 
     def _coinciding_links(self, split: str) -> Iterator[str]:
-        """Doubts of a split in which the interference lies along the signal."""
+        """Warnings about a split in which the interference lies along the signal."""
         if len(self.part) >= 3:
             rng = np.random.default_rng(0)
             h0, _, h10 = self.take([rng], rng.integers(len(self.part), size=(1, _COMPARED)))

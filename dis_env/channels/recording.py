@@ -16,7 +16,7 @@ from dis_env._utils.arrays import Array, divide, power_of
 from dis_env.channels import screening
 from dis_env.channels.axes import Reading, reading_of
 from dis_env.channels.choice import POOL, choose
-from dis_env.channels.user_data import UserData, identity_of, refuse_doubts
+from dis_env.channels.user_data import UserData, identity_of, warnings_as_errors
 from dis_env.checks import InputError
 from dis_env.io.files import file_sha256, read_once
 from dis_env.io.formats import open_tree
@@ -121,13 +121,13 @@ def _from_tree(tree: Any, request: Request, sha256: str | None) -> Recording:
 
     reading = next(iter(readings.values()))
     unindexed = {s.name: s.variable for s in choice.selections.values() if not s.subscript}
-    doubts = [f"{name} {one.doubt}." for name, one in unindexed.items() if one.doubt]
-    doubts += choice.doubts
-    doubts += screening.version_doubts(reading.selection, request.axes)
-    doubts += screening.doubts(arrays, names)
+    warnings = [f"{name} {one.warning}." for name, one in unindexed.items() if one.warning]
+    warnings += choice.warnings
+    warnings += screening.version_warnings(reading.selection, request.axes)
+    warnings += screening.array_warnings(arrays, names)
     if request.normalize_blocks is None:
-        doubts += screening.power_doubts(arrays, names, _POWER_REMEDY)
-    notes += refuse_doubts(doubts, request.as_is)
+        warnings += screening.power_warnings(arrays, names, _POWER_REMEDY)
+    notes += warnings_as_errors(warnings, request.as_is)
 
     digest = hashlib.sha256(repr({role: a.shape for role, a in arrays.items()}).encode())
     for role, array in arrays.items():

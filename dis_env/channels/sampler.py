@@ -13,7 +13,7 @@ from dis_env.channels.normals import IN_TURN, Generators, complex_normal
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """A request for `count` blocks of several episodes. Results have a row for each copy."""
+    """A request for `count` blocks of several episodes. Results have a row for each episode."""
 
     rngs: Generators
     """Each copy's own generator. A row that comes from no other is the same in any batch."""
@@ -27,7 +27,7 @@ class Sampler:
     """The number of times that `distinct` has been given each name, at each time."""
 
     def uniform(self, *shape: int) -> Array:
-        """Uniform numbers from 0 to 1, with a row for each copy.
+        """Uniform numbers from 0 to 1, with a row for each sub-environment.
 
         Args:
             shape: The shape of a row.
@@ -39,7 +39,7 @@ class Sampler:
         return values.reshape(len(self.rngs), *shape)
 
     def complex_normal(self, *shape: int) -> Array:
-        """Independent CN(0, 1) numbers, with a row for each copy.
+        """Independent CN(0, 1) numbers, with a row for each sub-environment.
 
         Args:
             shape: The shape of a row.

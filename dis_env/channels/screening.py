@@ -1,6 +1,6 @@
 """Finding data that is not what the model assumes, and leaving it out where that is right.
 
-A *doubt* is a sentence with the cause and the remedy, for `refuse_doubts`. Throughout,
+A *warning* is a sentence with the cause and the remedy, for `warnings_as_errors`. Throughout,
 `arrays` are by role, each (blocks, rx, tx), and `names` are their names by role.
 """
 
@@ -69,13 +69,13 @@ def without_dead_ends(channels: Array, name: str) -> tuple[Array, list[str]]:
     return channels, notes
 
 
-def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
+def array_warnings(arrays: Arrays, names: Names) -> Iterator[str]:
     """Each way in which the data departs from the model, with counts."""
     droppable = dead_antennas(arrays)
     for role, array in arrays.items():
         if not array.all():
             yield from _zeros(array, names[role], [a for r, a in droppable if r == role])
-        yield from phase_doubts(array, names[role])
+        yield from phase_warnings(array, names[role])
     for one, other in itertools.combinations(arrays, 2):
         first, second = arrays[one], arrays[other]
         if first.shape == second.shape and (first[:, 0, 0] == second[:, 0, 0]).any():
@@ -89,8 +89,8 @@ def doubts(arrays: Arrays, names: Names) -> Iterator[str]:
         yield from _repeats(arrays[POOL], names[POOL])
 
 
-def phase_doubts(array: Array, name: str) -> Iterator[str]:
-    """Doubts of matrices that have no phase, or that were stored with an offset."""
+def phase_warnings(array: Array, name: str) -> Iterator[str]:
+    """Warnings about matrices that have no phase, or that were stored with an offset."""
     if array.any() and not _has_phase(array):
         square = array.shape[1] == array.shape[2]
         hint = " A network's powers belong in gains, on DIS/PowerControl-v0." if square else ""
@@ -117,8 +117,8 @@ def _offset(sample: Array) -> float | None:
     return offset if sample.size >= 32 and alike and strong else None
 
 
-def version_doubts(selection: Selection, axes: str | None) -> Iterator[str]:
-    """Doubts of an array that another version of a tool would have stored with other axes."""
+def version_warnings(selection: Selection, axes: str | None) -> Iterator[str]:
+    """Warnings about an array that another version of a tool would have stored with other axes."""
     variable, name = selection.variable, selection.name
     if axes == "deepmimo" and selection.from_cells and len(variable.shape) == 2:
         yield (
@@ -192,8 +192,8 @@ def likeness(first: Array, second: Array) -> float:
     return float(divide(power_of(inner), (powers[0] * powers[1]).real).mean())
 
 
-def power_doubts(arrays: Arrays, names: Names, remedy: str) -> Iterator[str]:
-    """Doubts of links whose blocks differ in power by more than fading does."""
+def power_warnings(arrays: Arrays, names: Names, remedy: str) -> Iterator[str]:
+    """Warnings about links whose blocks differ in power by more than fading does."""
     for role, array in arrays.items():
         powers = block_powers(array)
         powers = np.sort(powers[powers > 0])

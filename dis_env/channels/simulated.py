@@ -15,7 +15,7 @@ from dis_env.channels.normals import complex_normal
 from dis_env.channels.recording import antennas_of
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import DRAWN_BEAMS, ChannelSource, Matrices
-from dis_env.channels.user_data import refuse_doubts
+from dis_env.channels.user_data import warnings_as_errors
 from dis_env.checks import InputError
 from dis_env.io.variables import LINKS
 from dis_env.scenario import Scenario
@@ -38,24 +38,24 @@ class Simulated(ChannelSource):
         digest = hashlib.sha256(b"".join(array.tobytes() for array in probe.values())).hexdigest()
         self.fingerprint = digest, self.antennas
         self.notes = () if "h1" in probe else (DRAWN_BEAMS,)
-        self.notes += tuple(refuse_doubts(self._screen(scenario), scenario.as_is))
+        self.notes += tuple(warnings_as_errors(self._screen(scenario), scenario.as_is))
 
     def _screen(self, scenario: Scenario) -> list[str]:
-        """The doubts of a sample from several calls. It takes any scale that is to be kept."""
+        """The warnings about a sample from several calls. It takes any scale that is to be kept."""
         rngs = np.random.default_rng(0).spawn(_SCREENED_CALLS)
         calls = [self._checked(rng, _SCREENED_BLOCKS) for rng in rngs]
         arrays = {role: np.concatenate([call[role] for call in calls]) for role in self._shapes}
         names = {role: f"{role} from draw" for role in arrays}
-        doubts = [
-            *screening.doubts(arrays, names),
-            *screening.power_doubts(arrays, names, "let draw return the fading alone"),
+        warnings = [
+            *screening.array_warnings(arrays, names),
+            *screening.power_warnings(arrays, names, "let draw return the fading alone"),
         ]
         powers = {role: float(power_of(arrays[role]).mean()) for role in ("h0", "h10")}
         unusual = {role: power for role, power in powers.items() if not 0.1 < power < 10}
         if scenario.normalize is False:
             self.pico_gain, self.macro_gain = unusual.get("h0", 1.0), unusual.get("h10", 1.0)
-            return doubts
-        return doubts + [
+            return warnings
+        return warnings + [
             f"{names[role]} has a mean power near {power:.2g}, where the model assumes 1, and a "
             "simulator's channels are never scaled; scale them in draw, or keep that power with "
             "normalize=False."

@@ -1,4 +1,4 @@
-"""What all of a user's recorded data shares: its identity, its split, and the refusal of doubts."""
+"""What all of a user's recorded data shares: its identity, its split, and its warnings."""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -119,9 +119,9 @@ class UserData:
         return max(round(_HELD_OUT * len(self._cuts)), 1)
 
 
-def refuse_doubts(doubts: Iterable[str], as_is: bool | None) -> list[str]:
-    """Refuse the first doubt. With `as_is` the doubts are returned instead, as notes."""
-    found = list(doubts)
+def warnings_as_errors(warnings: Iterable[str], as_is: bool | None) -> list[str]:
+    """Raise the first warning as an error. With `as_is` they are all returned, as notes."""
+    found = list(warnings)
     if found and not as_is:
         raise InputError(f"{found[0]} If this is what you mean, give as_is=True (--as-is).")
     return found

@@ -1,4 +1,4 @@
-"""The block that each copy of a task is about to play."""
+"""The channels and the state of every sub-environment at the current step."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -50,7 +50,10 @@ class Ahead(NamedTuple):
 
 
 class Row:
-    """One block of each copy, at an index into those ahead. What a step reads is taken at once."""
+    """One of the blocks that were drawn ahead, for each sub-environment.
+
+    What a step reads is taken at once.
+    """
 
     def __init__(self, ahead: Ahead, index: Any) -> None:
         self.ahead, self.index = ahead, index
@@ -65,9 +68,9 @@ class Moment:
     """The argument of oracles, baselines and pictures. It is valid until the next step.
 
     Attributes:
-        block: The block that `Task.prepare` gave, with a row for each copy.
-        memory: The state that earlier actions have changed, with a row for each copy.
-        time: Blocks played so far in the episode: one int while all the copies are in step.
+        block: The block that `Task.prepare` gave, with a row for each sub-environment.
+        memory: The state that earlier actions have changed, with a row for each sub-environment.
+        time: The number of steps so far in the episode. It is one int while all rows agree.
     """
 
     __slots__ = ("_row", "block", "memory", "task", "time")
@@ -81,12 +84,12 @@ class Moment:
 
     @property
     def channels(self) -> Any:
-        """The channels that `Task.draw` gave, with a row for each copy."""
+        """The channels that `Task.draw` gave, with a row for each sub-environment."""
         return map_record(lambda array: array[self._row.index], self._row.ahead.channels)
 
     @property
     def link(self) -> Link:
-        """The channels as the agent knows them, with a block for each copy."""
+        """The channels as the agent knows them, with a block for each sub-environment."""
         return self.task.link(self.channels)
 
     @property
@@ -103,7 +106,7 @@ class Moment:
         """The outcome that this decision would have. Nothing changes.
 
         Args:
-            decision: The decision, with a row for each copy.
+            decision: The decision, with a row for each sub-environment.
         """
         return self.task.play(self.block, decision, self.memory)
 
@@ -111,9 +114,9 @@ class Moment:
         """Refuse a reward that is NaN or infinite, naming its block and its action.
 
         Args:
-            decision: The decision that was played, with a row for each copy.
+            decision: The decision that was played, with a row for each sub-environment.
             reward: The reward that it earned, (copies,).
-            first_episode: The number of the first copy's episode, for the message.
+            first_episode: The number of the first sub-environment's episode, for the message.
         """
         finite = np.isfinite(reward)
         if not finite.all():
@@ -140,7 +143,7 @@ class Moment:
         """The same blocks, with another memory.
 
         Args:
-            memory: The memory, with a row for each copy.
+            memory: The memory, with a row for each sub-environment.
         """
         return Moment(self.task, self._row, self.time, memory)
 
@@ -153,7 +156,7 @@ class Moment:
         """A copy of these rows, which later steps leave as it is.
 
         Args:
-            rows: The indices of the copies.
+            rows: The indices of the sub-environments.
         """
         ahead = self._row.ahead.map(lambda array: array[self._row.index][rows][None])
         time = self.time if isinstance(self.time, int) else self.time[rows]

@@ -92,7 +92,7 @@ class Summary(NamedTuple):
 
 
 class Map(NamedTuple):
-    """A frame's map of one copy. Places are in metres, with the macro station at the origin."""
+    """A frame's map. Places are in metres, with the macro station at the origin."""
 
     stations: Array
     """The stations' places, (cells, 2)."""
@@ -101,7 +101,7 @@ class Map(NamedTuple):
 
 
 class Bars(NamedTuple):
-    """A frame's bar chart of one copy, with values from 0 to 1."""
+    """A frame's bar chart of one sub-environment, with values from 0 to 1."""
 
     values: Array
     """The heights of the bars, (bars,)."""

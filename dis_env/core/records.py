@@ -1,4 +1,4 @@
-"""The named records that pass between a task and the loop. Each array has a row for each copy."""
+"""The named records that pass between a task and the loop, with a row per sub-environment."""
 
 import functools
 import math
@@ -160,7 +160,7 @@ class Outcome(NamedTuple):
 
     @property
     def info(self) -> dict[str, Array]:
-        """The step's `info`, with a row for each copy."""
+        """The step's `info`, with a row for each sub-environment."""
         _, rho, sinr, share, fell_back, extras, _ = self
         info = {"rho": rho, "sinr": sinr, "steering_share": share, "fell_back": fell_back}
         return {**info, **extras} if extras else info

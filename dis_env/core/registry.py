@@ -126,7 +126,7 @@ def make_task(env_id: str, settings: Mapping[str, Any]) -> Task:
     needed = _BYTES_AN_ENTRY * task.entries_per_block
     if needed > 2**30 and needed > memory_bytes():
         raise InputError(
-            f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and playing it "
+            f"One block of {env_id} has {task.entries_per_block:,} matrix entries, and a step "
             f"takes {gib(needed)} of the {gib(memory_bytes())} here; use fewer cells or antennas."
         )
     if scenario.action == AFFORDABLE:
@@ -145,8 +145,8 @@ def _check_names(env_id: str, settings: Mapping[str, Any], task: type[Task]) -> 
                     raise InputError(f"{name} is a setting of {other}, not of {env_id}; drop it.")
             if name == "threads":
                 raise InputError(
-                    "threads is no setting, and one copy has no work to share; give it to "
-                    "gym.make_vec, make_vec_env, evaluate or train."
+                    "threads is no setting, and a single environment has no work to share; give "
+                    "it to gym.make_vec, make_vec_env, evaluate or train."
                 )
             error = checks.unknown(f"{env_id} setting", name, names)
             if name.lower().startswith("snr"):

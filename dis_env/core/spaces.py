@@ -85,7 +85,7 @@ def check_affordable(task: Playable) -> None:
 
 
 def spaces(task: Playable) -> tuple[Box, Box]:
-    """New observation and action spaces for one copy."""
+    """New observation and action spaces for one sub-environment."""
     bound = CSI_BOUND if task.scenario.observation == "csi" else FEATURE_BOUND
     actions = AffordableActions if task.scenario.action == AFFORDABLE else Box
     return (

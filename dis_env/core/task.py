@@ -124,7 +124,7 @@ class Task(ABC):
 
     @abstractmethod
     def play(self, block: Any, decision: Decision, memory: Array) -> Outcome:
-        """The outcome of a decision, on one block of each copy.
+        """The outcome of a decision, on one block of each sub-environment.
 
         It changes nothing, and uses only what NumPy, torch and JAX share, since
         `reward_function` calls it with the caller's arrays.

@@ -1,4 +1,4 @@
-"""What the single and the vector environment share: their settings, seeds and rendering."""
+"""What the single, vector and parallel environments share: settings, seeds and rendering."""
 
 import difflib
 import warnings
@@ -51,13 +51,13 @@ class BaseEnv:
 
     @property
     def scenario(self) -> Scenario:
-        """The settings of the episode that is being played. `configure` changes them."""
+        """The settings of the current episode. `configure` changes them."""
         scenario: Scenario = self.task.scenario
         return scenario
 
     @property
     def task(self) -> Task:
-        """The task that is being played."""
+        """The task of the current episode."""
         return self._episodes.task
 
     @property
@@ -112,7 +112,7 @@ class BaseEnv:
         announce(task)
 
     def change_task(self, task: Task) -> None:
-        """Play a task that is already built from the next episode on, as a curriculum does.
+        """Use a task that is already built from the next episode on, as a curriculum does.
 
         Args:
             task: The task, such as another environment's. It must have the same spaces.

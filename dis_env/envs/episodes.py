@@ -20,7 +20,7 @@ MAX_COPIES = 2**20
 
 
 def generator(seed: int, split: str) -> np.random.Generator:
-    """The random stream of one copy. The splits of a seed are independent streams."""
+    """The random stream of one sub-environment. The splits of a seed are independent streams."""
     sequence = np.random.SeedSequence(seed, spawn_key=(SPLITS.index(split),))
     return np.random.Generator(np.random.SFC64(sequence))
 
@@ -81,7 +81,7 @@ class Episodes:
 
     @property
     def in_step(self) -> bool:
-        """Whether all the copies are at the same block of their episodes."""
+        """Whether all the sub-environments are at the same block of their episodes."""
         return not self.started or np.ptp(self.now.time) == 0
 
     @property
@@ -128,7 +128,7 @@ class Episodes:
         self._move(time, memory)
 
     def step(self, decision: Decision, idle: Array | None = None) -> Outcome:
-        """Play a block on every copy. Those in `idle` stay where they are."""
+        """Play a block on every sub-environment. Those in `idle` stay where they are."""
         now = self.now
         outcome = self.task.play(now.block, decision, now.memory)
         memory = now.memory if outcome.memory is None else outcome.memory.copy()

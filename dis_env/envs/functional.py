@@ -43,8 +43,8 @@ class FunctionalEnv:
         task: The task that is played.
         horizon: The number of steps in an episode.
         terminates: Whether the horizon is part of the problem, or merely truncates it.
-        observation_space: The space of one copy's observation.
-        action_space: The space of one copy's action.
+        observation_space: The space of one sub-environment's observation.
+        action_space: The space of one sub-environment's action.
         group_size: The number of neighbouring copies that meet the same blocks.
     """
 
@@ -73,7 +73,7 @@ class FunctionalEnv:
         """Draw whole episodes in NumPy, and return their state and observations, (copies, size).
 
         Args:
-            seed: One seed, or a list with one for each copy or group.
+            seed: One seed, or a list with one for each sub-environment or group.
             copies: The number of copies.
             backend: The library of the arrays: "numpy", "torch" or "jax".
             device: The device of torch's or JAX's arrays.
@@ -145,7 +145,7 @@ class FunctionalEnv:
         return map_record(partial(self._now, state), state.blocks)
 
     def _now(self, state: State, whole: Any) -> Any:
-        """The current row of an array of whole episodes, for each copy."""
+        """The current row of an array of whole episodes, for each sub-environment."""
         row = whole[state.time]
         if self.group_size == 1:
             return row

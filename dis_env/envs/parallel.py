@@ -29,7 +29,7 @@ _API_TEST_OPTIONS = {"options": 1}  # PettingZoo's own test resets with these, w
 
 
 class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ignore[misc]
-    """One copy of a task, with an agent for each unit. Build it with `dis_env.parallel_env`."""
+    """A single environment, with an agent for each unit. Build it with `dis_env.parallel_env`."""
 
     def __init__(
         self, env_id: str, reward: str = "team", render_mode: str | None = None, **settings: Any
@@ -121,7 +121,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         if self._unpickled and seed is None and not self._unseeded.any():
             warnings.warn(
                 "This environment is a pickled copy of one that had been reset, so all such copies "
-                "play the same episodes, as under SuperSuit's concat_vec_envs_v1. Copy it before "
+                "give the same episodes, as under SuperSuit's concat_vec_envs_v1. Copy it before "
                 "its first reset, or reset each copy with a seed of its own.",
                 stacklevel=2,
             )
@@ -137,7 +137,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
     def step(
         self, actions: dict[str, Array]
     ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Play a block. Every agent must act, and all of them finish together."""
+        """Act on one block. Every agent must act, and all of them finish together."""
         if not self.agents and actions == {} and self._episodes.started:  # as black_death_v3 asks
             return {}, {}, {}, {}, {}
         if not self.agents:
@@ -202,7 +202,7 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         return self._by_agent(self._oracle_actions()[0][self._rows.chosen])
 
     def render(self) -> Any:
-        """The block that was played last, or after a reset the first one."""
+        """A picture of the last step, or after a reset of the first block."""
         frames = self._viewer.frames() if self._viewer else None
         return frames[0] if frames else None
 

@@ -1,4 +1,4 @@
-"""Drawing and preparing the blocks that the copies will play, ahead of the loop."""
+"""Drawing and preparing the blocks that the sub-environments will play, ahead of the loop."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def _blocks_in_a_draw(task: Task) -> int:
 
 
 def bytes_per_copy(task: Task) -> int:
-    """A generous estimate of the memory that a copy holds."""
+    """A generous estimate of the memory that a sub-environment holds."""
     per_block = 32 * task.entries_per_block + 8 * observation_size(task)
     return per_block * _blocks_in_a_draw(task) + 1024
 
@@ -80,7 +80,7 @@ class Prefetcher:
             ):
                 raise InputError(
                     f"The sampler cannot carry {name!r}; set it in an episode's first draw, as an "
-                    "array with a row for each copy."
+                    "array with a row for each sub-environment."
                 )
             if (kept := self._carried.get(name)) is None:
                 new = np.zeros((self._copies, *rows.shape[1:]), rows.dtype)
@@ -89,7 +89,7 @@ class Prefetcher:
 
 
 class SinglePrefetcher(Prefetcher):
-    """A prefetcher for one copy, whose draws are too small to repay NumPy's overhead.
+    """A prefetcher for one sub-environment, whose draws are too small to repay NumPy's overhead.
 
     Once episodes are seen to outlast a draw, it makes several and prepares them together. A reset
     takes back those that were not due yet, so the copy plays what it would among many.

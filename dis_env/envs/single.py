@@ -18,7 +18,7 @@ from dis_env.phy.link import Link
 
 
 class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
-    """One copy of a task. Build it with `gym.make(id, **settings)`.
+    """A single environment. Build it with `gym.make(id, **settings)`.
 
     Args:
         env_id: The environment.
@@ -88,7 +88,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         return True
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """Play one block. The reward is in bit/s/Hz.
+        """Act on one block. The reward is in bit/s/Hz.
 
         Args:
             action: The action, from −1 to 1, (size,).
@@ -118,7 +118,7 @@ class SteeringEnv(BaseEnv, gym.Env[Array, Array]):
         return RewardFunction(self.moment, batched=False)
 
     def render(self) -> Any:
-        """The block that was played last, or after a reset the first one."""
+        """A picture of the last step, or after a reset of the first block."""
         frames = self._viewer.frames() if self._viewer else None
         return frames[0] if frames else None
 

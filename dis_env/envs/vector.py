@@ -92,7 +92,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         Args:
             seed: One seed for all, or a list with a single environment's seed for each.
             options: Settings to change, as `configure` does; or "reset_mask", (num_envs,) of bool,
-                for the copies to reset.
+                for the sub-environments to reset.
         """
         settings = settings_in(options, "reset_mask")
         mask = self._reset_mask(options)
@@ -100,8 +100,8 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         if not mask.all():
             if settings or self._episodes.next_task:
                 raise InputError(
-                    "The copies share their settings, so new ones need a reset of them all; drop "
-                    "reset_mask this once."
+                    "The sub-environments share their settings, so new ones need a reset of them "
+                    "all; drop reset_mask this once."
                 )
             self.moment  # noqa: B018 (the others must have started)
         if settings:
@@ -115,15 +115,15 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return self.moment.observe(), {}
 
     def configure(self, **settings: Any) -> None:
-        """Change every copy's settings from its next episode on, as a single environment does.
+        """Change the settings of every sub-environment, from its next episode on.
 
         Args:
             settings: The settings to change, such as `inr_db=30`.
         """
         if not self._episodes.in_step:
             raise InputError(
-                "The copies share their settings, and after a partial reset their episodes end at "
-                "different times; pass the settings to reset(options=...) instead."
+                "The sub-environments share their settings, and after a partial reset their "
+                "episodes end at different times; pass the settings to reset(options=...) instead."
             )
         super().configure(**settings)
 
@@ -169,20 +169,22 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return (None,) * self.num_envs if results is None else tuple(results)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Change one setting of every copy, in the form that Gymnasium's vector environments have.
+        """Change one setting of every sub-environment, in the form that Gymnasium uses.
 
         Args:
             name: The setting's name.
-            values: Its value, or a list that repeats the value for each copy.
+            values: Its value, or a list that repeats the value for each sub-environment.
         """
         if isinstance(values, list) and len(values) == self.num_envs:
             if not all(data_equivalence(one, values[0], exact=True) for one in values):
-                raise InputError("The copies share their settings; give one value, or a tuple.")
+                raise InputError(
+                    "The sub-environments share their settings; give one value, or a tuple."
+                )
             values = values[0]
         self.configure(**{name: values})
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Play a block on every copy. Rewards are in bit/s/Hz, (num_envs,).
+        """Step every sub-environment. Rewards are in bit/s/Hz, (num_envs,).
 
         Args:
             actions: The actions, from −1 to 1, (num_envs, size).
@@ -197,7 +199,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
         return result
 
     def render(self) -> Any:
-        """A frame for each copy."""
+        """A frame for each sub-environment."""
         return self._viewer.frames() if self._viewer else None
 
     def close_extras(self, **kwargs: Any) -> None:
@@ -212,7 +214,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
             se, values = outcome.reward, outcome.info
         elif self.autoreset_mode == AutoresetMode.DISABLED:
             raise ResetNeeded(
-                f"The episode of copy {idle.argmax()} has ended and autoreset is disabled; call "
+                f"Sub-environment {idle.argmax()} has ended and autoreset is disabled; call "
                 "reset(options={'reset_mask': terminated | truncated}) before the next step()."
             )
         else:
@@ -276,7 +278,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
     def reward_function(self) -> RewardFunction:
         """A function from actions to the next step's rewards. It outlasts that step.
 
-        A copy whose episode has ended earns 0, since that step only resets it.
+        A sub-environment whose episode has ended earns 0, since that step only resets it.
         """
         return RewardFunction(self.moment, True, self._ended.copy() if self._ended.any() else None)
 
@@ -341,7 +343,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
 
 def _masked(values: dict[str, Array], valid: Array) -> dict[str, Any]:
-    """Gymnasium's vector `info`: zero where a copy has no value, with a `_name` mask for each."""
+    """Gymnasium's vector `info`: zero where a row has no value, with a `_name` mask for each."""
     info: dict[str, Any] = {}
     everywhere = valid.all()
     if everywhere or valid.any():

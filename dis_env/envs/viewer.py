@@ -22,7 +22,7 @@ class Viewer:
         self._played = self._episodes.lasting_moment(), decision
 
     def after_change(self) -> None:
-        """The human mode shows each reset and step unasked. A batch shows its first copy."""
+        """The human mode shows each reset and step unasked. A batch shows its first row."""
         if self._human:
             from dis_env.rendering.window import show_frame
 

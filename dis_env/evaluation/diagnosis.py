@@ -29,8 +29,8 @@ _CLIMB_REMARK = (
     "An action changes later blocks here, so the regret is not split by its cause. The oracle's "
     "actions are those that it would take in the policy's state."
 )
-_LOCAL_REMARK = "The oracle and the climb see every cell, so no local policy can recover it all."
-_PASSED_REMARK = "The climb passes the oracle: that is not optimal, or the reward hides some luck."
+_LOCAL_REMARK = "The oracle sees every cell, so no local policy can recover all of the regret."
+_PASSED_REMARK = "A local search beats the oracle, so that is not optimal, or the reward is random."
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,7 +99,7 @@ def read_table(path: Path) -> Variable:
             table = table[1:]
     if not table.imag.any():
         table = table.real
-    return Variable(table.shape, lambda: table, table.dtype, doubt=_counter_doubt(table))
+    return Variable(table.shape, lambda: table, table.dtype, warning=_counter_warning(table))
 
 
 def _start_of_numbers(lines: Lines) -> tuple[int, str]:
@@ -115,7 +115,7 @@ def _start_of_numbers(lines: Lines) -> tuple[int, str]:
     return last + 1, next((d for d in DELIMITERS if d in lines.get(last, "")), " ")
 
 
-def _counter_doubt(table: Array) -> str | None:
+def _counter_warning(table: Array) -> str | None:
     """Words for a column that looks like a counter or a time, and not like a channel."""
     pick = "pick the channel's columns, as in variables='[:,1:]'"
     if np.isrealobj(table):

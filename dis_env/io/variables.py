@@ -30,7 +30,7 @@ class Variable:
     """Whether it is a plain HDF5 dataset, whose writer may have reversed its axes."""
     grid: tuple[int, ...] = ()
     """The shape of the cell array, if this is one, and then those of any nested in it."""
-    doubt: str | None = None
+    warning: str | None = None
     """The reason why part of the array may be no channel."""
 
     @property

@@ -20,7 +20,7 @@ _RHOS = np.linspace(0, 1, 201)
 
 
 def draw_frame(now: Moment, played: Decision | None) -> Array:
-    """RGB pixels of one copy's block, with what was played on it, if anything yet."""
+    """RGB pixels of one sub-environment's block, with what was played on it, if anything yet."""
     parts = now.task.parts
     if parts.users and parts.picture.map:
         figure = map_figure(now, played)
@@ -68,7 +68,7 @@ def _steering_figure(now: Moment, played: Decision | None) -> Figure:
         one.legend(fontsize=8, ncols=2, frameon=False, loc=9, bbox_to_anchor=(0.5, -0.22))
     measure = now.task.measure
     figure_of_block = f"{measure.name} {measure.of(outcome.reward.item()):.2f} {measure.unit}"
-    state = figure_of_block.rstrip() if played else "not yet played"
+    state = figure_of_block.rstrip() if played else "no step yet"
     link = now.link
     powers = f"γ̄ = {link.inr_db.flat[0]:.1f} dB, ξ = {link.power_ratio.flat[0]:.3g}"
     figure.suptitle(f"Block {now.time + 1}: {state}; {powers}", fontsize=min(11, 8 * len(names)))

@@ -57,7 +57,7 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
         for name, marker, colour in marks
     ]
     figure.legend(handles=keys, loc="lower center", ncols=3, frameon=False, fontsize=10)
-    state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
+    state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "no step yet"
     measure = now.task.measure
     if played and measure.lower_is_better:
         name = measure.name.partition(" at horizon")[0]  # one block has none

@@ -31,6 +31,6 @@ def matrix_figure(now: Moment, played: Decision | None) -> Figure:
         axes.set(xlabel=noun, ylabel=label, ylim=(0, 1.05 * max(top, values.max())))
     for axes in (matrix, *others):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "not yet played"
+    state = f"sum SE {se.sum():.2f} bit/s/Hz" if played else "no step yet"
     figure.suptitle(f"Block {now.time + 1}: {state}", fontsize=12)
     return figure

@@ -182,7 +182,7 @@ def test_dropping_a_layout_brings_back_what_it_replaced(off):
 
 def test_pickled_copies_of_a_parallel_environment_warn_and_a_deep_copy_goes_on():
     (env := dis_env.parallel_env(cells=2, horizon=1)).reset(seed=0)
-    with pytest.warns(UserWarning, match="play the same episodes"):
+    with pytest.warns(UserWarning, match="give the same episodes"):
         pickle.loads(pickle.dumps(env)).reset()
     twin, actions = copy.deepcopy(env), dict.fromkeys(env.agents, np.zeros(2))
     assert twin.step(actions)[1] == env.step(actions)[1] and env.step({}) == ({},) * 5

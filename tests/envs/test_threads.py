@@ -96,7 +96,7 @@ def test_bad_numbers_of_threads_are_refused():
         gym.make_vec("DIS/MultiStream-v0", 2, threads=0)
     with pytest.raises(InputError, match="threads must be"):
         dis_env.evaluate("paper", episodes=2, threads=1.5)
-    with pytest.raises(InputError, match="one copy has no work to share"):
+    with pytest.raises(InputError, match="environment has no work to share"):
         gym.make("DIS/MultiStream-v0", threads=2)
 
 

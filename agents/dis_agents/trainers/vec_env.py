@@ -47,16 +47,16 @@ class BatchedVecEnv(VecEnv):
         self._started_at = time.time()
 
     def configure(self, **settings: Any) -> None:
-        """Change every copy's settings from its next episode on."""
+        """Change every sub-environment's settings from its next episode on."""
         self.batch.configure(**settings)
 
     def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
-        """Change the settings from the next `reset` on. The copies share them."""
+        """Change the settings from the next `reset` on. The sub-environments share them."""
         given = options if isinstance(options, list) else [options]
         each = [settings_in(one) for one in given]
         if not all(data_equivalence(one, each[0], exact=True) for one in each):
             raise InputError(
-                "The batched copies share their settings; give set_options one dict for them all."
+                "The sub-environments share their settings; give set_options one dict for them all."
             )
         self._options = each[:1] * self.num_envs
 
@@ -146,7 +146,7 @@ class BatchedVecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         copies = list(self._get_indices(indices))
-        checks.choice("method of the batched copies", method_name, [*_METHODS, *_GETTERS])
+        checks.choice("method of the sub-environments", method_name, [*_METHODS, *_GETTERS])
         if method_name in _GETTERS:
             return self.get_attr(_GETTERS[method_name], indices)
         if method_name == "get_wrapper_attr":
@@ -155,7 +155,7 @@ class BatchedVecEnv(VecEnv):
             self.set_attr(*args, *kwargs.values(), indices=indices)  # type: ignore[misc]
             return [True] * len(copies)
         if method_name == "configure" and len(set(copies)) < self.num_envs:
-            raise InputError("The batched copies share their settings; drop indices.")
+            raise InputError("The sub-environments share their settings; drop indices.")
         if method_name == "oracle_action" and self._rows_each > 1:
             actions = self.batch.oracle_action()[:, UnitRows.of(self.batch.task).chosen]
             return list(actions.reshape(self.num_envs, -1)[copies])
@@ -165,5 +165,5 @@ class BatchedVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        # The copies report episodes as Monitor does, which is all that SB3 asks this for.
+        # The sub-environments report episodes as Monitor does, which is all that SB3 asks this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

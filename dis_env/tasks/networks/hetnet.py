@@ -10,11 +10,11 @@ import numpy as np
 
 from dis_env._utils.arrays import Array, from_db, to_db
 from dis_env.channels.given import Given
-from dis_env.channels.layout import layout_doubts
+from dis_env.channels.layout import layout_warnings
 from dis_env.channels.places import Positions, draw_layout, in_ring
 from dis_env.channels.sampler import Sampler
 from dis_env.channels.source import WARNING
-from dis_env.channels.user_data import refuse_doubts
+from dis_env.channels.user_data import warnings_as_errors
 from dis_env.checks import InputError
 from dis_env.core.features import join, log_scale, raw_entries, raw_names
 from dis_env.core.layout import Entries
@@ -66,7 +66,9 @@ class HetNet(CellNetwork):
             self._take_gains("mean_gains", gains)
             self.source.notes += (note,)
         else:
-            self.source.notes += tuple(refuse_doubts(_place_doubts(scenario), scenario.as_is))
+            self.source.notes += tuple(
+                warnings_as_errors(_place_warnings(scenario), scenario.as_is)
+            )
 
     @cached_property
     def controls(self) -> Controls:
@@ -205,9 +207,9 @@ class HetNet(CellNetwork):
         return {"h0 starts": h0, "h1 starts": h1, "h10 starts": own if self.source.paired else h10}
 
 
-def _place_doubts(scenario: HetNetScenario) -> Iterator[str]:
+def _place_warnings(scenario: HetNetScenario) -> Iterator[str]:
     if scenario.layout:
-        yield from layout_doubts(scenario.layout)
+        yield from layout_warnings(scenario.layout)
     for name, least in _KILOMETRES.items():
         distance = getattr(scenario, name)
         if 0 < np.max(distance) <= least:

@@ -8,7 +8,7 @@ from dis_env.channels import screening
 from dis_env.channels.gains import levels
 from dis_env.channels.given import Given
 from dis_env.channels.plain_arrays import live_blocks, read_array
-from dis_env.channels.user_data import refuse_doubts
+from dis_env.channels.user_data import warnings_as_errors
 from dis_env.checks import InputError
 from dis_env.phy.levels import check_median_snr
 from dis_env.tasks.networks.scenario import MAX_CELLS, HetNetScenario, NetworkScenario
@@ -52,8 +52,8 @@ def read_network_channels(scenario: HetNetScenario) -> tuple[Array, Given]:
         channels, dropped = screening.without_dead_ends(channels, name)
     data, notes = live_blocks(scenario, name, stored, channels)
     (channels,) = data.arrays
-    doubts = screening.phase_doubts(channels.reshape(-1, *channels.shape[-2:]), name)
-    notes += refuse_doubts(doubts, scenario.as_is)
+    warnings = screening.phase_warnings(channels.reshape(-1, *channels.shape[-2:]), name)
+    notes += warnings_as_errors(warnings, scenario.as_is)
 
     scaling = data.scaling_blocks(scenario.split, scenario.scale_from)
     powers = power_of(channels[scaling]).mean(axis=(0, 3, 4))

@@ -80,7 +80,7 @@ class StagedNetwork(Task):
         """Each station's steering amplitude and data power. One that cannot afford ρ sends none.
 
         Args:
-            block: One block of each copy.
+            block: One block of each sub-environment.
             decision: Each cell's ρ and its fraction of the full power.
             memory: The state that earlier actions have changed.
         """
@@ -90,7 +90,7 @@ class StagedNetwork(Task):
         """Each user's SINR, (copies, K), on the true channel, behind the `receiver`.
 
         Args:
-            block: One block of each copy.
+            block: One block of each sub-environment.
             sent: The signals that `transmit` gave.
         """
         if hasattr(block, "true_paths"):
@@ -113,7 +113,7 @@ class StagedNetwork(Task):
         """The reward, (copies,), and the next memory. By default the reward is the sum of the SEs.
 
         Args:
-            block: One block of each copy.
+            block: One block of each sub-environment.
             se: The SEs that `rate` gave.
             memory: The state that earlier actions have changed.
         """
