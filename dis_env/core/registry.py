@@ -148,6 +148,8 @@ def _check_names(env_id: str, settings: Mapping[str, Any], task: type[Task]) -> 
                     "threads is no setting, and a single environment has no work to share; give "
                     "it to gym.make_vec, make_vec_env, evaluate or train."
                 )
+            if name.endswith("episodes"):
+                raise InputError(f"{name} is no setting; `evaluate` takes the number as episodes.")
             error = checks.unknown(f"{env_id} setting", name, names)
             if name.lower().startswith("snr"):
                 error = InputError(f"{error} The SNR in dB is inr_db + 10·log10(power_ratio).")

@@ -172,7 +172,7 @@ def _faults(found: Diagnosis, task: Task, sharper: str) -> dict[str, str]:
     if abs(excess) > _UNEVEN:
         faults["spends early" if excess > 0 else "spends late"] = (
             f"In the first half of an episode the policy uses {_percent((1 + excess) / 2)} of its "
-            "budget. Try a price on energy, which the docs' page on training describes."
+            'budget. Try a price on energy, as in the docs\' page "Making a learner work".'
         )
     if found.constant:
         faults["constant"] = (

@@ -1,5 +1,7 @@
 """The `stretched` architecture, and agents that learn from each cell's row."""
 
+import tomllib
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -137,7 +139,20 @@ def test_rows_that_cannot_serve_are_refused(hyper, settings, cause):
         train(HETNET, "ppo", hyperparameters=hyper | {"per_unit": True}, **settings)
 
 
-@pytest.mark.parametrize("hyper", [{"gamma": 0.5}, {"architecture": "stream-mlp"}])
+@pytest.mark.parametrize(
+    "hyper", [{"gamma": 0.5}, {"architecture": "stream-mlp"}, {"per_unit": False}]
+)
 def test_a_choice_that_rules_out_rows_trains_on_the_whole_observation(hyper):
     run = train(HETNET, "ppo", hyperparameters=hyper, observation="local", cells=3)
     assert run.result["training"]["reward_evaluations"] == 64 * 2
+
+
+def test_a_module_of_ones_own_gets_a_critic_that_sees_unaffordable_steering(tmp_path):
+    """The critic of `stretched` sees it as no steering, so nothing would lead the module back."""
+
+    def module(env):
+        return torch.nn.Linear(env.observation_space.shape[-1], env.action_space.shape[-1])
+
+    train(HETNET, "sac", module=module, cells=3, out=tmp_path)
+    stored = tomllib.loads((tmp_path / "config.toml").read_text())["hyperparameters"]
+    assert (stored["architecture"], stored["overdraft_penalty"]) == ("message-passing", 1)

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")  # Ray's own
 
 
 def test_rllib_beats_the_best_fixed_rho(gap_closed_by):
-    assert gap_closed_by("with_rllib", "--steps", "24000") > 0
+    assert gap_closed_by("with_rllib") > 0.5
 
 
 def test_rllibs_shared_policy_beats_the_papers_method(gain_of):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dis_agents._utils.migrations import implied_hyperparameters
 from dis_agents._utils.task_modules import resolve
 from dis_agents.networks import ARCHITECTURES
 from dis_agents.policy.saved import OutsideTrainingWarning, Policy
@@ -13,7 +14,7 @@ from dis_agents.runs.config import RUN_KEYS, RunConfig
 from dis_agents.runs.config_file import PRETRAINED
 from dis_agents.runs.folder import RunFolder, inherited_settings, open_policy
 from dis_agents.shipped import shipped
-from dis_agents.trainers import DEFAULT_ALGO, tuned
+from dis_agents.trainers import ALGORITHMS, DEFAULT_ALGO, tuned
 from dis_env import InputError
 from dis_env.tasks import DEFAULT_ENV_ID, Task, make_task
 
@@ -48,7 +49,8 @@ def starting_point(request: Mapping[str, Any]) -> tuple[dict[str, Any], Policy, 
 
     task = make_task(env_id, settings)
     network = _network_of(policy, task)
-    _, own = tuned(env_id, policy.algo, trained_with | network, task)
+    implied = implied_hyperparameters(ALGORITHMS[policy.algo].hyperparameters, trained_with)
+    _, own = tuned(env_id, policy.algo, implied | trained_with | network, task)
     _, defaults = tuned(env_id, policy.algo, network, task)
     # Its variants are those of the old settings, and fine-tuning is for the new ones.
     inherited = own.for_fine_tuning(defaults).to_mapping() | {"variants": defaults.variants}

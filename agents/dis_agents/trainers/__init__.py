@@ -8,7 +8,7 @@ from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP, STRETCHED
 from dis_agents.trainers.hyperparameters import (
     OF_ROWS,
     GradientHyperparameters,
@@ -33,7 +33,6 @@ class Algorithm(NamedTuple):
     """Its `Trainer` on the plain track, if it has one."""
 
 
-_MORE_STEPS_WITHOUT_ROWS = 4  # one reward then judges all the cells
 DEFAULT_ALGO = "ppo"
 ALGORITHMS = {
     "ppo": Algorithm(
@@ -68,15 +67,14 @@ def tuned(
 ) -> tuple[int, Hyperparameters]:
     """The tuned number of steps, and the hyperparameters.
 
-    They are the defaults, then the id's, then the observation's, and last the user's `changes`.
+    The head of `hyperparameters.toml` says which tables hold. The user's `changes` come last.
     """
     kind = ALGORITHMS[algo].hyperparameters
     changes = kind.checked(changes, f"{algo} hyperparameter")
     tables, parent = _tables()[algo], parent_id(env_id)
-    groups = ["networks", parent] if parent in NETWORK_IDS.values() else [parent]
-    own: dict[str, Any] = {}
-    for name in groups + [f"{group} {task.scenario.observation}" for group in groups]:
-        own |= tables.get(name, {})
+    is_network = parent in NETWORK_IDS.values()
+    own = _merged(tables, ["networks", parent] if is_network else [parent], task)
+    ruled_out = _is_ruled_out(own, changes, task)
     if changes.get("architecture") == PLAIN:
         if not ALGORITHMS[algo].plain:
             raise InputError(
@@ -87,11 +85,16 @@ def tuned(
             own = own | tables[f"{PLAIN} with memory"]
     elif "architecture" in own and not _is_wanted(own["architecture"], changes, task):
         own = tables.get(f"{parent} {STREAM_MLP}", {})
+    elif ruled_out:
+        own = _merged(tables, ["any network" if is_network else f"{parent} {STREAM_MLP}"], task)
     values = tables["default"] | own
 
     if "variants" in values and not _is_default(parent, task):  # it trains on what was asked for
         values["variants"] = ()
-    if parent != env_id and has_future(task) and not has_future(make_task(parent, {})):
+    is_tuned_without_memory = ruled_out or (
+        parent != env_id and not has_future(make_task(parent, {}))
+    )
+    if is_tuned_without_memory and has_future(task):
         values["episode_steps"] = 0  # short episodes would hide what the memory does
         if algo == "gradient":
             values["n_steps"] = 10
@@ -99,8 +102,6 @@ def tuned(
         values |= {"variants": (), "overdraft_penalty": tables["default"]["overdraft_penalty"]}
     if task.scenario.action == AFFORDABLE:  # no steering is unaffordable, so it needs no caution
         values |= {"overdraft_penalty": 0.0, "initial_rho": 0.5}
-    if values.get("per_unit") and not _can_learn_from_rows(values | changes, task):
-        values |= {"per_unit": False, "steps": values["steps"] * _MORE_STEPS_WITHOUT_ROWS}
     if changes.get("ent_coef"):  # it needs a noise that is learned
         values.pop("fixed_noise", None)
     steps = values.pop("steps")
@@ -113,10 +114,25 @@ def has_future(task: Task) -> bool:
     return now.play(now.constant(0)).memory is not None
 
 
-def _can_learn_from_rows(values: Mapping[str, Any], task: Task) -> bool:
-    if values.get("own_actor") or values["gamma"] or values["architecture"] not in OF_ROWS:
+def _merged(tables: Mapping[str, Any], groups: list[str], task: Task) -> dict[str, Any]:
+    """The tables of these groups, and then those of the groups with the task's observation."""
+    values: dict[str, Any] = {}
+    for name in groups + [f"{group} {task.scenario.observation}" for group in groups]:
+        values |= tables.get(name, {})
+    return values
+
+
+def _is_ruled_out(own: Mapping[str, Any], changes: Mapping[str, Any], task: Task) -> bool:
+    """Whether a recipe needs `stretched` or each cell's row, and this run cannot have that."""
+    asked = {**own, **changes}
+    is_stretched = asked.get("architecture") == STRETCHED and not asked.get("own_actor")
+    if own.get("architecture") == STRETCHED and not is_stretched:
+        return True
+    if not own.get("per_unit"):
         return False
-    return not per_unit_refusal(task)
+    if asked.get("own_actor") or asked.get("gamma") or asked["architecture"] not in OF_ROWS:
+        return True
+    return not asked["per_unit"] or bool(per_unit_refusal(task))
 
 
 def _is_wanted(size_free: str, changes: Mapping[str, Any], task: Task) -> bool:

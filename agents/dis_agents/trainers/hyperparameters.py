@@ -6,13 +6,13 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 from dis_agents._utils.formats import plain_settings
-from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP
+from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP, STRETCHED
 from dis_env import InputError, checks
 from dis_env.envs import AFFORDABLE, MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
 from dis_env.tasks import Task, first_moment, observation_size
 
-OF_ROWS = ("pooled", "stretched")
+OF_ROWS = ("pooled", STRETCHED)
 """The architectures that can learn from one cell's row at a time."""
 _FINE_TUNING_RATE_SHARE = 0.1
 _NO_OVERDRAFT = "with action=affordable no stream falls back"

@@ -5,16 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dis_agents.networks.architecture import (
-    CRITIC_SQUASH,
-    MAX_LOG_STD,
-    MEAN_LIMIT,
-    Architecture,
-    Arrays,
-)
+from dis_agents.networks.architecture import MEAN_LIMIT, Architecture, Arrays
 from dis_agents.networks.ops import Ops
-from dis_agents.networks.size_free import head, stretched
-from dis_agents.networks.size_free.bodies import Body, Features, grid, message_passing
+from dis_agents.networks.size_free import head
+from dis_agents.networks.size_free.bodies import Body, grid, message_passing
 from dis_agents.networks.size_free.rehearsal import rehearsal
 from dis_agents.networks.size_free.view import View, describe, kind_of, of_one_row
 from dis_agents.networks.wiring import Wiring
@@ -76,7 +70,7 @@ class SizeFree(Architecture):
         if not heads:
             return ops.linear("value", features.units, 1, 0.01).sum(1)
         results = ops.xp.concatenate([getattr(head, name)(view, features) for name in heads], -1)
-        return _unbounded(results)
+        return unbounded(results)
 
     def export(self, network: "nn.Module", wiring: Wiring) -> Arrays:
         module: Any = network
@@ -88,7 +82,7 @@ class SizeFree(Architecture):
         module.restore(arrays)
 
     def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
-        view = View(ops, _about(ops.arrays), batch)
+        view = View(ops, about_of(ops.arrays), batch)
         features = self._body(view, ops.arrays["layers"].tolist())
         return (head.log_deviations if noise else head.actions)(view, features)
 
@@ -105,13 +99,13 @@ class SizeFree(Architecture):
         if self.refusal(task):
             return None
         about = describe(task)
-        if kind_of(about) != kind_of(_about(arrays)):
+        if kind_of(about) != kind_of(about_of(arrays)):
             return None
         if about["controls"][1] and "rho_weight" not in arrays:  # it has never steered
             return None
         sized = arrays | {_ABOUT + name: value for name, value in about.items()}
-        if "log_std" in arrays and (about["controls"] != _about(arrays)["controls"]).any():
-            rows, columns, _ = _about(arrays)["controls"]
+        if "log_std" in arrays and (about["controls"] != about_of(arrays)["controls"]).any():
+            rows, columns, _ = about_of(arrays)["controls"]
             rho, power = np.split(arrays["log_std"], [rows * columns])
             counts = about["controls"][:2].prod(), about["controls"][2]
             means = [part.sum() / max(part.size, 1) for part in (rho, power)]
@@ -125,86 +119,18 @@ class SizeFree(Architecture):
         return int(arrays[f"{_ABOUT}size"])
 
     def wiring(self, arrays: Arrays) -> Wiring:
-        return _wiring(_about(arrays))
+        return _wiring(about_of(arrays))
 
     def hyperparameters(self, arrays: Arrays, task: Task) -> dict[str, Any]:
         return {"actor_layers": tuple(arrays["layers"].tolist())}
 
 
-class Stretched(SizeFree):
-    """A size-free architecture that chooses as `action="affordable"` does, under either action."""
-
-    def __init__(self) -> None:
-        super().__init__(stretched.body)
-
-    def refusal(self, task: Task) -> str | None:
-        units = task.parts.units
-        if units and task.controls.powers:
-            if units.partner != units.name:
-                return "its units have powers to choose, and are no cells"
-            if units.affords not in ("scaled", None):
-                return "its cells steer in turn"
-        if units and 0 not in task.controls.rho and not units.affords:
-            return "its units do not declare what steering they can afford"
-        return super().refusal(task)
-
-    def _results(self, ops: Ops, about: Arrays, values: Any, heads: list[str]) -> Any:
-        size, layers = int(about["size"]), about["layers"].tolist()
-        view = View(ops, about, values[:, :size])
-        if values.shape[1] > size:  # SAC's critic, whose action comes without its tanh
-            action = values[:, size:].tanh() / CRITIC_SQUASH
-            fractions = (action + 1) / 2 if view.is_physical else stretched.physical(view, action)
-            features = stretched.judged(view, fractions, layers)
-            return ops.linear("value", features.units, 1, 0.01).sum(1)
-        if not heads:
-            return super()._results(ops, about, values, heads)
-        features = self._body(view, layers)
-        if heads == ["actions"]:  # any noise is added to the environment's own action
-            return _unbounded(self._before_tanh(view, _bounded(view, features)))
-        noise = _unbounded(head.log_deviations(view, features))
-        return ops.xp.concatenate([stretched.choices(view, features), noise], -1)
-
-    def to_action(self, network: "nn.Module", observations: Any, squashed: Any) -> Any:
-        module: Any = network
-        view = View(module.ops, module.about, observations)
-        return 2 * stretched.physical(view, squashed) - 1 if view.is_physical else squashed
-
-    def compute(self, ops: Ops, batch: Any, noise: bool = False) -> Any:
-        if noise:
-            return super().compute(ops, batch, noise)
-        view = View(ops, _about(ops.arrays), batch)
-        features = self._body(view, ops.arrays["layers"].tolist())
-        return self._before_tanh(view, _bounded(view, features))
-
-    def sample(self, arrays: Arrays, observations: Array) -> Array:
-        if not self.has_noise(arrays):
-            return super().sample(arrays, observations)
-        view = View(Ops(arrays), _about(arrays), observations.reshape(-1, observations.shape[-1]))
-        features = self._body(view, arrays["layers"].tolist())
-        means, log_std = _bounded(view, features), head.log_deviations(view, features)
-        noise = np.random.standard_normal(means.shape)  # noqa: NPY002
-        drawn = means + np.exp(np.minimum(log_std, MAX_LOG_STD)) * noise
-        actions = np.tanh(self._before_tanh(view, drawn)).astype(np.float32)
-        return np.asarray(actions.reshape(*observations.shape[:-1], -1))
-
-    @staticmethod
-    def _before_tanh(view: View, chosen: Any) -> Any:
-        if not view.is_physical:
-            return chosen
-        return head.before_tanh(view, stretched.physical(view, view.ops.xp.tanh(chosen)))
-
-
-def _bounded(view: View, features: Features) -> Any:
-    """The choices of `Stretched`, softly bounded as the trainers bound every actor's results."""
-    return MEAN_LIMIT * view.ops.xp.tanh(stretched.choices(view, features) / MEAN_LIMIT)
-
-
-def _unbounded(results: Any) -> Any:
+def unbounded(results: Any) -> Any:
     """Undo the trainers' soft bound beforehand, for results that need it no longer."""
     return MEAN_LIMIT * (results / MEAN_LIMIT).clip(-0.999, 0.999).atanh()
 
 
-def _about(arrays: Mapping[str, Array]) -> dict[str, Array]:
+def about_of(arrays: Mapping[str, Array]) -> dict[str, Array]:
     return {n.removeprefix(_ABOUT): value for n, value in arrays.items() if n.startswith(_ABOUT)}
 
 

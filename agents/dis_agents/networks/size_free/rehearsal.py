@@ -87,6 +87,13 @@ def rehearsal(view: View, layers: Sequence[int]) -> Features:
     return Features(hidden)
 
 
+def has_further_axes(view: View) -> bool:
+    """Whether the observation is that of MMSE receivers, with three entries a path on each axis."""
+    entries = view.about["pair"].shape[-1]
+    has_macro_across = view.about["affords"] and view.about["unit"].shape[-1] > _MACRO_ACROSS
+    return bool(has_macro_across and entries > 3 and entries % 3 == 0)
+
+
 def behind_filter(view: View, snr: Any, steering: Any, data: Any) -> Any:
     """Each user's interference and noise behind its filter, on the known channel."""
     axes = _axes(view)
