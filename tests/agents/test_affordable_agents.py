@@ -155,7 +155,7 @@ def test_the_commands_take_the_kind_from_the_run(cli, refusal, folder, tmp_path)
 def test_files_say_their_kind(cli, folder, tmp_path):
     space = PPO.load(folder / "model.zip").action_space
     assert space == gym.make(ID, **SETTINGS).action_space != gym.make(ID).action_space
-    assert "no steering factors" in cli("export", folder, "--out", tmp_path / "mine.mat")
+    assert "actions for action=affordable" in cli("export", folder, "--out", tmp_path / "mine.mat")
     assert loadmat(tmp_path / "mine.mat")["action"].item() == "affordable"
     dis_agents.pretrained().export(tmp_path / "shipped.mat")
     assert loadmat(tmp_path / "shipped.mat")["action"].item() == "physical"

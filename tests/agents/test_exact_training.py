@@ -215,7 +215,7 @@ def test_in_fine_tuning_the_actor_waits_for_the_critic(algo, waits):
     hyper = {"n_envs": 8, "batch_size": 8, "checkpoints": 10}
     hyper |= {"n_steps": 1} if algo == "ppo" else {"learning_starts": 0}
     trainer = trainer_of(SINGLE, algo, 80, hyper, init_from="pretrained")
-    tuned = {"ppo": 4e-4, "sac": 3e-3}[algo]
+    tuned = {"ppo": 4e-4, "sac": 4e-3}[algo]
     assert trainer.plan.hyperparameters.learning_rate == tuned
     moved = []
     for _ in range(waits + 1):

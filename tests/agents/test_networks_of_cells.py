@@ -156,3 +156,13 @@ def test_a_module_of_ones_own_gets_a_critic_that_sees_unaffordable_steering(tmp_
     train(HETNET, "sac", module=module, cells=3, out=tmp_path)
     stored = tomllib.loads((tmp_path / "config.toml").read_text())["hyperparameters"]
     assert (stored["architecture"], stored["overdraft_penalty"]) == ("message-passing", 1)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "sac"])
+def test_fine_tuning_on_rows_starts_from_the_shipped_agent(algo):
+    settings = {"observation": "local", "cells": 3}
+    still = {"learning_rate": 1e-9}
+    run = train(HETNET, algo, hyperparameters=still, init_from="pretrained", **settings)
+    seen = gym.make_vec(HETNET, 20, **settings).reset(seed=0)[0]
+    shipped = dis_agents.pretrained(HETNET, algo, **settings)
+    np.testing.assert_allclose(run.policy(seen), shipped(seen), atol=1e-4)

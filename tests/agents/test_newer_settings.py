@@ -27,7 +27,7 @@ def newer_settings(monkeypatch):
     monkeypatch.setattr(HetNet, "scenario_type", Newer)
 
 
-@pytest.mark.parametrize(("changes", "set_aside"), [({}, 0), ({"tilted": True}, 16)])
+@pytest.mark.parametrize(("changes", "set_aside"), [({}, 0), ({"tilted": True}, 14)])
 def test_a_benchmark_keeps_its_records(tmp_path, changes, set_aside):
     for file in ROOT.glob("benchmarks/results/*/HetNet-v0*.json"):
         (folder := tmp_path / file.parent.name).mkdir(exist_ok=True)

@@ -1,5 +1,6 @@
 from functools import cache
 
+import gymnasium as gym
 import pytest
 
 import dis_agents
@@ -56,3 +57,12 @@ def test_a_scenario_that_does_not_fit_is_named(cli, refusal):
         evaluate(dis_agents.pretrained(), episodes=5, inr_db=70)
     with pytest.raises(InputError, match="the task of DIS/MultiStream-v0"):
         evaluate(dis_agents.pretrained(), "DIS/JointPower-v0")
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_every_id_has_every_agent_with_no_further_flag(env_id, cli, tmp_path):
+    seen = gym.make(env_id).reset(seed=0)[0]
+    for algo in ("ppo", "sac", "gradient"):
+        assert dis_agents.pretrained(env_id, algo)(seen) in gym.make(env_id).action_space
+    cli("export", "pretrained", "--env-id", env_id, "--out", tmp_path / "agent.mat")
+    assert (tmp_path / "agent.m").exists()

@@ -125,7 +125,7 @@ def test_a_file_names_its_architecture_and_no_release_misreads_it():
         with np.load(path) as stored:
             return stored["format_version"], json.loads(stored["about"].item())["architecture"]
 
-    released = dis_agents.pretrained(ID, "sac")
+    released = dis_agents.pretrained("DIS/JointPower-v0", "sac")
     released.save("first.npz")
     train(out="run")
     assert (header("first.npz"), header("run/policy.npz")) == ((1, "stream-mlp"), (2, "pooled"))
