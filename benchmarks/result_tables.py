@@ -101,7 +101,8 @@ def networks(cases: list[Case]) -> Table:
             continue
         for algo in case.runs:
             cells = _agent_cells(trained(case, algo))
-            gain = f"{case.gain(algo, case.strongest).text(2)} over `{case.strongest}`"
+            digits = 3 if abs(case.paper["oracle_se"]) < 3 else 2
+            gain = f"{case.gain(algo, case.strongest).text(digits)} over `{case.strongest}`"
             table.append([*cells[:4], gain, *cells[4:]])
     return table
 

@@ -1,5 +1,6 @@
 """The reward of solvers and agents in a network, against the time that one decision takes."""
 
+import textwrap
 import time
 import timeit
 import warnings
@@ -111,7 +112,8 @@ def se_against_time(folder: Path) -> None:
             look |= {"color": "#882255"} if family == "ascent" else {}  # the palette has run out
             look |= {"linestyle": "", "markersize": 8} if len(points) == 1 else {}
             axes.plot(*np.transpose(points), label=family, **look)
-        axes.set(xscale="log", xlabel="µs a decision", ylabel=test.task.measure.label)
+        label = textwrap.fill(test.task.measure.label, 26)
+        axes.set(xscale="log", xlabel="µs a decision", ylabel=label)
         axes.tick_params("x", which="minor", labelbottom=False)
         axes.set_xlim(min(axes.get_xlim()[0], 10 ** np.floor(np.log10(axes.get_xlim()[1]) - 1)))
         axes.set_title(f"{task}, {cells} cells", fontsize=10)
