@@ -12,7 +12,7 @@ from dis_agents.benchmark.store import Entry, Store, hyperparameters_of
 from dis_agents.benchmark.summary import Results, Row, Summary, agent_label
 from dis_agents.shipped import shipped_file
 from dis_agents.trainers import ALGORITHMS
-from dis_env.tasks import first_moment, make_task
+from dis_env.tasks import has_future, make_task
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "benchmarks" / "results"
@@ -83,8 +83,7 @@ def case_name(env_id: str, observation: str) -> str:
 @cache
 def has_memory(env_id: str) -> bool:
     """Whether an action changes later blocks. A task without memory is a contextual bandit."""
-    now = first_moment(make_task(env_id, {}))
-    return now.play(now.constant(0)).memory is not None
+    return has_future(make_task(env_id, {}))
 
 
 def stores(results: Path = RESULTS) -> list[Store]:

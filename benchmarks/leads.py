@@ -1,13 +1,12 @@
 """The agents' leads beyond the benchmark's own test: on a fresh seed."""
 
-from cases import read_cases
+from cases import has_memory, read_cases
 from speed import header, row
 
 import dis_agents
 import dis_env
 from dis_agents.benchmark.summary import agent_label
 from dis_env.evaluation import Agent, student_estimate
-from dis_env.tasks import make_task
 
 FRESH_SEED = 987_654_321
 
@@ -17,8 +16,7 @@ def fresh() -> None:
     header("Task", "Baseline", "Agent", "Gain in the benchmark", "Gain on the fresh seed")
     for case in read_cases():
         settings = {"observation": case.observation, "split": "test"}
-        now = make_task(case.env_id, settings)
-        has_future = now.terminates or "Traffic" in case.env_id
+        has_future = has_memory(case.env_id)
         episodes = 200 if has_future else 500 if "Hex" in case.env_id else 4000
         settings |= {} if has_future else {"horizon": 1}
         seeds = range(FRESH_SEED, FRESH_SEED + episodes)

@@ -107,3 +107,9 @@ def announce(task: Playable, given: tuple[str, ...] = ()) -> None:
 def _log_once(notes: tuple[str, ...]) -> None:
     for note in notes:
         logging.getLogger("dis_env").warning("%s", note)
+
+
+def has_future(task: Playable) -> bool:
+    """Whether an action changes later blocks. A task in which none does is a contextual bandit."""
+    now = first_moment(task)
+    return now.play(now.constant(0)).memory is not None

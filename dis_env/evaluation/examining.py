@@ -10,6 +10,7 @@ from dis_env._utils.arrays import Array, to_db
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
 from dis_env.core.records import Decision, Outcome
+from dis_env.core.spaces import has_future
 from dis_env.core.task import Task
 from dis_env.envs.actions import to_action
 from dis_env.evaluation.adapters.agent import Agent
@@ -17,7 +18,6 @@ from dis_env.evaluation.climbing import Climb, MeanReward
 from dis_env.evaluation.critics import check_critic, own_critic
 from dis_env.evaluation.playing import Blocks, NewRule, Player
 from dis_env.evaluation.rollouts import block_arrays
-from dis_env.wrappers.regret import is_bandit
 
 _BLOCKS_AN_EPISODE = 10
 
@@ -31,7 +31,7 @@ def critic_to_check(task: Task, policy: Any, given: Any) -> tuple[Any, str]:
     critic = own_critic(policy) if given is None else given
     if critic is None:
         return None, ""
-    if not is_bandit(task):
+    if has_future(task):
         reason = "A critic cannot be checked here, since an action changes later blocks"
     elif isinstance(policy, Agent) and (policy.wrap or policy.open_batch):
         reason = (
@@ -50,7 +50,7 @@ class Examiner(Player):
 
     def __init__(self, blocks: Blocks, new_rule: NewRule, policy: Any, critic: Any) -> None:
         super().__init__(blocks, new_rule)
-        self._policy, self._critic, self._is_bandit = policy, critic, is_bandit(self.task)
+        self._policy, self._critic, self._is_bandit = policy, critic, not has_future(self.task)
         self._every = max(self.task.scenario.horizon // _BLOCKS_AN_EPISODE, 1)
         self._rng = np.random.default_rng(0)
         self._found: dict[str, list[Array]] = defaultdict(list)

@@ -19,6 +19,7 @@ from dis_env.core.registry import make_task as make_task
 from dis_env.core.registry import register
 from dis_env.core.spaces import announce as announce
 from dis_env.core.spaces import first_moment as first_moment
+from dis_env.core.spaces import has_future as has_future
 from dis_env.core.spaces import observation_size as observation_size
 from dis_env.core.spaces import spaces as spaces
 from dis_env.core.task import Task

@@ -3,14 +3,8 @@
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.moment import Moment
-from dis_env.core.spaces import first_moment
+from dis_env.core.spaces import has_future
 from dis_env.core.task import Task
-
-
-def is_bandit(task: Task) -> bool:
-    """Whether an action changes nothing in later blocks."""
-    now = first_moment(task)
-    return now.play(now.constant(0.5)).memory is None
 
 
 def check_regret(task: Task) -> None:
@@ -18,7 +12,7 @@ def check_regret(task: Task) -> None:
     name = type(task).__name__
     if task.parts.oracle is None:
         raise InputError(f"{name} has no oracle, and so no regret; its task can declare one.")
-    if not is_bandit(task):
+    if has_future(task):
         raise InputError(
             f"On {name} an action changes later blocks, so earning less than the oracle in one "
             "step may be wise; take the regret of whole episodes from dis_env.evaluate."

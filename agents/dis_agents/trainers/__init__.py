@@ -19,7 +19,7 @@ from dis_agents.trainers.hyperparameters import (
 )
 from dis_env import InputError
 from dis_env.envs import AFFORDABLE
-from dis_env.tasks import NETWORK_IDS, Task, first_moment, make_task, parent_id
+from dis_env.tasks import NETWORK_IDS, Task, has_future, make_task, parent_id
 
 if TYPE_CHECKING:
     from dis_agents.trainers.trainer import Plan, Trainer
@@ -106,12 +106,6 @@ def tuned(
         values.pop("fixed_noise", None)
     steps = values.pop("steps")
     return steps, kind.from_mapping({**values, **changes})
-
-
-def has_future(task: Task) -> bool:
-    """Whether an action changes later blocks."""
-    now = first_moment(task)
-    return now.play(now.constant(0)).memory is not None
 
 
 def _merged(tables: Mapping[str, Any], groups: list[str], task: Task) -> dict[str, Any]:

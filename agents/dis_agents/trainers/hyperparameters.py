@@ -10,7 +10,7 @@ from dis_agents.networks import ARCHITECTURES, PLAIN, STREAM_MLP, STRETCHED
 from dis_env import InputError, checks
 from dis_env.envs import AFFORDABLE, MAX_COPIES, bytes_per_copy
 from dis_env.scenario import Settings, setting
-from dis_env.tasks import Task, first_moment, observation_size
+from dis_env.tasks import Task, first_moment, has_future, observation_size
 
 OF_ROWS = ("pooled", STRETCHED)
 """The architectures that can learn from one cell's row at a time."""
@@ -316,10 +316,10 @@ class GradientHyperparameters(Hyperparameters):
         return bytes_per_copy(task) + 4 * block * self.n_steps
 
     def unused(self, task: Task) -> dict[str, str]:
-        reasons, now = super().unused(task), first_moment(task)
+        reasons = super().unused(task)
         if self.own_actor:
             reasons["architecture"] = "the actor is your own module, and there is no critic"
-        if self.memory_penalty and now.play(now.constant(0)).memory is None:
+        if self.memory_penalty and not has_future(task):
             reasons["memory_penalty"] = "this task has no memory"
         if self.overdraft_penalty and task.scenario.action == AFFORDABLE:
             reasons["overdraft_penalty"] = _NO_OVERDRAFT

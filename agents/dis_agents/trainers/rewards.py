@@ -7,13 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.wrappers.vector import TransformReward
 
-from dis_agents.trainers import has_future
 from dis_agents.trainers.hyperparameters import ModelFreeHyperparameters
 from dis_agents.trainers.vec_env import BatchedVecEnv
 from dis_env import wrappers
 from dis_env._utils.arrays import Array
 from dis_env.envs import SteeringVectorEnv, decide, to_action
-from dis_env.tasks import Decision, Moment, Outcome, Task
+from dis_env.tasks import Decision, Moment, Outcome, Task, has_future
 
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]
 _Policy = Callable[[Array], Array]
