@@ -69,10 +69,10 @@ def records(name: str, algo: str, ablation: str = "") -> list[dict[str, Any]]:
 
 
 def cell(runs: list[dict[str, Any]]) -> str:
-    """The mean gap closed, and each seed's if there are several."""
+    """The mean gap closed, and each seed's."""
     gaps = [record["score"]["gap_closed"] for record in runs]
     each = ", ".join(f"{gap:.3f}" for gap in gaps)
-    return f"{np.mean(gaps):.3f} ({each})" if len(gaps) > 1 else each
+    return f"{np.mean(gaps):.3f} ({each})"
 
 
 def ablation_table() -> Iterator[list[str]]:
@@ -80,7 +80,7 @@ def ablation_table() -> Iterator[list[str]]:
     for name, ablations in ABLATIONS.items():
         for ablation in ablations:
             yield [name, ablation, cell(records(name, "ppo", ablation))]
-        yield [name, LAST_PART[name], cell(records(name, "ppo")[:1])]
+        yield [name, LAST_PART[name], cell(records(name, "ppo"))]
 
 
 def main(
@@ -89,14 +89,14 @@ def main(
     seeds: int = 3,
     episodes: int | None = None,
 ) -> None:
-    """Run these tasks, such as MultiStream, or else all. An ablation has the seed 0 alone."""
+    """Run these tasks, such as MultiStream, or else all."""
     every = [env_id.removeprefix("DIS/").removesuffix("-v0") for env_id in dis_env.ENV_IDS]
     for name in names or every:
         for seed in range(seeds):
             for algo in algos:
                 run(name, algo, seed, "", episodes)
-        for ablation in ABLATIONS.get(name, ()):
-            run(name, "ppo", 0, ablation, episodes)
+            for ablation in ABLATIONS.get(name, ()):
+                run(name, "ppo", seed, ablation, episodes)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ RECIPES = {
     "DIS/Network-v0": {algo: replace(one, knee=0.3) for algo, one in LINK.items()},
     "DIS/MMSEReceiver-v0": LINK,
     "DIS/HetNet-v0": NETWORK,
-    "DIS/FairHetNet-v0": {algo: replace(one, horizon=20) for algo, one in NETWORK.items()},
+    "DIS/FairHetNet-v0": NETWORK,
     "DIS/PracticalHetNet-v0": NETWORK | {"ppo": replace(NETWORK["ppo"], normalize=True)},
     "DIS/TrafficHetNet-v0": {
         "ppo": replace(NETWORK["ppo"], n_envs=64, horizon=40, scale=8.0),

@@ -3,7 +3,6 @@
 Those that a reward uses work in any library that `namespace` knows, and write nothing in place.
 """
 
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,14 +42,6 @@ def hermitian(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def sum_last(values: Array) -> Array:
-    """The sum over a short last axis, along which NumPy's own is slow."""
-    total: Array = values[..., 0]
-    for index in range(1, values.shape[-1]):
-        total = total + values[..., index]
-    return total
-
-
 def divide(numerator: ArrayLike, denominator: Array, otherwise: float = 0.0) -> Array:
     """The quotient, and `otherwise` where the denominator is zero. Its gradient stays finite."""
     if type(denominator) is np.ndarray and np.count_nonzero(denominator) == denominator.size:
@@ -66,16 +57,5 @@ def positive_part(values: Array) -> Array:
 
 
 def repeated(values: Array, count: int) -> Array:
-    """A read-only view of (copies, count, ...), from (copies, ...); `broadcast_to` is slow."""
-    values = np.ascontiguousarray(values)
-    (copies, *shape), (first, *strides) = values.shape, values.strides
-    view = np.ndarray((copies, count, *shape), values.dtype, values, 0, (first, 0, *strides))
-    view.flags.writeable = False
-    return view
-
-
-def once_for_each(function: Callable[[Array], Array], values: Array) -> Array:
-    """An elementwise `function`. What is `repeated` for the blocks is computed once."""
-    if values.ndim != 2 or values.strides[1]:
-        return function(values)
-    return repeated(function(values[:, 0]), values.shape[1])
+    """A read-only view of (copies, count, ...), from (copies, ...)."""
+    return np.broadcast_to(values[:, None], (len(values), count, *values.shape[1:]))

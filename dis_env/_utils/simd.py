@@ -122,7 +122,7 @@ def _register() -> None:
     for name, code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
         _define(getattr(operator, name), 2, _instruction(code))
         _define(getattr(operator, f"i{name}"), 2, _instruction(code))
-    for name in ("sqrt", "fabs", "exp", "log", "log2"):
+    for name in ("sqrt", "fabs", "floor", "exp", "log", "log2"):
         _define(getattr(np, name), 1, _intrinsic(name))
     _define(operator.pow, 2, _intrinsic("pow"))
     _define(operator.lt, 2, _comparison("<"))

@@ -51,7 +51,7 @@ def to_physical(task: Any, block: Any, memory: Array, chosen: Decision) -> Decis
     if task.scenario.action != AFFORDABLE:
         return chosen
     power = _stretched(chosen.power) ** task.power_exponent
-    if 0 in task.controls.rho:
+    if not task.controls.steers:
         return Decision(chosen.rho, power)
     share = 1 - (1 - _stretched(chosen.rho)) ** 3
     decision = Decision(0 * share, power)
@@ -66,7 +66,7 @@ def from_physical(task: Any, block: Any, memory: Array, decision: Decision) -> D
     if task.scenario.action != AFFORDABLE:
         return decision
     power = _unstretched(decision.power ** (1 / task.power_exponent))
-    if 0 in task.controls.rho:
+    if not task.controls.steers:
         return Decision(decision.rho, power)
     largest = task.largest_rho(block, decision, memory)[..., None]
     share = divide(decision.rho, largest).clip(0, 1)

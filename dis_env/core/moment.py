@@ -110,6 +110,16 @@ class Moment:
         """
         return self.task.play(self.block, decision, self.memory)
 
+    def checked_play(self, decision: Decision) -> Outcome:
+        """`play`, which refuses a reward that is NaN or infinite.
+
+        Args:
+            decision: The decision, with a row for each sub-environment.
+        """
+        outcome = self.play(decision)
+        self.check_finite(decision, outcome.reward)
+        return outcome
+
     def check_finite(self, decision: Decision, reward: Array, first_episode: int = 0) -> None:
         """Refuse a reward that is NaN or infinite, naming its block and its action.
 

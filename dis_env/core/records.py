@@ -90,6 +90,11 @@ class Controls(NamedTuple):
         """The numbers in an action."""
         return math.prod(self.rho) + self.powers
 
+    @property
+    def steers(self) -> bool:
+        """Whether an action holds any steering factor."""
+        return 0 not in self.rho
+
     def split(self, fractions: Array) -> Decision:
         """The decision that these numbers make.
 

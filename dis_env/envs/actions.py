@@ -51,7 +51,7 @@ def misshapen(given: tuple[int, ...], shape: tuple[int, ...]) -> InputError:
 
 
 def _fraction(value: float) -> float:
-    return ((-1.0 if value < -1 else 1.0 if value > 1 else value * 1.0) + 1) / 2
+    return (min(max(float(value), -1.0), 1.0) + 1) / 2
 
 
 @compiled.kernel(_fraction)

@@ -92,8 +92,9 @@ class ParallelSteeringEnv(BaseEnv, ParallelEnv[str, Array, Array]):  # type: ign
         """
         if "observation" in settings and settings["observation"] is None:
             settings["observation"] = self.scenario.observation
-        for name in settings.keys() & {"reward", "render_mode"}:
-            raise _kept_for_life(name)
+        for name in ("reward", "render_mode"):
+            if name in settings:
+                raise _kept_for_life(name)
         super().configure(**_with_horizon(settings))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

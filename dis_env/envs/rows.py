@@ -82,12 +82,17 @@ class UnitRows:
             return np.repeat(outcome.reward[:, None], len(self), axis=1)
         if kind == "own":
             return _own_rewards(now.task.parts.users, outcome)
-        differences = np.empty((len(now), len(self)))
+        silent = np.full(actions.shape, -1.0)
+        return np.asarray(outcome.reward[:, None] - self.with_each_replaced(now, actions, silent))
+
+    def with_each_replaced(self, now: Moment, actions: Array, others: Array) -> Array:
+        """The task's reward, (copies, units), if each unit alone took its part of `others`."""
+        rewards = np.empty((len(now), len(self)))
         for unit, places in enumerate(self.chosen):
-            silent = actions.copy()
-            silent[:, places] = -1
-            differences[:, unit] = outcome.reward - now.play(decide(now, silent)).reward
-        return differences
+            mixed = actions.copy()
+            mixed[:, places] = others[:, places]
+            rewards[:, unit] = now.checked_play(decide(now, mixed)).reward
+        return rewards
 
 
 def refusal(task: Task) -> str:

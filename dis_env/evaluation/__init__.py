@@ -10,7 +10,6 @@ from dis_env.evaluation.baselines import headline_names as headline_names
 from dis_env.evaluation.baselines import label as label
 from dis_env.evaluation.baselines import oracle_kind as oracle_kind
 from dis_env.evaluation.baselines import rules as rules
-from dis_env.evaluation.baselines import steers as steers
 from dis_env.evaluation.evaluator import Evaluator as Evaluator
 from dis_env.evaluation.intervals import FEWEST_EPISODES as FEWEST_EPISODES
 from dis_env.evaluation.intervals import Estimate as Estimate

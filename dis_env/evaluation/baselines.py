@@ -34,11 +34,6 @@ _LABELS = LABELS | {
 }
 
 
-def steers(task: Task) -> bool:
-    """Whether an action holds any ρ."""
-    return 0 not in task.controls.rho
-
-
 def oracle_kind(task: Task) -> str:
     return task.parts.oracle.kind if task.parts.oracle else NO_ORACLE
 
@@ -64,7 +59,7 @@ def rules(task: Task) -> dict[str, Rule]:
 def _scheme(scheme: RhoScheme, now: Moment) -> Decision:
     """The decision of one of the paper's schemes at nominal power, on what the agent knows."""
     controls = now.task.controls
-    if 0 in controls.rho:
+    if not controls.steers:
         return now.constant(0)
     if declared := now.task.parts.scheme_rho:
         return controls.nominal(declared(scheme, now))
@@ -118,7 +113,7 @@ def check_baseline(env_id: str, task: Task, policy: Any) -> str | float:
     """The name of one of a task's baselines, or a fixed ρ that its action can hold."""
     if not isinstance(policy, str):
         rho = checks.number("A fixed ρ", policy, 0, 1)
-        if rho and not steers(task):
+        if rho and not task.controls.steers:
             raise InputError(f"{env_id} has no ρ to fix here; give a baseline's name.")
         return rho
     if policy in baseline_names(task):
@@ -141,7 +136,7 @@ def headline_names(task: Task) -> list[str]:
     parts = task.parts
     paper = [] if parts.oracle and parts.oracle.is_paper else ["paper"]
     # With no ρ to choose, these all act as the unsteered one does.
-    steering = [*paper, "fixed", "ois"] if steers(task) else []
+    steering = [*paper, "fixed", "ois"] if task.controls.steers else []
     return [
         *parts.bounds,
         *(["oracle"] if parts.oracle else []),

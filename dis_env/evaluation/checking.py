@@ -21,6 +21,7 @@ from dis_env.core.moment import Moment
 from dis_env.core.parts import BEST_KNOWN, Rule
 from dis_env.core.records import Decision
 from dis_env.core.registry import known_id, make_task
+from dis_env.core.spaces import has_future
 from dis_env.envs.actions import decide
 from dis_env.envs.vector import SteeringVectorEnv
 from dis_env.evaluation.baselines import check_link, headline_names, rules
@@ -187,7 +188,7 @@ def _gradient(env_id: str, settings: Settings) -> None:
         _require(np.isclose(rewards.detach(), reward(actions)), "torch gives other rewards")
         _require(np.isfinite(tensor.grad.numpy()), "the reward's gradient is not finite")
     _require(_is_slope(reward, inside, tensor.grad.numpy()), "the gradient is not the reward's")
-    if not tensor.grad.any() and envs.moment.play(envs.moment.constant(0)).memory is None:
+    if not tensor.grad.any() and not has_future(envs.task):
         warnings.warn(
             f"The reward of {env_id} has no gradient in the action, as with a threshold; train it "
             "with ppo or sac.",
@@ -203,7 +204,7 @@ def _affordable(env_id: str, settings: Settings) -> None:
     envs = _started(env_id, settings)
     task, now = envs.task, envs.moment
     is_own = "largest_rho" in vars(type(task))
-    if 0 in task.controls.rho or not (is_own or task.scenario.action == AFFORDABLE):
+    if not task.controls.steers or not (is_own or task.scenario.action == AFFORDABLE):
         return
     each = (_COPIES, task.controls.rho[0])
     largest = task.largest_rho(now.block, now.constant(0), now.memory)

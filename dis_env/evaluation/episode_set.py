@@ -9,7 +9,7 @@ from dis_env import checks
 from dis_env._utils.memory import memory_bytes
 from dis_env.checks import InputError
 from dis_env.core.task import Task
-from dis_env.envs.seeds import seeds_of
+from dis_env.envs.seeds import is_list, seeds_of
 
 MAX_DECISIONS = 5 * 10**8
 Seed = int | Sequence[int]
@@ -19,6 +19,13 @@ Seed = int | Sequence[int]
 def with_split(settings: dict[str, Any], default: str) -> dict[str, Any]:
     """The settings, with this split unless they give one."""
     return settings | {"split": default} if settings.get("split") is None else settings
+
+
+def episodes_or(default: int, episodes: int | None, seed: Any) -> int:
+    """The number of episodes that was given, or else one for each seed listed, or the default."""
+    if episodes is not None:
+        return episodes
+    return len(seed) if is_list(seed) else default
 
 
 def distinct_seeds(seed: Any, episodes: int) -> Sequence[int]:
@@ -34,11 +41,9 @@ def distinct_seeds(seed: Any, episodes: int) -> Sequence[int]:
     return consecutive if list(consecutive) == seeds else seeds
 
 
-def checked_episodes(task: Task, asked: int | None) -> int:
+def checked_episodes(task: Task, asked: int) -> int:
     """The number of episodes, unless their records would not fit in memory."""
-    episodes = checks.integer(
-        "episodes", task.default_episodes if asked is None else asked, 1, 10**7
-    )
+    episodes = checks.integer("episodes", asked, 1, 10**7)
     per_block = max(math.prod(task.controls.rho), 1)
     if task.parts.summary:  # it keeps each block's extras too
         per_block *= 8

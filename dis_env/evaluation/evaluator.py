@@ -28,7 +28,6 @@ from dis_env.evaluation.baselines import (
     oracle_kind,
     references,
     rules,
-    steers,
 )
 from dis_env.evaluation.diagnosis import Diagnosis, diagnosis_of
 from dis_env.evaluation.episode_set import (
@@ -36,6 +35,7 @@ from dis_env.evaluation.episode_set import (
     checked_episodes,
     distinct_seeds,
     episodes_key,
+    episodes_or,
     with_split,
 )
 from dis_env.evaluation.examining import Examiner, critic_to_check
@@ -141,9 +141,7 @@ class Evaluator:
         self, env_id: str, task: Task, episodes: int | None, seed: Any, quiet: bool, intervals: bool
     ) -> None:
         self.env_id, self.task = known_id(env_id), task
-        if episodes is None and is_list(seed):
-            episodes = len(seed)
-        self.episodes = checked_episodes(task, episodes)
+        self.episodes = checked_episodes(task, episodes_or(task.default_episodes, episodes, seed))
         seeds = distinct_seeds(seed, self.episodes)
         self.seed = tuple(seeds) if is_list(seed) else checks.seed(seed)
         if not task.source.repeatable:
@@ -415,7 +413,7 @@ class Evaluator:
                 f"{self.env_id} gave different blocks for the same seed, so policies cannot be "
                 "compared; in its draw, take all randomness from the sampler."
             )
-        rhos = FIXED_RHOS if steers(self.task) else FIXED_RHOS[:1]
+        rhos = FIXED_RHOS if self.task.controls.steers else FIXED_RHOS[:1]
         players = [Player(self._blocks, always(fixed_rho_rule(rho))) for rho in rhos]
         self._blocks.play([*beside, *players])
         best = int(np.argmax([player.totals.sum() for player in players]))

@@ -3,9 +3,8 @@
 from typing import Any
 
 from dis_env.core.registry import DEFAULT_ENV_ID
-from dis_env.envs.seeds import is_list
 from dis_env.evaluation.diagnosis import Diagnosis
-from dis_env.evaluation.episode_set import Seed, with_split
+from dis_env.evaluation.episode_set import Seed, episodes_or, with_split
 from dis_env.evaluation.evaluator import HOW_IT_ACTS, Evaluator
 from dis_env.evaluation.rollouts import Rollout
 from dis_env.evaluation.score import Score
@@ -70,49 +69,21 @@ def rollout(
     env_id: str = DEFAULT_ENV_ID,
     episodes: int | None = None,
     seed: Seed = 0,
-    *,
-    wrapper: Any = None,
-    vector_wrapper: Any = None,
-    vec_normalize: Any = None,
-    deterministic: bool = True,
-    local: bool | None = None,
-    oracle: bool = True,
-    quiet: bool = False,
-    threads: int = 1,
     **settings: Any,
 ) -> Rollout:
-    """Run a policy and keep every block. The split is "train", so that they can be learned from.
+    """Run a policy and keep every block, as the environment beneath any wrappers has it.
 
     Args:
         policy: A policy or a baseline's name, as for `evaluate`.
         env_id: The environment.
         episodes: The number of episodes: 200, or one for each seed listed.
         seed: The seed that fixes the channels, or a list with one for each episode.
-        wrapper: The Gymnasium wrappers that the policy trained under. The arrays are those of the
-            environment beneath them.
-        vector_wrapper: The vector wrappers that it trained under, as for `Evaluator.score`.
-        vec_normalize: The `VecNormalize` that it trained under, or that one's file (a pickle).
-        deterministic: False samples a model's actions, repeatably for a given `seed`.
-        local: Whether the policy takes one unit's rows, as for `Evaluator.score`.
-        oracle: False skips the oracle, which may be slow.
-        quiet: Whether to show no progress.
-        threads: The number of threads that draw the blocks and search. They change no result.
-        settings: The environment's settings. With `split="test"` the blocks are `evaluate`'s.
+        settings: The environment's settings, and the other arguments of `evaluate` but `fallback`.
+            `split` is "train" unless given, so that the blocks can be learned from.
     """
-    if episodes is None and not is_list(seed):
-        episodes = 200
-    settings = with_split(settings, "train")
-    evaluator = Evaluator(
-        env_id, episodes, seed, oracle=oracle, quiet=quiet, threads=threads, **settings
-    )
-    return evaluator.rollout(
-        policy,
-        wrapper=wrapper,
-        vector_wrapper=vector_wrapper,
-        vec_normalize=vec_normalize,
-        deterministic=deterministic,
-        local=local,
-    )
+    how = {name: settings.pop(name) for name in HOW_IT_ACTS if name in settings}
+    episodes = episodes_or(200, episodes, seed)
+    return Evaluator(env_id, episodes, seed, **with_split(settings, "train")).rollout(policy, **how)
 
 
 def diagnose(
@@ -137,8 +108,7 @@ def diagnose(
         settings: The environment's settings, and the other arguments of `evaluate` but `fallback`.
             `split` is "validation" unless given, since a diagnosis guides tuning.
     """
-    if episodes is None and not is_list(seed):
-        episodes = 100
     how = {name: settings.pop(name) for name in HOW_IT_ACTS if name in settings}
+    episodes = episodes_or(100, episodes, seed)
     evaluator = Evaluator(env_id, episodes, seed, **with_split(settings, "validation"))
     return evaluator.diagnose(policy, critic, **how)

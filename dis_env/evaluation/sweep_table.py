@@ -114,7 +114,8 @@ class Sweep:
     def _draw(self, axes: Any, rows: list[dict[str, Any]], y: str) -> None:
         from dis_env._utils.plotting import as_text, draw_estimates, style
 
-        values = self._values(name := self.over[0])
+        name = self.over[0]
+        values = self._values(name)
         numeric = all(isinstance(v, numbers.Real) and not isinstance(v, bool) for v in values)
         x = np.array(values if numeric else range(len(values)), float)
         for index, policy in enumerate(self._values("policy")):

@@ -14,8 +14,7 @@ from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
-from dis_env.envs.seeds import is_list
-from dis_env.evaluation.episode_set import Seed
+from dis_env.evaluation.episode_set import Seed, episodes_or
 from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.intervals import Estimate, Sample, over_seeds
 from dis_env.evaluation.playing import Record
@@ -58,8 +57,7 @@ def sweep(
         raise InputError('policies must name each policy, as in {"ours": policy, "ρ*": "oracle"}.')
     if len(set(map(str, policies))) < len(policies):
         raise InputError("Two policies have the same name as text; name each one differently.")
-    if episodes is None and not is_list(seed):
-        episodes = 200
+    episodes = episodes_or(200, episodes, seed)
     quiet, points = checks.flag("quiet", quiet), _points(over, settings)
     # Every point is checked before any is run. Each evaluator is dropped once it has been used.
     changed = [overlay(settings, point) for point in points]

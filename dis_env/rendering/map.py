@@ -34,7 +34,7 @@ def map_figure(now: Moment, played: Decision | None) -> Figure:
     places, outcome = parts.picture.map(now), now.play(played or now.constant(0))
     se = parts.users.se(outcome)[0]
     layers = [_Layer("Power used, as a fraction", parts.users.power(outcome)[0], 1)]
-    if 0 not in now.task.controls.rho:
+    if now.task.controls.steers:
         layers.append(_Layer("Steering factor ρ", outcome.rho[0].reshape(len(se), -1).mean(1), 1))
     layers.append(_Layer(SE_LABEL, se, _TOP_SE, of_users=True))
     if parts.picture.bars:

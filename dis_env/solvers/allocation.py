@@ -11,6 +11,8 @@ in s and the maximum is its right-hand solution, which Newton's method finds fro
 So each set of active streams has one candidate, and the best of them is the global optimum.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from dis_env._utils.arrays import Array, divide
@@ -34,8 +36,7 @@ def optimal_allocation(link: Link, *, threads: int | None = None) -> Steering:
     """
     with using(threads):
         shares = best_shares(link.snr() * link.streams, link.interference.sum(axis=-1))
-    best = optimal_steering(link, shares)
-    return Steering(best.rho, best.shares, best.se, exact=link.streams <= MAX_EXACT_STREAMS)
+    return replace(optimal_steering(link, shares), exact=link.streams <= MAX_EXACT_STREAMS)
 
 
 def best_shares(gains: Array, interference: Array) -> Array:

@@ -210,8 +210,8 @@ def _climb(
                     project(h, point, mmse, paths, macro, work)
                 receive(paths, macro, point, user)
                 if step < steps:
-                    width = 0.0 if is_sum else 1.1 - step / steps if cooling else 1.0
-                    slopes(paths, point, user, terms, gap, width)
+                    width = 1.1 - step / steps if cooling else 1.0
+                    slopes(paths, point, user, terms, gap, 0.0 if is_sum else width)
                     gradient(paths, point, user, gap, g)
                     _step(point, reach, g, kept, step, steps, 0.5 * cooling, least)
                     continue

@@ -6,20 +6,18 @@ steering is always affordable; the second is the square root of its power fracti
 
 Every start takes a few coarse steps, and the best of them are polished. Some steps add to a
 coordinate, and others multiply it, since a strong cell may have to fall by many decades. A block
-follows one of two schedules, `_LANES` blocks at a time on the last axis, which the compiler turns
-into vector code.
+follows one of two schedules. The kernel takes `LANES` blocks as one number, through `rows_of`.
 """
 
 import functools
-import math
+from typing import Any
 
 import numpy as np
 
 from dis_env._utils.arrays import Array
-from dis_env._utils.compiled import kernel
+from dis_env._utils.compiled import LANES, kernel, rows_of
 from dis_env._utils.threads import in_parts
 
-_LANES = 32
 _STARTS, _FAINT_STARTS = 20, 64
 _RAMPS = 0.3, 0.1, 0.01
 """Each cell's amplitude over the next one's, in the starts whose powers rise along the chain."""
@@ -59,15 +57,16 @@ def _searched(snr: Array, paths: Array, starts: Array, stages: Stages) -> Array:
     def fill(part: slice) -> None:
         lanes = np.arange(part.start, part.stop).clip(max=len(snr) - 1)
         t = np.moveaxis(paths[lanes], 0, -1)
-        block = snr[lanes].T.copy(), np.array([t.real, t.imag], order="C")
-        points = starts[..., None].repeat(_LANES, axis=-1)
+        own = np.array([snr[lanes].T, 1 / np.sqrt(snr[lanes].T + 1e-300)], order="C")
+        block = own, np.array([t.real, t.imag], order="C")
+        points = starts[..., None].repeat(LANES, axis=-1)
         for steps, kept in stages:
             values, found = _climb.run(*block, points, _moves(snr.shape[1], steps))
             order = np.argsort(-values, axis=0, kind="stable")[:kept, None]
             points = np.ascontiguousarray(np.take_along_axis(points, order, axis=0))
         levels[lanes] = np.take_along_axis(found, order, axis=0)[0].T
 
-    in_parts(fill, len(snr), _LANES)
+    in_parts(fill, len(snr), LANES)
     return levels
 
 
@@ -107,80 +106,62 @@ def _moves(cells: int, steps: tuple[float, ...]) -> Array:
     return np.array(moves).reshape(-1, 2, 2 * cells)
 
 
-def _objective(
-    snr: Array, paths: Array, point: Array, emitted: Array, work: Array, levels: Array
-) -> None:
-    """Write the point's `levels`, and in work[0] a multiple of 2^SE, as `cascade` gives it."""
-    cells = len(snr)
-    for lane in range(_LANES):
-        work[0, lane] = 1.0
+def _objective(snr: Array, paths: Array, point: Array, emitted: Array, levels: Array) -> Any:
+    """Fill in the point's `levels`, and return a multiple of 2^SE, as `cascade` gives it.
+
+    `snr` has a second row, 1/√S. `emitted` takes each sender's amplitude of each symbol.
+    """
+    cells, product = snr.shape[1], 1.0
     for k in range(cells):
-        for lane in range(_LANES):
-            work[1, lane] = 0.0
+        total = 0.0
         for i in range(k + 1):
-            for lane in range(_LANES):
-                work[2, lane] = work[3, lane] = 0.0
+            real, imaginary = 0.0, 0.0
             for j in range(i, k + 1):
-                for lane in range(_LANES):
-                    tr, ti = paths[0, k, j, lane], paths[1, k, j, lane]
-                    cr, ci = emitted[0, j, i, lane], emitted[1, j, i, lane]
-                    work[2, lane] += tr * cr - ti * ci
-                    work[3, lane] += tr * ci + ti * cr
-            for lane in range(_LANES):
-                re, im = work[2, lane], work[3, lane]
-                emitted[0, k + 1, i, lane], emitted[1, k + 1, i, lane] = re, im
-                work[1, lane] += re * re + im * im
-        for lane in range(_LANES):
-            position, amplitude = point[k, lane], point[cells + k, lane]
-            fraction = np.floor(amplitude * amplitude * _LEVELS + 0.5) / _LEVELS
-            own, heard = fraction * snr[k, lane], work[1, lane] + 1e-300
-            levels[cells + k, lane] = fraction
-            b = own - heard - 1
-            q = math.sqrt(b * b + 4 * own) + abs(b)
-            top = q if b > 0 else 2 * own
-            best = top / (top + (2.0 if b > 0 else q))
-            largest = math.sqrt(min(own * _MARGIN, heard) / heard)
-            rho = min(2 * position, 1.0) * best + max(2 * position - 1, 0.0) * (largest - best)
-            rho = np.floor(rho * _LEVELS) / _LEVELS
-            work[2, lane], work[3, lane] = rho, max(own - rho * rho * heard, 0.0)
-        for lane in range(_LANES):
-            rho, data, inverse = work[2, lane], work[3, lane], work[4 + k, lane]
-            sinr = data / (1 + (1 - rho) ** 2 * work[1, lane])
-            work[0, lane] *= (1 + sinr) * min(inverse, 1.0)  # scaled, against overflow
-            work[1, lane], work[3, lane] = -rho * inverse, math.sqrt(data) * inverse
-        for lane in range(_LANES):
-            levels[k, lane], emitted[0, k + 1, k + 1, lane] = work[2, lane], work[3, lane]
+                real += paths[0, k, j] * emitted[0, j, i] - paths[1, k, j] * emitted[1, j, i]
+                imaginary += paths[0, k, j] * emitted[1, j, i] + paths[1, k, j] * emitted[0, j, i]
+            emitted[0, k + 1, i], emitted[1, k + 1, i] = real, imaginary
+            total += real * real + imaginary * imaginary
+        fraction = np.floor(point[cells + k] ** 2 * _LEVELS + 0.5) / _LEVELS
+        own, heard, inverse = fraction * snr[0, k], total + 1e-300, snr[1, k]
+        rho = _rho_at(point[k], own, heard)
+        data = np.maximum(own - rho * rho * heard, 0.0)
+        sinr = data / (1 + (1 - rho) ** 2 * total)
+        product *= (1 + sinr) * np.minimum(inverse, 1.0)  # scaled, against overflow
+        levels[k], levels[cells + k] = rho, fraction
+        emitted[0, k + 1, k + 1] = np.sqrt(data) * inverse
         for part in range(2):
             for i in range(k + 1):
-                for lane in range(_LANES):
-                    emitted[part, k + 1, i, lane] *= work[1, lane]
+                emitted[part, k + 1, i] *= (0.0 - rho) * inverse
+    return product
 
 
-@kernel(_objective, allocates=True)
-def _climb(snr: Array, paths: Array, points: Array, moves: Array) -> tuple[Array, Array]:
-    """Move `points` (starts, 2K, lanes) uphill in place. Return their values and their levels."""
-    cells = len(snr)
-    values, levels = np.empty((len(points), _LANES)), np.empty(points.shape)
-    emitted = np.zeros((2, cells + 1, cells + 1, _LANES))
-    emitted[0, 0, 0] = 1
-    work, tried = np.empty((4 + cells, _LANES)), np.empty(points.shape[1:])
-    work[4:] = 1 / np.sqrt(snr + 1e-300)
+def _rho_at(position: Any, own: Any, heard: Any) -> Any:
+    """The ρ at a cell's first coordinate, rounded down to one that an action can hold."""
+    b = own - heard - 1
+    q = np.sqrt(b * b + 4 * own) + np.fabs(b)
+    best = np.where(b > 0, q, 2 * own) / np.where(b > 0, q + 2, 2 * own + q)  # as in `best_rho`
+    largest = np.sqrt(np.minimum(own * _MARGIN, heard) / heard)
+    below, above = np.minimum(2 * position, 1.0), np.maximum(2 * position - 1, 0.0)
+    return np.floor((below * best + above * (largest - best)) * _LEVELS) / _LEVELS
+
+
+@kernel(rows_of, _objective, _rho_at, allocates=True)
+def _climb(all_snr: Array, all_paths: Array, points: Array, moves: Array) -> tuple[Array, Array]:
+    """Move `points` (starts, 2K, `LANES`) uphill in place. Return their values and their levels."""
+    snr, paths, cells = rows_of(all_snr), rows_of(all_paths), all_snr.shape[1]
+    values, levels = np.empty((len(points), LANES)), np.empty(points.shape)
+    emitted = rows_of(np.zeros((2, cells + 1, cells + 1, LANES)))
+    emitted[0, 0, 0], tried = 1.0, rows_of(np.empty(points.shape[1:]))
     for start in range(len(points)):
-        point, best, out = points[start], values[start], levels[start]
-        _objective(snr, paths, point, emitted, work, out)
-        best[:] = work[0]
+        point, out = rows_of(points[start]), rows_of(levels[start])
+        best = _objective(snr, paths, point, emitted, out)
         for move in range(len(moves)):
             for axis in range(2 * cells):
-                factor, shift = moves[move, 0, axis], moves[move, 1, axis]
-                for lane in range(_LANES):
-                    tried[axis, lane] = min(max(point[axis, lane] * factor + shift, 0.0), 1.0)
-            _objective(snr, paths, tried, emitted, work, out)
+                moved = point[axis] * moves[move, 0, axis] + moves[move, 1, axis]
+                tried[axis] = np.minimum(np.maximum(moved, 0.0), 1.0)
+            value = _objective(snr, paths, tried, emitted, out)
             for axis in range(2 * cells):
-                if moves[move, 0, axis] != 1 or moves[move, 1, axis] != 0:
-                    for lane in range(_LANES):
-                        new, old = tried[axis, lane], point[axis, lane]
-                        point[axis, lane] = new if work[0, lane] > best[lane] else old
-            for lane in range(_LANES):
-                best[lane] = max(best[lane], work[0, lane])
-        _objective(snr, paths, point, emitted, work, out)
+                point[axis] = np.where(value > best, tried[axis], point[axis])
+            best = np.maximum(best, value)
+        rows_of(values)[start] = _objective(snr, paths, point, emitted, out)
     return values, levels

@@ -5,10 +5,9 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from dis_env import checks
 from dis_env.checks import InputError
 from dis_env.envs.actions import decide
-from dis_env.envs.single import SteeringEnv
+from dis_env.wrappers.layers import single_base_of
 from dis_env.wrappers.regret import check_regret, oracle_rewards
 
 
@@ -23,16 +22,10 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, SteeringEnv):
-            raise InputError(
-                f"RecordRegret needs one of our environments from gym.make, not "
-                f"{checks.show(env)}; for gym.make_vec use dis_env.wrappers.vector."
-            )
-        check_regret(base.task)
+        self._base = single_base_of(env, "RecordRegret")
+        check_regret(self._base.task)
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._base = base
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -38,8 +38,7 @@ class Shadow:
             seen = rows.split(now.observe()) if rows else now.observe()
             answer = checks.numeric_array("The baseline's action", self._policy(seen), float)
             decision = decide(now, rows.join(answer) if rows else answer)
-        outcome = now.play(decision)
-        now.check_finite(decision, outcome.reward)
+        outcome = now.checked_play(decision)
         self._memory = now.memory if outcome.memory is None else outcome.memory
         if rows is None:
             return outcome.reward

@@ -4,9 +4,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from dis_env import checks
-from dis_env.checks import InputError
-from dis_env.envs.single import SteeringEnv
+from dis_env.wrappers.layers import single_base_of
 from dis_env.wrappers.shadow import Policy, Shadow
 
 
@@ -26,17 +24,12 @@ class SubtractBaseline(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruc
     def __init__(
         self, env: gym.Env[Any, Any], rho: float | None = None, policy: Policy | None = None
     ) -> None:
-        base = getattr(env, "unwrapped", None)
-        if not isinstance(base, SteeringEnv):
-            raise InputError(
-                f"SubtractBaseline needs one of our environments from gym.make, not "
-                f"{checks.show(env)}; for gym.make_vec use dis_env.wrappers.vector."
-            )
+        self._base = single_base_of(env, "SubtractBaseline")
         gym.utils.RecordConstructorArgs.__init__(
             self, rho=rho, policy=policy, _disable_deepcopy=True
         )
         gym.Wrapper.__init__(self, env)
-        self._base, self._shadow = base, Shadow(rho, policy)
+        self._shadow = Shadow(rho, policy)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """Take a step, and lower its reward by the baseline's.

@@ -19,7 +19,6 @@ from dis_env.evaluation import (
     baseline_label,
     headline_names,
     oracle_kind,
-    steers,
 )
 from dis_env.scenario import INR_DB_LIMITS, overlay
 from dis_env.tasks import Measure, make_task
@@ -70,7 +69,7 @@ def draw_rho(axes: Axes, best: Array, learned: Array, kind: str, colour: str) ->
 
 def plot_rho(path: Path, test: Evaluator, agent: Record) -> None:
     """The agent's ρ against the oracle's, and the users' CDF: whichever the task has."""
-    has_rho = test.task.parts.oracle is not None and steers(test.task)
+    has_rho = test.task.parts.oracle is not None and test.task.controls.steers
     has_users = agent.user_se is not None
     if not (has_rho or has_users):
         return

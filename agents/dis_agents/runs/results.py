@@ -20,7 +20,6 @@ from dis_env.evaluation import (
     figure,
     headline_names,
     label,
-    steers,
 )
 from dis_env.tasks import SPECTRAL_EFFICIENCY, Measure
 
@@ -61,8 +60,9 @@ def label_in(score: Mapping[str, Any], name: str) -> str:
 
 def measure_in(score: Mapping[str, Any]) -> Measure:
     """What a stored score's reward measures. One that does not say so is of an SE."""
-    names = "reward_name", "reward_unit", "lower_is_better"
-    return Measure._make(map(score.get, names, SPECTRAL_EFFICIENCY))
+    name, unit, _ = SPECTRAL_EFFICIENCY
+    is_cost = score.get("lower_is_better", False)
+    return Measure(score.get("reward_name", name), score.get("reward_unit", unit), is_cost)
 
 
 def with_gains(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def with_gains(evaluator: Evaluator, policy: Any) -> dict[str, Any]:
 
 def rho_pairs(evaluator: Evaluator, agent: Record, most: int) -> tuple[Array, Array]:
     """The oracle's ρ and the agent's, for a sample of the streams that the oracle uses."""
-    if evaluator.task.parts.oracle is None or not steers(evaluator.task):
+    if evaluator.task.parts.oracle is None or not evaluator.task.controls.steers:
         return np.empty(0), np.empty(0)
     oracle = evaluator.record("oracle")
     assert oracle.rho is not None and oracle.used is not None and agent.rho is not None

@@ -92,7 +92,7 @@ class _Penalised(VectorWrapper):
     def preview(self, now: Moment, actions: Array) -> Array:
         """The rewards that `step` would give at this moment."""
         decision = decide(now, actions)
-        return self._sloped(_played(now, decision), actions) - self._charge(now, decision)
+        return self._sloped(now.checked_play(decision), actions) - self._charge(now, decision)
 
     def _charge(self, now: Moment, decision: Decision) -> Array | float:
         """Every episode pays for its whole budget, spent or left, so returns shift alike."""
@@ -151,7 +151,7 @@ class _SubtractAlike(VectorWrapper):
         if self._hyper.reward_baseline == "own":
             baseline = self._penalised.preview(now, self._policy(now.observe()))
         else:
-            baseline = _played(now, _constant(now, self._hyper)).reward
+            baseline = now.checked_play(_constant(now, self._hyper)).reward
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         return observations, rewards - baseline, terminated, truncated, info
 
@@ -169,24 +169,16 @@ class _EachCell(VectorWrapper):
 
     def step(self, actions: Array) -> _Step:
         now, less = self._batch.moment, self.saturation_penalty * _saturation(actions[:, -1])
+        rows, whole = self._rows, self._rows.join(actions)
         if self._hyper.reward_baseline == "own":
-            usual = self._policy(self._rows.split(now.observe()))
-            less += self._with_each_replaced(now, actions, self._rows.join(usual))
+            usual = self._policy(rows.split(now.observe()))
+            less += rows.with_each_replaced(now, whole, rows.join(usual)).ravel()
             less -= self.saturation_penalty * _saturation(usual[:, -1])
         elif self._hyper.reward_baseline == "fixed":
             fixed = to_action(now, now.constant(self._hyper.baseline_rho))
-            less += self._with_each_replaced(now, actions, fixed)
+            less += rows.with_each_replaced(now, whole, fixed).ravel()
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         return observations, rewards - less, terminated, truncated, info
-
-    def _with_each_replaced(self, now: Moment, actions: Array, others: Array) -> Array:
-        """For each row, the task's reward if that cell alone took its part of `others`."""
-        whole, rewards = self._rows.join(actions), []
-        for places in self._rows.chosen:
-            mixed = whole.copy()
-            mixed[:, places] = others[:, places]
-            rewards.append(_played(now, decide(now, mixed)).reward)
-        return np.stack(rewards, axis=1).ravel()
 
 
 def _saturation(powers: Array) -> Array:
@@ -198,9 +190,3 @@ def _constant(now: Moment, hyper: ModelFreeHyperparameters) -> Decision:
     if hyper.reward_baseline == "fixed":
         return now.constant(hyper.baseline_rho)
     return decide(now, np.full((len(now), now.task.controls.size), -1.0))
-
-
-def _played(now: Moment, decision: Decision) -> Outcome:
-    outcome = now.play(decision)
-    now.check_finite(decision, outcome.reward)
-    return outcome

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorRewardWrapper
 from dis_env import checks
 from dis_env.checks import InputError
 from dis_env.core.registry import TASKS
-from dis_env.wrappers.vector.layers import wrappers_of
+from dis_env.wrappers.layers import wrappers_of
 
 _OUR_PACKAGES = ("dis_env.", "dis_agents.")
 _HARMLESS = frozenset(

@@ -22,8 +22,8 @@ from dis_env.evaluation.adapters.local import Rows, Space, takes_rows
 from dis_env.evaluation.adapters.vector_wrapped import batch_opener
 from dis_env.evaluation.adapters.wrapped import single_env
 from dis_env.evaluation.adapters.wrapping import wrap
+from dis_env.wrappers.layers import wrappers_of
 from dis_env.wrappers.vector import PerUnit
-from dis_env.wrappers.vector.layers import wrappers_of
 
 
 def fitted(

@@ -14,8 +14,8 @@ from dis_env.evaluation.adapters.agent import Agent, OpenBatch
 from dis_env.evaluation.adapters.wrapped import check_whole_episode, checked_actions, replay
 from dis_env.evaluation.adapters.wrapping import wrap
 from dis_env.evaluation.playing import Blocks, NewRule
+from dis_env.wrappers.layers import wrappers_of
 from dis_env.wrappers.vector import SubtractBaseline
-from dis_env.wrappers.vector.layers import wrappers_of
 
 
 class _TapedBatch(SteeringVectorEnv):

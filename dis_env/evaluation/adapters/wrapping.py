@@ -11,7 +11,7 @@ from gymnasium.wrappers import NormalizeObservation, vector
 from dis_env import checks
 from dis_env.checks import InputError
 from dis_env.evaluation.adapters import sb3
-from dis_env.wrappers.vector.layers import wrappers_of
+from dis_env.wrappers.layers import wrappers_of
 
 
 def wrap(steps: Sequence[Any], trained: Sequence[Any], bare: Any) -> Any:

@@ -1,10 +1,10 @@
 """Steering for a user whose receiver is linear MMSE, and not the paper's matched filter."""
 
-from functools import cache
+from itertools import combinations
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, divide, hermitian, power_of, sum_last
+from dis_env._utils.arrays import Array, divide, hermitian, power_of
 from dis_env.core.affordable import affordable_rho
 from dis_env.core.features import join, log_scale, raw_entries, stream_features
 from dis_env.core.layout import Entries
@@ -35,7 +35,7 @@ class MMSEReceiver(Task):
     def observe(self, channels: Channels, block: Reception) -> Array:
         if self.scenario.observation == "csi":
             return streams.observe_csi(channels)
-        c = _product(block.unknown, hermitian(block.unknown))
+        c = block.unknown @ hermitian(block.unknown)
         known = stream_features(block.snr, block.interference)
         return join(known, *_receiver_features(block, c), *_phases(block.leakage, c))
 
@@ -44,7 +44,7 @@ class MMSEReceiver(Task):
             return streams.streams_layout(self)
         rows, columns = self.controls.rho
         pairs = np.indices((rows, columns)).reshape(2, -1)
-        phases = [f"correlation[{n}, {other}]" for n, other in np.transpose(_pairs_among(columns))]
+        phases = [f"correlation[{n}, {other}]" for n, other in combinations(range(columns), 2)]
         phases += [f"phase[{m}, {n}]" for m in range(1, rows) for n in range(1, columns)]
         return [
             *streams.streams_layout(self),
@@ -93,12 +93,12 @@ def _receiver_features(block: Reception, c: Array) -> tuple[Array, Array, Array]
         streams reveal of it, both from −1 to 1. For each interference, L(C_nn).
     """
     chi, count = block.leakage, block.snr.shape[-1]
-    weighted = _product(chi, c)
-    between = _product(weighted, hermitian(chi))
+    weighted = chi @ c
+    between = weighted @ hermitian(chi)
     left, unknown = (np.abs(x.diagonal(0, -2, -1).real) for x in (between, c))
     revealing = between * (1 - np.eye(count)) / (1 + block.snr + left)[..., None, :]
     scale = divide(1.0, np.sqrt(block.interference * unknown[..., None, :] * left[..., None]))
-    along = [(x * chi.conj()).real * scale for x in (weighted, _product(revealing, weighted))]
+    along = [(x * chi.conj()).real * scale for x in (weighted, revealing @ weighted)]
     flat = map_record(lambda array: array.reshape(-1, *array.shape[2:]), block)
     sinr = steer_for_mmse(flat, np.zeros_like(flat.interference)).sinr.reshape(left.shape)
     each_stream = log_scale(np.stack([left, sinr], axis=-1))
@@ -114,7 +114,7 @@ def _phases(chi: Array, c: Array) -> tuple[Array, Array]:
     turned = _unit(chi)
     columns = turned[..., 0, :]
     rest = turned[..., 1:, 1:] * (columns[..., None, 1:] * turned[..., 1:, :1]).conj()
-    first, second = _pairs_among(c.shape[-1])
+    first, second = np.triu_indices(c.shape[-1], 1)
     spread = np.sqrt(c[..., first, first].real * c[..., second, second].real)
     correlations = (
         c[..., first, second] * columns[..., first] * columns[..., second].conj() / spread
@@ -122,17 +122,5 @@ def _phases(chi: Array, c: Array) -> tuple[Array, Array]:
     return raw_entries(correlations), raw_entries(rest * columns[..., None, :1])
 
 
-@cache
-def _pairs_among(count: int) -> tuple[Array, ...]:
-    return np.triu_indices(count, 1)
-
-
 def _unit(values: Array) -> Array:
     return divide(values, np.sqrt(power_of(values)), 1.0)
-
-
-def _product(first: Array, second: Array) -> Array:
-    """The matrix product. For the smallest matrices, `@` costs more than the arithmetic."""
-    if first.shape[-1] > 2:
-        return np.asarray(first @ second)
-    return sum_last(first[..., :, None, :] * second.swapaxes(-1, -2)[..., None, :, :])

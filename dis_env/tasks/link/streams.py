@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dis_env._utils.arrays import Array, from_db, once_for_each, power_of
+from dis_env._utils.arrays import Array, from_db, power_of
 from dis_env.core.features import (
     join,
     log_scale,
@@ -42,7 +42,7 @@ class Powers(NamedTuple):
 
 
 def powers_of(channels: Any) -> Powers:
-    macro = once_for_each(from_db, channels.inr_db)
+    macro = from_db(channels.inr_db)
     return Powers(channels.power_ratio * macro, macro)
 
 

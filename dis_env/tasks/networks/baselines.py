@@ -28,7 +28,7 @@ class Baselines:
     """The rules of one task's baselines. None of them reads the true fading."""
 
     def __init__(self, task: Any) -> None:
-        self.task, self.steering = task, bool(task.controls.rho[1])
+        self.task, self.steering = task, task.controls.steers
 
     def rules(self) -> dict[str, Rule]:
         return {
@@ -60,18 +60,18 @@ class Baselines:
         return Known(cells, self.steering, arrival, mmse, r, mean_gains)
 
     def decision(self, now: Moment, solution: Solution) -> Decision:
-        rho, fractions = as_action(Cells(*now.block[:3]), solution)
-        return self._action(rho, fractions)
+        return self._action(*as_action(Cells(*now.block[:3]), solution))
 
     def _action(self, rho: Array, fractions: Array) -> Decision:
-        """The decision with each cell's ρ, which is left out where the cells do not steer."""
-        return Decision(rho[..., None][..., : self.task.controls.rho[1]], fractions)
+        return Decision(self._as_held(rho[..., None]), fractions)
+
+    def _as_held(self, rho: Array) -> Array:
+        """Each cell's ρ, (copies, K, 1), as an action holds it: not at all without steering."""
+        return rho if self.steering else rho[..., :0]
 
     def search(self, now: Moment, goal: Objective | None = None) -> Decision:
-        rho, fractions = search_hetnet(
-            self.known(now, uncertain=True), goal or self.task._goal(now)
-        )
-        return self._action(rho, fractions)
+        known = self.known(now, uncertain=True)
+        return self._action(*search_hetnet(known, goal or self.task._goal(now)))
 
     def best_ascent(self, now: Moment, goal: Objective) -> Decision:
         return self._action(*best_ascent(self.known(now, uncertain=True), goal))
@@ -85,14 +85,12 @@ class Baselines:
         return self.decision(now, wmmse(known, self.task._weights(now)))
 
     def ascent(self, now: Moment, steps: int | None = None) -> Decision:
-        return self.decision(
-            now, ascent(self.known(now, uncertain=True), self.task._goal(now), steps)
-        )
+        known = self.known(now, uncertain=True)
+        return self.decision(now, ascent(known, self.task._goal(now), steps))
 
     def delayed_wmmse(self, now: Moment) -> Decision:
-        return self._steered(
-            now, wmmse(self.known(now, late=True), self.task._weights(now)).fractions, 1
-        )
+        fractions = wmmse(self.known(now, late=True), self.task._weights(now)).fractions
+        return self._steered(now, fractions, 1)
 
     def delayed_ascent(self, now: Moment) -> Decision:
         known = self.known(now, uncertain=True, late=True)
@@ -121,9 +119,7 @@ class Baselines:
         return self.decision(now, found)
 
     def scheme_rho(self, scheme: RhoScheme, now: Moment) -> Array:
-        return scheme(now.block.snr, now.block.interference[..., None])[
-            ..., : self.task.controls.rho[1]
-        ]
+        return self._as_held(scheme(now.block.snr, now.block.interference[..., None]))
 
 
 def random_powers(now: Moment) -> Decision:

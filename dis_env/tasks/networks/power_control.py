@@ -158,7 +158,8 @@ class PowerControl(Links):
         Args:
             sampler: The source of all randomness, at the start of the episode.
         """
-        return Deployment._make(np.array([1.0, 0.0, 0.0, 0.0]))
+        one, zero = np.ones(()), np.zeros(())  # they broadcast
+        return Deployment(pico_gains=one, macro_gains=zero, stations=zero, users=zero)
 
     def declare(self) -> Parts:
         return self._parts()

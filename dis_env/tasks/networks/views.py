@@ -26,8 +26,6 @@ _OWN = stream_names("macro")
 _TOTALS = "L(heard)", "L(caused)"
 _OF_A_NEIGHBOUR = "present", "L(path from)", "L(path to)", "L(signal)", "L(macro)", "L(heard)"
 _SLOTS = [f"{way} {n + 1}" for way in ("interferer", "victim") for n in range(NEIGHBOURS)]
-WITHOUT_MACRO = np.delete(np.arange(42), [1, 2, 3, *range(10, 42, 6)])
-"""The entries of a local row that do not speak of the macro."""
 
 
 def features_layout(cells: int, axes: int) -> list[Entries]:
@@ -54,6 +52,10 @@ def row_names(own: Sequence[str] = (), theirs: Sequence[str] = ()) -> list[str]:
     about = [f"{slot}: {name}" for slot in _SLOTS for name in _OF_A_NEIGHBOUR]
     later = [f"{slot}: {name}" for name in theirs for slot in _SLOTS]
     return [*_OWN, *_TOTALS, *about, *own, *later]
+
+
+WITHOUT_MACRO = np.flatnonzero(["macro" not in name for name in row_names()])
+"""The entries of a local row that do not speak of the macro."""
 
 
 def features(block: Any) -> Array:

@@ -11,7 +11,7 @@ from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.envs.actions import decide, misshapen
 from dis_env.envs.rows import UnitRows, check_unit_reward
-from dis_env.wrappers.vector.layers import base_of
+from dis_env.wrappers.layers import base_of
 
 
 class PerUnit(VectorWrapper):

@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from dis_env._utils.arrays import Array
+from dis_env.wrappers.layers import base_of
 from dis_env.wrappers.regret import check_regret, oracle_rewards
-from dis_env.wrappers.vector.layers import base_of
 
 
 class RecordRegret(VectorWrapper):

@@ -7,8 +7,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
+from dis_env.wrappers.layers import base_of, wrappers_of
 from dis_env.wrappers.shadow import Policy, Shadow
-from dis_env.wrappers.vector.layers import base_of, wrappers_of
 from dis_env.wrappers.vector.per_unit import PerUnit
 
 

@@ -38,7 +38,7 @@ class Stretched(SizeFree):
                 return "its units have powers to choose, and are no cells"
             if units.affords not in ("scaled", None):
                 return "its cells steer in turn"
-        if units and 0 not in task.controls.rho and not units.affords:
+        if units and task.controls.steers and not units.affords:
             return "its units do not declare what steering they can afford"
         return super().refusal(task)
 

@@ -1,4 +1,4 @@
-"""Finding our environment, and our wrappers, beneath a vector wrapper."""
+"""Finding our environment, and our wrappers, beneath other wrappers."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,19 @@ from gymnasium.vector import VectorWrapper
 
 from dis_env import checks
 from dis_env.checks import InputError
+from dis_env.envs.single import SteeringEnv
 from dis_env.envs.vector import SteeringVectorEnv
+
+
+def single_base_of(env: Any, user: str) -> SteeringEnv:
+    """Our single environment beneath any wrappers. `user` names the caller, for the error."""
+    base = getattr(env, "unwrapped", None)
+    if not isinstance(base, SteeringEnv):
+        raise InputError(
+            f"{user} needs one of our environments from gym.make, not {checks.show(env)}; for "
+            "gym.make_vec use dis_env.wrappers.vector."
+        )
+    return base
 
 
 def base_of(envs: Any, user: str) -> SteeringVectorEnv:
