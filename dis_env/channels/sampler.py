@@ -16,7 +16,7 @@ class Sampler:
     """A request for `count` blocks of several episodes. Results have a row for each episode."""
 
     rngs: Generators
-    """Each copy's own generator. A row that comes from no other is the same in any batch."""
+    """Each sub-environment's generator. A row that comes from no other is alike in any batch."""
     count: int
     """The number of blocks that are wanted."""
     time: int = 0

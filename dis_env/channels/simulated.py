@@ -73,7 +73,7 @@ class Simulated(ChannelSource):
     def draw_links(
         self, sampler: Sampler, role: str, count: int, name: str, starts: Array | None = None
     ) -> Array:
-        """Each takes its own run of consecutive blocks, from one call for each copy."""
+        """Each takes its own run of consecutive blocks, from one call for each sub-environment."""
         shape, blocks = self.shape_of(role), sampler.count
         if role not in self._shapes or not count:
             return sampler.complex_normal(blocks, count, *shape)

@@ -55,7 +55,7 @@ class ChannelSource(ABC):
 
         Args:
             sampler: The blocks that are wanted, and their randomness.
-            start: Each copy's starting point in a recording, as a fraction of its length.
+            start: Each sub-environment's start in a recording, as a fraction of its length.
             name: A name that tells apart the links of a task that draws several.
         """
 

@@ -94,8 +94,7 @@ class Moment:
 
     @property
     def seen(self) -> Array:
-        """The observation that `Task.observe` gave, without the memory, with a row for each
-        copy."""
+        """The observations that `Task.observe` gave, without the memory, (copies, size)."""
         return self._row.observation
 
     def observe(self) -> Array:
@@ -124,7 +123,7 @@ class Moment:
         """Refuse a reward that is NaN or infinite, naming its block and its action.
 
         Args:
-            decision: The decision that was played, with a row for each sub-environment.
+            decision: The decision that was made, with a row for each sub-environment.
             reward: The reward that it earned, (copies,).
             first_episode: The number of the first sub-environment's episode, for the message.
         """

@@ -134,7 +134,7 @@ class Picture(NamedTuple):
 
 @dataclass(frozen=True)
 class Parts:
-    """The result of `Task.declare`. A task with no parts is still played, trained and scored."""
+    """The result of `Task.declare`. A task with no parts is still run, trained on and scored."""
 
     oracle: Oracle | None = None
     """The oracle. Without one, scores have no regret or gap closed."""

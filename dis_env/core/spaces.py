@@ -27,7 +27,7 @@ def observation_size(task: Playable) -> int:
 
 
 def first_moment(task: Playable) -> Moment:
-    """A trial block of two copies, which also shows whether a task's arrays have the right axes."""
+    """A trial block of two sub-environments, which also checks the axes of a task's arrays."""
     sampler = Sampler(np.random.default_rng(0).spawn(2), 1)
     channels = task.draw(sampler)
     _check_record(task, "draw", channels)
@@ -66,8 +66,8 @@ def _check_outcome(task: Playable, outcome: Any) -> None:
 
 def _misshapen(task: Playable, method: str, name: str, array: Any, wanted: str) -> InputError:
     return InputError(
-        f"For 2 copies and 1 block, {type(task).__name__}.{method} gave {name} of the shape "
-        f"{np.shape(array)}; make it {wanted}."
+        f"For 2 sub-environments and 1 block, {type(task).__name__}.{method} gave {name} of the "
+        f"shape {np.shape(array)}; make it {wanted}."
     )
 
 

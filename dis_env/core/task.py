@@ -30,14 +30,15 @@ _ESTIMATES = ("csi_correlation", "own_csi_correlation")
 
 
 class Task(ABC):
-    """A decision problem on fading blocks, for many copies at once::
+    """A decision problem on fading blocks, for many sub-environments at once::
 
         sampler ─draw→ channels ─prepare→ block ─play(decision)→ outcome
                            └──────observe───┘
 
     Channels and blocks are `NamedTuple`s of arrays. No action changes them, so `draw`, `prepare`
-    and `observe` run ahead, on arrays whose leading axes are (copies, blocks). What actions do
-    change is the *memory*. The loop keeps all of these; a task holds no state of an episode.
+    and `observe` run ahead, on arrays whose leading axes are (copies, blocks), where `copies`
+    counts the sub-environments. What actions do change is the *memory*. The loop keeps all of
+    these; a task holds no state of an episode.
 
     Attributes:
         scenario: The settings, of the class `scenario_type`.
@@ -82,7 +83,7 @@ class Task(ABC):
         """Everything random about the next blocks. By default, the link's `Channels`.
 
         Args:
-            sampler: The source of all randomness. It says how many copies and blocks are wanted.
+            sampler: The source of all randomness. It says how many rows and blocks are wanted.
 
         Returns:
             A `NamedTuple` of arrays, each (copies, blocks, ...).
@@ -131,7 +132,7 @@ class Task(ABC):
 
         Args:
             block: One block of what `prepare` gave, with the leading axis (copies,).
-            decision: Each copy's action, with numbers from 0 to 1.
+            decision: Each sub-environment's action, with numbers from 0 to 1.
             memory: The state that earlier actions have changed, (copies, ...).
         """
 
@@ -154,7 +155,7 @@ class Task(ABC):
         """The memory at the start of an episode, (copies, ...). `Outcome.memory` replaces it.
 
         Args:
-            copies: The number of copies.
+            copies: The number of sub-environments.
         """
         return np.zeros(copies)
 
@@ -252,7 +253,7 @@ class Task(ABC):
         """The quantities beyond `link` that decide the best action, by name.
 
         Args:
-            now: The block that is about to be played.
+            now: The current block.
 
         Returns:
             Arrays of (copies, ...).

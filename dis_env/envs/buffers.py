@@ -28,7 +28,7 @@ def new_buffers(like: Ahead, copies: int, blocks: int) -> Ahead:
 def store(
     buffers: Sequence[Array], columns: slice | Array, new: Sequence[Array], place: int
 ) -> None:
-    """Write results of (copies, blocks, ...) for these copies, from this place on."""
+    """Write results of (copies, blocks, ...) for these rows, from this place on."""
     for buffer, values in zip(buffers, new, strict=True):
         blocks = slice(place, place + values.shape[1])
         if isinstance(columns, slice):

@@ -1,4 +1,4 @@
-"""The one loop: independent copies of a task, each with its own generator and clock."""
+"""The one loop: the sub-environments of a task, each with its own generator and clock."""
 
 from collections.abc import Sequence
 
@@ -36,9 +36,9 @@ def check_group_size(group_size: object, copies: int) -> int:
 
 
 class Episodes:
-    """Copies of a task in mid-episode, in groups of neighbours that meet the same blocks.
+    """Sub-environments in mid-episode, in groups of neighbours that meet the same blocks.
 
-    The blocks of a group depend on its own seed alone. Each copy has its own memory.
+    The blocks of a group depend on its own seed alone. Each member has its own memory.
     """
 
     def __init__(
@@ -54,11 +54,11 @@ class Episodes:
         self._rngs: Generators = {}
         self._now: Moment | None = None
         self.next_task: Task | None = None
-        """The task that the next episodes will play, if it is not `task`."""
+        """The task that the next episodes will have, if it is not `task`."""
         self.change_task(task)
 
     def change_task(self, task: Task) -> None:
-        """Play this task from the next episode on."""
+        """Use this task from the next episode on."""
         if (needed := self.copies * bytes_per_copy(task)) > 2**30 and needed > memory_bytes():
             raise InputError(
                 f"num_envs={self.copies:,} would take {gib(needed)} at this size; use at most "
@@ -103,7 +103,7 @@ class Episodes:
         return now.take(self._everyone)
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Array | None = None) -> None:
-        """Start new episodes, on all copies or those in `mask`. Each seed is a group's."""
+        """Start new episodes, everywhere or in the rows of `mask`. Each seed is a group's."""
         if mask is not None and not mask.any():
             return
         if self._now is not None and isinstance(self._now.time, int):

@@ -24,10 +24,10 @@ from dis_env.envs.seeds import seeds_of
 
 
 class State(NamedTuple):
-    """Whole episodes, and how far they have been played. Its shapes never change."""
+    """Whole episodes, and how far they have gone. Its shapes never change."""
 
     time: Any
-    """The number of blocks played."""
+    """The number of steps so far."""
     memory: Any
     """The state that earlier actions have changed, (copies, ...)."""
     blocks: Any
@@ -40,12 +40,12 @@ class FunctionalEnv:
     """An environment that keeps no state. Build it with `dis_env.functional`.
 
     Attributes:
-        task: The task that is played.
+        task: The task, with its settings.
         horizon: The number of steps in an episode.
         terminates: Whether the horizon is part of the problem, or merely truncates it.
         observation_space: The space of one sub-environment's observation.
         action_space: The space of one sub-environment's action.
-        group_size: The number of neighbouring copies that meet the same blocks.
+        group_size: The number of neighbouring sub-environments that meet the same blocks.
     """
 
     def __init__(self, task: Task, group_size: int = 1) -> None:
@@ -74,7 +74,7 @@ class FunctionalEnv:
 
         Args:
             seed: One seed, or a list with one for each sub-environment or group.
-            copies: The number of copies.
+            copies: The number of sub-environments.
             backend: The library of the arrays: "numpy", "torch" or "jax".
             device: The device of torch's or JAX's arrays.
         """
@@ -159,7 +159,7 @@ class FunctionalEnv:
         each = block * (self.horizon + 1) + bytes_per_copy(self.task)
         room = memory_bytes() * 3 // 4
         if copies * each > room:
-            fewer = f"at most {room // each:,} copies, or " if each <= room else ""
+            fewer = f"at most copies={room // each:,}, or " if each <= room else ""
             raise InputError(
                 f"{copies:,} whole episodes would take {gib(copies * each)} of the "
                 f"{gib(memory_bytes())} here; use {fewer}a shorter horizon."
@@ -171,7 +171,7 @@ def functional(env_id: str, *, group_size: int = 1, **settings: Any) -> Function
 
     Args:
         env_id: The environment.
-        group_size: So many neighbouring copies meet the same blocks.
+        group_size: So many neighbouring sub-environments meet the same blocks.
         settings: The environment's settings, as for `gymnasium.make`.
     """
     task = make_task(env_id, settings)

@@ -1,4 +1,4 @@
-"""Drawing and preparing the blocks that the sub-environments will play, ahead of the loop."""
+"""Drawing and preparing the blocks of the sub-environments, ahead of the loop."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from dis_env.core.task import Task
 from dis_env.envs.buffers import new_buffers, store
 
 Generators = dict[int, np.random.Generator]
-# Copies are prepared in groups of about this many entries, which stay in the cache.
+# Sub-environments are prepared in runs of about this many entries, which stay in the cache.
 _ENTRIES_AT_ONCE = 2**17
 
 
@@ -42,7 +42,7 @@ class Prefetcher:
         self.rows: list[Row] = []
 
     def draw(self, rngs: Generators, chosen: Array, time: int) -> None:
-        """The next run of blocks for these copies, whose episodes are at `time`."""
+        """The next run of blocks for these groups, whose episodes are at `time`."""
         size = shared_size(len(chosen), self._group)
 
         def fill(start: int) -> None:
@@ -63,7 +63,7 @@ class Prefetcher:
             list(in_order(fill, part))
 
     def abandon(self, rngs: Generators, played: int) -> None:
-        """Give up the episode before a reset, when so many of its blocks have been played."""
+        """Give up the episode before a reset, when it has taken so many steps."""
 
     def _sampler(self, rngs: list[Any], columns: slice | Array, time: int) -> Sampler:
         carried = {name: rows[columns] for name, rows in self._carried.items()} if time else {}
@@ -92,7 +92,7 @@ class SinglePrefetcher(Prefetcher):
     """A prefetcher for one sub-environment, whose draws are too small to repay NumPy's overhead.
 
     Once episodes are seen to outlast a draw, it makes several and prepares them together. A reset
-    takes back those that were not due yet, so the copy plays what it would among many.
+    takes back those that were not due yet, so it meets the blocks that it would among many.
     """
 
     def __init__(self, task: Task) -> None:

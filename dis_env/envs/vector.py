@@ -27,14 +27,14 @@ _METHODS = ("configure", "oracle_action", "render")
 
 
 class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
-    """Many copies of a task. Build it with `gym.make_vec(id, num_envs, **settings)`.
+    """A vector environment. Build it with `gym.make_vec(id, num_envs, **settings)`.
 
     Under the seed s, sub-environment i generates the episodes of a single environment that is
     seeded s·2³² + i. Two seeds therefore share no episode.
 
     Args:
         env_id: The environment.
-        num_envs: The number of copies.
+        num_envs: The number of sub-environments.
         autoreset_mode: Any of Gymnasium's three modes.
         max_episode_steps: A limit that can only shorten the `horizon`.
         render_mode: The mode of rendering: "rgb_array" or "human".
@@ -45,7 +45,7 @@ class SteeringVectorEnv(BaseEnv, VectorEnv[Array, Array, Array]):
 
     Attributes:
         last_rewards: The rewards of the last step, as they were before any wrapper changed them.
-        last_outcome: The task's `Outcome` of the last step that played a block, or None.
+        last_outcome: The task's `Outcome` of the last step that was no reset, or None.
     """
 
     metadata: dict[str, Any] = RENDERING | {"autoreset_mode": AutoresetMode.NEXT_STEP}

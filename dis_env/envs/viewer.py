@@ -1,4 +1,4 @@
-"""What an environment keeps in order to render the block that it played last."""
+"""What an environment keeps in order to render its last step."""
 
 import numpy as np
 

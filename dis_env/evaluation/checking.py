@@ -84,7 +84,7 @@ def _steps(env_id: str, settings: Settings) -> None:
         wanted = {"reward": each[:1], "sinr": each, "fell_back": each, "steering_share": each[:1]}
         for name, values in (info | {"reward": first}).items():
             fits = np.shape(values) == wanted.get(name, (_COPIES, *np.shape(values)[1:]))
-            _require(fits, f"play gave {name} of the shape {np.shape(values)} for {_COPIES} copies")
+            _require(fits, f"play gave {name} of the shape {np.shape(values)} for {_COPIES} rows")
             _require(np.isfinite(values), f"play gave {name} that is not finite")
         seen, rewards, *_ = envs.step(actions)
         _require(rewards == first, "play is not repeatable; draw all that is random in draw")
@@ -95,7 +95,7 @@ def _steps(env_id: str, settings: Settings) -> None:
 
 
 def _copies(env_id: str, settings: Settings) -> None:
-    """Compare a copy alone and in a batch, past the first episode's end and every draw ahead."""
+    """Compare a sub-environment alone and in a batch, past an episode's end and every draw."""
     envs = _started(env_id, settings)
     alone = SteeringVectorEnv(env_id, 1, **settings)
     alone.reset(seed=[_COPIES - 1])

@@ -183,7 +183,7 @@ class Evaluator:
             wrapper: A function that puts an environment in the Gymnasium wrappers that the policy
                 trained under, or a list of them, innermost first. The score is of the true reward,
                 whatever they do to it. An empty list says that none of a live model's matters.
-            vector_wrapper: The same for vector wrappers, under which episodes are played in
+            vector_wrapper: The same for vector wrappers, under which episodes are run in
                 batches. The policy takes what they give, so rows if they include `PerUnit`. A
                 `NormalizeObservation` is frozen, with the statistics that the function gives it,
                 or else with a live model's.

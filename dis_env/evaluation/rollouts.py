@@ -26,13 +26,13 @@ _COMPARED = ("actions", "rewards", "rho", "se")
 class Rollout:
     """What a policy met and did. Arrays are (episodes, blocks, ...) unless they say otherwise.
 
-    The oracle plays the same blocks with a memory of its own. Without one, its arrays are None.
+    The oracle meets the same blocks with a memory of its own. Without one, its arrays are None.
     """
 
     observations: Array
     """The observation that each action was chosen on."""
     actions: Array
-    """The actions, from −1 to 1. With `action="affordable"`, the nearest to what was played."""
+    """The actions, from −1 to 1. With `action="affordable"`, the nearest to the decisions."""
     rewards: Array
     """The rewards."""
     terminated: Array

@@ -97,7 +97,7 @@ class Score:
     metrics: dict[str, float] = field(default_factory=dict, compare=False)
     """The mean of each of the task's own entries of `info`, over blocks and users."""
     settings: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """The settings that were played, as `gymnasium.make` takes them."""
+    """The settings of the episodes, as `gymnasium.make` takes them."""
 
     def gain_over(self, other: "Score") -> tuple[float, Interval]:
         """This reward minus that of another policy on the same episodes, with its paired interval.

@@ -4,7 +4,8 @@ import inspect
 import itertools
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from dis_env import checks
 from dis_env._utils.arrays import Array
 from dis_env.checks import InputError
 from dis_env.core.registry import DEFAULT_ENV_ID
+from dis_env.evaluation.adapters.training_setup import known_action
 from dis_env.evaluation.episode_set import Seed, episodes_or
 from dis_env.evaluation.evaluator import Evaluator
 from dis_env.evaluation.intervals import Estimate, Sample, over_seeds
@@ -37,7 +39,8 @@ def sweep(
 ) -> Sweep:
     """Score policies at each value of one setting, or at each pair of values of two.
 
-    A policy that cannot be run at a point leaves a gap there, with its reason and a warning.
+    A policy that cannot be run at a point leaves a gap there, with its reason and a warning. One
+    that shows its kind of action is run with that kind, and the setting `action` is for the others.
 
     Args:
         policies: The policies by name, each as `evaluate` takes it. A list counts as the seeds of
@@ -61,10 +64,8 @@ def sweep(
     quiet, points = checks.flag("quiet", quiet), _points(over, settings)
     # Every point is checked before any is run. Each evaluator is dropped once it has been used.
     changed = [overlay(settings, point) for point in points]
-    evaluators = [
-        Evaluator(env_id, episodes, seed, oracle=oracle, quiet=True, threads=threads, **one)
-        for one in changed
-    ]
+    opened = partial(Evaluator, env_id, episodes, seed, oracle=oracle, quiet=True, threads=threads)
+    evaluators = [opened(**one) for one in changed]
     measure, rows = evaluators[0].task.measure, []
     if any(other.task.measure != measure for other in evaluators):  # as it may name the horizon
         measure = type(evaluators[0].task).measure
@@ -77,7 +78,9 @@ def sweep(
             evaluator = evaluators.pop(0)
             for name, policy in policies.items():
                 with warnings.catch_warnings(record=True) as caught:
-                    figures = _figures(evaluator, here, policy)
+                    figures = _figures(
+                        evaluator, here, policy, None if "action" in over else opened
+                    )
                 warned |= {f"{name}: {one.message}": one.category for one in caught}
                 rows.append({"policy": str(name)} | point | figures)
                 progress.update()
@@ -106,13 +109,25 @@ def _points(over: Any, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(over, values, strict=True)) for values in itertools.product(*axes)]
 
 
-def _figures(evaluator: Evaluator, settings: dict[str, Any], policy: Any) -> dict[str, Any]:
-    """A row's figures. Intervals count the episodes, and the seeds too if there are several."""
+def _figures(
+    evaluator: Evaluator,
+    settings: dict[str, Any],
+    policy: Any,
+    opened: Callable[..., Evaluator] | None,
+) -> dict[str, Any]:
+    """A row's figures. Intervals count the episodes, and the seeds too if there are several.
+
+    `opened` gives an evaluator for other settings, if a policy may have its own kind of action.
+    """
     seeds = list(policy) if isinstance(policy, list | tuple) else [policy]
     estimates, reason, remarks = dict.fromkeys(FIGURES, Estimate(math.nan)), "", []
     try:
-        here = [_at(evaluator.task.scenario, settings, one) for one in seeds]
-        records = [evaluator.records([one], scoring=True)[0] for one in here]
+        records = []
+        for one in (_at(evaluator.task.scenario, settings, seed) for seed in seeds):
+            action = known_action(one)
+            if opened and action not in (None, evaluator.task.scenario.action):
+                one = opened(**settings | {"action": action}).record(one)  # on the same blocks
+            records += evaluator.records([one], scoring=True)
         remarks = [remark for one in records for remark in evaluator.score(one).remarks]
         if any(one.seen for one in records):
             remarks.append("A policy trained on the data that it is scored on.")

@@ -25,7 +25,7 @@ class Draws:
     blocks: int
     seed: int
     agent: Callable[[Link], Array | None] = lambda link: None
-    """An agent's ρ on a link, (..., M, N), or None where there is no agent that can play."""
+    """An agent's ρ on a link, (..., M, N), or None where there is no agent that fits it."""
 
     def link(
         self, inr_db: float, streams: int = 1, interferences: int = 1, **antennas: int
@@ -54,7 +54,7 @@ def se_of(name: str, fallback: str = "mf", rho: float | None = None) -> Callable
 
 
 def _agents_se(draws: Draws, label: str, link: Link, fallback: str) -> list[Curve]:
-    """The agent's curve, if there is an agent that can play this link."""
+    """The agent's curve, if there is an agent that fits this link."""
     if draws.agent(link[:1]) is None:
         return []
     curve = against_inr(

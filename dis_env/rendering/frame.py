@@ -20,7 +20,7 @@ _RHOS = np.linspace(0, 1, 201)
 
 
 def draw_frame(now: Moment, played: Decision | None) -> Array:
-    """RGB pixels of one sub-environment's block, with what was played on it, if anything yet."""
+    """RGB pixels of one sub-environment's block, with any decision that was made on it."""
     parts = now.task.parts
     if parts.users and parts.picture.map:
         figure = map_figure(now, played)
@@ -98,7 +98,7 @@ def _draw_vectors(axes: Axes, now: Moment, powers: tuple[Array, Array], outcome:
 
 
 def _draw_curve(axes: Axes, now: Moment, decision: Decision) -> None:
-    """The block's reward as one stream's ρ varies, and all else stays as it was played."""
+    """The block's reward as one stream's ρ varies, and all else stays as it was chosen."""
     shown, copies = now.task.parts.picture.shown, np.zeros(len(_RHOS), int)
     varied = map_record(lambda array: array[copies], decision)
     varied.rho[:, shown] = _RHOS[:, None]

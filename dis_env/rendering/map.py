@@ -28,7 +28,7 @@ class _Layer(NamedTuple):
 
 
 def map_figure(now: Moment, played: Decision | None) -> Figure:
-    """One copy's cells. Until something is played, they are at nominal power and unsteered."""
+    """One sub-environment's cells. Before any step, they are at nominal power and unsteered."""
     parts = now.task.parts
     assert parts.picture.map and parts.users
     places, outcome = parts.picture.map(now), now.play(played or now.constant(0))

@@ -11,7 +11,7 @@ from dis_env.core.records import Decision
 
 
 def matrix_figure(now: Moment, played: Decision | None) -> Figure:
-    """One copy's links. Until something is played, they are at full power."""
+    """One sub-environment's links. Before any step, they are at full power."""
     parts, outcome = now.task.parts, now.play(played or now.constant(0))
     assert parts.picture.gains and parts.users
     se, noun = parts.users.se(outcome)[0], parts.picture.noun.capitalize()

@@ -81,7 +81,7 @@ def best_power(
     later: Callable[[Array], Array],
     pace: Array,
 ) -> Array:
-    """The power for each copy's block. `later` values energies (choices, copies) left after it.
+    """The power for each row's block. `later` values energies (choices, copies) left after it.
 
     The choices are finer near `pace`, the energy for each block that is left.
     """

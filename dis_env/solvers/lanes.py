@@ -24,7 +24,7 @@ _ENTRIES_AT_ONCE = 2**14
 
 
 class Known(NamedTuple):
-    """All that a solver knows of one block of each copy."""
+    """All that a solver knows of one block of each sub-environment."""
 
     cells: Cells
     steering: bool
@@ -55,7 +55,7 @@ class Problem(NamedTuple):
     steering: bool
     mmse: bool
     rows: Array
-    """The copy that each lane holds, (groups × `LANES`,)."""
+    """The sub-environment that each lane holds, (groups × `LANES`,)."""
 
 
 class Solution(NamedTuple):

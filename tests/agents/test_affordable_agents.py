@@ -114,6 +114,25 @@ def test_initial_rho_is_physical():
     assert np.median(rho[:, 0]) == pytest.approx(0.4, abs=0.05)
 
 
+@pytest.mark.parametrize("action", ["physical", "affordable"])
+def test_a_sweep_runs_each_policy_with_its_own_kind(folder, action):
+    stock = PPO("MlpPolicy", dis_agents.make_vec_env(ID, 2, **SETTINGS), n_steps=32, seed=0)
+    kinds = {
+        "mine": (dis_agents.load(folder), "affordable"),
+        "shipped": (dis_agents.pretrained(ID), "physical"),
+        "stock": (stock, "affordable"),
+        "function": (lambda observations: observations[:, :4], action),
+    }
+    policies, common = (
+        {name: pair[0] for name, pair in kinds.items()},
+        {"episodes": 5, "horizon": 2},
+    )
+    found = dis_env.sweep(policies, ID, over={"inr_db": [5]}, action=action, **common)
+    for row, (policy, own) in zip(found.rows, kinds.values(), strict=True):
+        score = dis_env.evaluate(policy, ID, inr_db=5, action=own, **common)
+        assert (row["gap_closed"], row["regret"]) == (score.gap_closed, score.regret)
+
+
 def test_a_policy_is_refused_under_the_other_kind(folder, tmp_path):
     policy = dis_agents.load(folder)
     assert (policy.action, dis_agents.pretrained().action) == ("affordable", "physical")
@@ -128,7 +147,7 @@ def test_a_policy_is_refused_under_the_other_kind(folder, tmp_path):
         with pytest.raises(InputError, match=OTHER_KIND):
             attempt()
     with pytest.warns(UserWarning, match=f"1 gaps.*{OTHER_KIND}"):
-        dis_env.sweep({"mine": policy}, ID, over={"inr_db": [0]}, episodes=2)
+        dis_env.sweep({"mine": policy}, ID, over={"action": ["physical", "affordable"]}, episodes=2)
     with pytest.raises(InputError, match="trained with action='physical'"):
         dis_agents.pretrained(action="affordable")
     with pytest.raises(InputError, match="trained with action='physical'"):

@@ -10,6 +10,7 @@ from stable_baselines3 import PPO, SAC
 
 import dis_agents
 import dis_env
+from dis_agents.cli import main
 
 HETNET, POWER = "DIS/HetNet-v0", "DIS/PowerControl-v0"
 SMALL = {"n_envs": 4, "validation_episodes": 2, "checkpoints": 2}
@@ -166,3 +167,10 @@ def test_fine_tuning_on_rows_starts_from_the_shipped_agent(algo):
     seen = gym.make_vec(HETNET, 20, **settings).reset(seed=0)[0]
     shipped = dis_agents.pretrained(HETNET, algo, **settings)
     np.testing.assert_allclose(run.policy(seen), shipped(seen), atol=1e-4)
+
+
+def test_the_command_counts_each_cells_baseline(tmp_path, capsys):
+    words = f"train --env-id {HETNET} --observation local --cells 3 --horizon 2 --steps 64"
+    hyper = [f"{name}={value}" for name, value in SHORT["ppo"].items()]
+    main([*words.split(), "--episodes", "2", "--out", str(tmp_path), "--hyperparameters", *hyper])
+    assert "evaluated each 4 times" in capsys.readouterr().out

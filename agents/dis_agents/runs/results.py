@@ -216,7 +216,8 @@ def _on_gains(result: dict[str, Any]) -> Iterator[str]:
     training = result.get("training", {})
     if "network" in training:
         steps, rewards = training["steps"], training["reward_evaluations"]
-        more = "" if rewards == steps else ", and evaluated each twice for the reward baseline"
+        times = "twice" if rewards == 2 * steps else f"{rewards // steps} times"
+        more = "" if rewards == steps else f", and evaluated each {times} for the reward baseline"
         yield f"The network is {training['network']}. Training used {steps:,} steps{more}."
         if training["trained_on"] != "as scored":
             yield f"These changes to the settings took turns in training: {training['trained_on']}."

@@ -1,7 +1,7 @@
 """Climbing the reward's own gradient, which is that of the environments' `reward_function`.
 
-A rollout plays the current policy and keeps the blocks. They are then shuffled, and each gradient
-step plays some of them again in torch: one at a time or, where actions have a future, in runs
+A rollout runs the current policy and keeps the blocks. They are then shuffled, and each gradient
+step evaluates some of them again in torch: one at a time or, where actions have a future, in runs
 through which the memory carries the gradient.
 """
 
@@ -20,7 +20,7 @@ from dis_agents.trainers.trainer import Plan, Trainer
 from dis_env import InputError
 from dis_env._utils.arrays import Array
 from dis_env.envs import Episodes, decide, to_physical
-from dis_env.tasks import Task, map_record
+from dis_env.tasks import Task, has_future, map_record
 
 _WARM_UP = 0.02  # of the run, over which the learning rate rises
 
@@ -37,6 +37,7 @@ class _Variant(NamedTuple):
     copies: Episodes
     actor: nn.Module
     """The one set of weights, wired for this size."""
+    has_future: bool
 
 
 class GradientTrainer(Trainer):
@@ -50,7 +51,10 @@ class GradientTrainer(Trainer):
             self._actor = self._new_actor(self.wiring)
             tasks = plan.training_tasks()
             count = max(self._hyper.n_envs // len(tasks), 1)
-            self._variants = [_Variant(Episodes(task, count), self._wired(task)) for task in tasks]
+            self._variants = [
+                _Variant(Episodes(task, count), self._wired(task), has_future(task))
+                for task in tasks
+            ]
         if plan.initial_policy:
             plan.architecture.restore(self._actor[0], self.wiring, plan.initial_policy.arrays)
         self._optimizer = torch.optim.Adam(
@@ -76,7 +80,7 @@ class GradientTrainer(Trainer):
 
     def learn_segment(self, on_steps: Callable[[int], object]) -> dict[str, float]:
         rng, end, rewards = np.random.default_rng(self.segment_seed), self.segment_end, []
-        for copies, _ in self._variants:
+        for copies, *_ in self._variants:
             first = int(rng.integers(2**62))
             copies.reset(range(first, first + copies.copies))
         while self._steps < end:
@@ -114,13 +118,11 @@ class GradientTrainer(Trainer):
 
     def _roll_out(self, variant: _Variant, count: int) -> _Runs:
         copies, kept = variant.copies, []
-        now = copies.now
-        has_future = now.play(now.constant(0)).memory is not None
-        length = min(self._hyper.unroll, count) if has_future else 1
+        length = min(self._hyper.unroll, count) if variant.has_future else 1
         for _ in range(count):
             now = copies.now
             kept.append([np.array(x) for x in (*now.block, now.seen, now.memory)])
-            if has_future and length < copies.task.scenario.horizon:
+            if variant.has_future and length < copies.task.scenario.horizon:
                 with torch.no_grad():
                     actions = variant.actor(self._tensor(now.observe())).tanh().cpu().numpy()
                 copies.step(decide(now, actions))
@@ -155,7 +157,7 @@ class GradientTrainer(Trainer):
                 outcome: Any = task.play(block, decision, memory)  # type: ignore[arg-type]
             except (AttributeError, RuntimeError, TypeError) as error:
                 raise InputError(
-                    f"{self.plan.env_id} cannot be played in torch ({error}); "
+                    f"{self.plan.env_id} cannot be run in torch ({error}); "
                     "take play's functions from dis_env.tasks.namespace(decision.rho), and not "
                     "from NumPy, or use ppo or sac."
                 ) from error

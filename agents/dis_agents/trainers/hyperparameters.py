@@ -77,7 +77,7 @@ class Hyperparameters(Settings, ABC):
         "One network for all the streams, if each has its own inputs and actions.",
         checks.flag,
     )
-    validation_episodes: int = _count("Played at each checkpoint.")
+    validation_episodes: int = _count("The number of episodes that score each checkpoint.")
     checkpoints: int = setting(20, "The most that a run has.", checks.integer, 1, 10**4)
     own_actor: bool = setting(False, "Whether the actor is the run's `module`.", checks.flag)
     variants: tuple[dict[str, Any], ...] = setting(

@@ -19,7 +19,7 @@ _Policy = Callable[[Array], Array]
 
 
 class TrainingVecEnv(BatchedVecEnv):
-    """The batched copies under the wrappers that a run's hyperparameters ask for."""
+    """The sub-environments under the wrappers that a run's hyperparameters ask for."""
 
     def __init__(
         self,

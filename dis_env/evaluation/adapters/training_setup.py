@@ -106,12 +106,19 @@ def _has_per_unit(layers: Sequence[Any]) -> bool:
     return any(isinstance(one, PerUnit) for one in layers)
 
 
+def known_action(policy: Any) -> str | None:
+    """The kind of action that a policy trained with, or None unless it is certain."""
+    if hasattr(policy, "fitted_to"):  # a policy from dis_agents
+        return str(policy.action)
+    if isinstance(getattr(policy, "action_space", None), AffordableActions):
+        return AFFORDABLE
+    return sb3.training_action(policy)
+
+
 def _check_action(model: Any, task: Task, acted: Space) -> None:
     """Refuse a model whose environment or action space shows the other kind of action."""
-    trained, own = sb3.training_action(model), getattr(model, "action_space", None)
-    if isinstance(own, AffordableActions):
-        trained = AFFORDABLE
-    elif trained is None and isinstance(acted, AffordableActions) and _is_unit_box(own):
+    trained, own = known_action(model), getattr(model, "action_space", None)
+    if trained is None and isinstance(acted, AffordableActions) and _is_unit_box(own):
         trained = "physical"
     if trained not in (None, task.scenario.action):
         raise InputError(

@@ -57,7 +57,7 @@ class Planner:
 
     @cached_property
     def _samples(self) -> Link:
-        """Blocks of the training split, whichever split is played.
+        """Blocks of the training split, whichever split the task has.
 
         Block correlation leaves a block's distribution alone, and would only make them alike.
         """

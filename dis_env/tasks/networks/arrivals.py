@@ -44,7 +44,7 @@ def episodes_of(trace: UserData) -> Array:
 
 
 def replay(trace: UserData, sampler: Sampler) -> Array:
-    """The next arrivals, (copies, blocks, K), from an episode that each copy draws once."""
+    """The next arrivals, (copies, blocks, K), from an episode that each row draws once."""
     episodes, chosen = episodes_of(trace), np.zeros(len(sampler.rngs), int)
     if trace.is_sample:
         quantiles = sampler.lasting("episode of arrivals", sampler.uniform)

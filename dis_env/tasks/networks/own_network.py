@@ -1,4 +1,4 @@
-"""A user's `gains`, `mean_gains` and `network_channels`, screened and ready to play."""
+"""A user's `gains`, `mean_gains` and `network_channels`, screened and ready for use."""
 
 import numpy as np
 

@@ -45,13 +45,13 @@ class HetNetChannels(NamedTuple):
     stations: Array
     users: Array
     time: Array
-    """The share of the episode that has been played."""
+    """The share of the episode that has passed."""
 
     def cells(self) -> Cells:
         return cells_of(self.between, self.h1, self.h10, self.pico_gains, self.macro_gains)
 
     def cells_before(self) -> Cells:
-        """The block before. An episode's first block has one too, which is not played."""
+        """The block before. An episode's first block has one too, which is no step."""
         return HetNetChannels.cells(one_block_earlier(self))
 
 
