@@ -43,7 +43,8 @@ class Diagnosis:
     """The shares of the regret. "unaffordable" is recovered by lowering each ρ that could not be
     paid for, "imprecision" by a small climb from there, and "wrong choice" is what is left."""
     unaffordable_blocks: float
-    """The share of the blocks on which a unit with power could not afford its steering."""
+    """The share of the blocks on which a unit could not afford its steering. Only a unit that has
+    power, from both the policy and the oracle, counts."""
     regret_by: dict[str, Array]
     """For "SNR" and "interference", the blocks in five equal groups, (5, 2). A row holds a group's
     mean level in dB and its mean regret. Where actions change later blocks, episodes are

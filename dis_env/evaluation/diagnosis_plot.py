@@ -54,7 +54,7 @@ def _draw_actions(axes: Axes, blocks: dict[str, Array], names: tuple[str, ...]) 
             axes.scatter(best, own, 5, colour, alpha=0.3, linewidths=0, rasterized=True)
             axes.plot([], [], "o", color=colour, label=label)
     axes.plot([-1, 1], [-1, 1], color="black", linewidth=0.7, linestyle="--")
-    axes.set(xlabel="The oracle's action", ylabel="The policy's action")
+    axes.set(xlabel="The oracle's action, −1 to 1", ylabel="The policy's action, −1 to 1")
     axes.legend(ncols=2, **_ABOVE)
 
 
@@ -68,5 +68,5 @@ def _draw_critic(axes: Axes, blocks: dict[str, Array], names: tuple[str, ...]) -
         scaled = divide(values - values.min(), np.full(len(values), np.ptp(values)))
         axes.plot(ALONG, scaled, label=name, markevery=5, **style(index))
     axes.axvline(blocks["action"][block, entry], color=COLOURS[2], linestyle=":", label="policy")
-    axes.set(xlabel=as_text(names[entry]), ylabel="Value on one block, from 0 to 1")
+    axes.set(xlabel=f"One action\n({as_text(names[entry])})", ylabel="Value on one block, rescaled")
     axes.legend(ncols=3, columnspacing=0.8, handlelength=1.5, **_ABOVE)

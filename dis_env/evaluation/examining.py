@@ -68,11 +68,12 @@ class Examiner(Player):
             return
         best, block = now.task.parts.oracle.decide(now), block_arrays(now, decision, outcome)
         fell_back = outcome.fell_back & (outcome.sinr > 0)  # a silent unit loses nothing by it
+        is_wanted = now.play(best).sinr > 0  # nor does a faint one, where silence is best
         found: dict[str, Any] = {
             "episode": np.arange(rows.start, rows.stop),
             "action": block["actions"],
             "oracle_action": to_action(now, best),
-            "fell_back": fell_back.any(axis=1),
+            "fell_back": (fell_back & is_wanted).any(axis=1),
             "reward": outcome.reward.copy(),
         }
         for name in ("SNR", "interference"):

@@ -110,8 +110,23 @@ def test_a_budget_that_is_badly_paced(power, fault):
     assert next(iter(found.faults)) == fault
     assert f"uses {100 * blocks.info['power'][0, :5].sum() / 10:.0f}% of" in found.faults[fault]
     assert found.regret_by_step == pytest.approx((blocks.oracle_rewards - blocks.rewards).mean(0))
-    sent = blocks.info["power"] > 0
+    envs, wanted = gym.make_vec(BUDGET, 10, horizon=10, split="test"), []
+    envs.reset(seed=0)
+    for actions in blocks.actions.swapaxes(0, 1):
+        wanted.append(envs.oracle_action()[:, 1] > -1)
+        envs.step(actions)
+    sent = (blocks.info["power"] > 0) & np.transpose(wanted)
     assert found.unaffordable_blocks == (blocks.info["fell_back"].any(-1) & sent).mean()
+
+
+def test_a_faint_signal_where_silence_is_best_is_not_called_unaffordable():
+    agent, budget = dis_agents.pretrained(BUDGET, "sac"), Evaluator(BUDGET, 5)
+    info = budget.rollout(agent).info
+    fell_back = info["fell_back"][..., 0]
+    assert fell_back.mean() > 0.4
+    assert np.median(info["power"][fell_back]) < 0.05 * info["power"].mean()
+    found = budget.diagnose(agent)
+    assert found.unaffordable_blocks < 0.1 and "unaffordable" not in found.faults
 
 
 def test_a_regret_that_no_check_explains_is_not_called_faultless():

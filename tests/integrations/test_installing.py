@@ -1,5 +1,6 @@
 """The package as users get it, in a new virtual environment outside the checkout."""
 
+import re
 import subprocess
 import venv
 import zipfile
@@ -9,6 +10,8 @@ import pytest
 import dis_env
 from support import ROOT
 
+README = (ROOT / "README.md").read_text("utf-8")
+
 
 @pytest.fixture(scope="module")
 def tools(tmp_path_factory):
@@ -16,27 +19,41 @@ def tools(tmp_path_factory):
     return folder / "bin"
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_commands_run(source, tools, tmp_path):
-    def run(tool, *arguments):
-        return subprocess.check_output([tools / tool, *arguments], cwd=tmp_path, text=True)
+@pytest.fixture
+def run(tools, tmp_path):
+    return lambda tool, *arguments: subprocess.check_output(
+        [tools / tool, *arguments], cwd=tmp_path, text=True
+    )
 
-    if source == "wheel":
-        run("pip", "wheel", "--quiet", "--no-deps", ROOT)
-        (package,) = tmp_path.glob("*.whl")
-        assert package.stat().st_size < 5e6
-        with zipfile.ZipFile(package) as wheel:
-            assert {"dis_env/py.typed", "dis_agents/py.typed"} <= set(wheel.namelist())
-    elif (ROOT / ".git").exists():
-        package = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("this is no git checkout")
+
+def install(package, run):
     run("pip", "uninstall", "--quiet", "--yes", "dis-env")
     run("pip", "install", "--quiet", "--no-compile", "-c", ROOT / "constraints.txt", package)
-    assert str(tools.parent) in run("python", "-c", "import dis_agents; print(dis_agents.__file__)")
+    assert "site-packages" in run("python", "-c", "import dis_agents; print(dis_agents.__file__)")
     assert run("dis-env", "--version").split() == ["dis-env", dis_env.__version__]
-    first = (ROOT / "README.md").read_text("utf-8").split("```python\n")[1].split("```")[0]
-    assert "closes 0.99" in run("python", "-c", first)
-    trained = run("dis-env", "train", "--steps", "20000", "--episodes", "20", "--out", "run")
-    assert trained.startswith(run("dis-env", "evaluate", "run", "--episodes", "20"))
+
+
+def test_the_wheel_runs_the_examples_of_the_readme(run, tmp_path):
+    run("pip", "wheel", "--quiet", "--no-deps", ROOT)
+    (package,) = tmp_path.glob("*.whl")
+    assert package.stat().st_size < 5e6
+    with zipfile.ZipFile(package) as wheel:
+        assert {"dis_env/py.typed", "dis_agents/py.typed"} <= set(wheel.namelist())
+    install(package, run)
+
+    (command,) = re.findall(r"^dis-env train .*", README, re.MULTILINE)
+    assert run(*command.split()).startswith(run("dis-env", "evaluate", "runs/first"))
+    assert list(tmp_path.glob("runs/first/plots/*.png"))
+    comparing, stock = re.findall(r"```python\n(.*?)```", README, re.DOTALL)
+    assert "closes 0.99" in run("python", "-c", comparing)
+    assert (tmp_path / "diagnosis.png").exists()
+    own_run = comparing.replace("pretrained(env_id)", 'load("runs/first")')
+    assert own_run != comparing and "closes 0.9" in run("python", "-c", own_run)
+    assert float(run("python", "-c", stock)) > 0.985
+
+
+def test_an_install_from_git_has_the_shipped_agents(run):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is no git checkout")
+    install(f"git+{ROOT.as_uri()}", run)
     assert "gap closed" in run("dis-env", "evaluate", "pretrained", "--episodes", "20")
