@@ -47,6 +47,7 @@ NETWORK = {
     "ppo": replace(CELLS, n_envs=128, group_size=4),
     "sac": replace(CELLS, steps=400_000, n_envs=16, group_size=1, horizon=4, target_entropy=0.0),
 }
+NORMALIZED = {algo: replace(one, normalize=True) for algo, one in NETWORK.items()}
 RECIPES = {
     "DIS/SingleStream-v0": LINK,
     "DIS/MultiInterference-v0": LINK,
@@ -57,17 +58,17 @@ RECIPES = {
     "DIS/Network-v0": {algo: replace(one, knee=0.3) for algo, one in LINK.items()},
     "DIS/MMSEReceiver-v0": LINK,
     "DIS/HetNet-v0": NETWORK,
-    "DIS/FairHetNet-v0": NETWORK,
-    "DIS/PracticalHetNet-v0": NETWORK | {"ppo": replace(NETWORK["ppo"], normalize=True)},
+    "DIS/FairHetNet-v0": NORMALIZED,
+    "DIS/PracticalHetNet-v0": NETWORK | {"ppo": NORMALIZED["ppo"]},
     "DIS/TrafficHetNet-v0": {
-        "ppo": replace(NETWORK["ppo"], n_envs=64, horizon=40, scale=8.0),
+        "ppo": replace(NORMALIZED["ppo"], n_envs=64, horizon=40, scale=8.0),
         "sac": replace(
-            NETWORK["sac"], steps=1_200_000, n_envs=32, group_size=4, horizon=40, knee=0.05
+            NORMALIZED["sac"], steps=1_200_000, n_envs=32, group_size=4, horizon=40, knee=0.05
         ),
     },
     "DIS/PowerControl-v0": NETWORK,
     "DIS/HexPowerControl-v0": {
-        "ppo": replace(NETWORK["ppo"], n_envs=32),
+        "ppo": replace(NORMALIZED["ppo"], n_envs=32),
         "sac": replace(NETWORK["sac"], n_envs=4),
     },
 }

@@ -104,3 +104,20 @@ def test_it_acts_without_torch(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
     with np.load(tmp_path / "policy.npz") as stored:
         assert stored["format_version"] == 2
+
+
+def test_a_local_agent_starts_out_heeding_the_queues_and_is_fine_tuned_from_its_own_weights(
+    tmp_path,
+):
+    env_id, settings = "DIS/TrafficHetNet-v0", {"observation": "local", "cells": 2, "horizon": 2}
+    still = {"learning_rate": 1e-9, "n_envs": 2, "n_steps": 2, "batch_size": 4, "episode_steps": 0}
+    run = {"steps": 12, "test": False, "quiet": True}
+    run["hyperparameters"] = still | {"validation_episodes": 2}
+    first = dis_agents.train(env_id, "ppo", **run, **settings).policy
+    sizes = np.linalg.norm(first.arrays["own0_weight"], axis=0)
+    names = gym.make(env_id, **settings).unwrapped.observation_names[: len(sizes)]
+    is_backlog = np.array(["backlog" in name for name in names])
+    assert is_backlog.sum() == 7 and sizes[is_backlog].min() > 5 * sizes[~is_backlog].max()
+    first.save(tmp_path / "policy.npz")
+    second = dis_agents.train(init_from=tmp_path / "policy.npz", **run).policy
+    np.testing.assert_allclose(second.arrays["own0_weight"], first.arrays["own0_weight"], atol=1e-6)

@@ -6,17 +6,10 @@ import dis_agents
 from dis_env import Evaluator
 from shipped_runs import chosen_run, every_shipped_file
 
-WITH_TIES = {"HexPowerControl-v0-gradient-local": 78.548372}
-"""The SE on every processor, where the record had tied neighbours in one processor's order."""
-
 
 @every_shipped_file
 def test_a_shipped_agent_earns_its_recorded_se(file):
     run = chosen_run(file)
     test = Evaluator(run["env_id"], run["episodes"], **run["settings"] | {"split": "test"})
     se = test.record(dis_agents.load(file)).se.mean()
-    recorded = run["score"]["se"]
-    if file.stem in WITH_TIES:
-        assert se == pytest.approx(recorded, rel=1e-3)
-        recorded = WITH_TIES[file.stem]
-    assert se == pytest.approx(recorded, rel=1e-5, abs=1e-4)
+    assert se == pytest.approx(run["score"]["se"], rel=1e-5, abs=1e-4)

@@ -61,7 +61,10 @@ class SizeFree(Architecture):
         }
         heads = ["actions", "log_deviations"][: len(start) // len(wiring.start)]
         about["layers"] = np.array(layers)
-        return WrittenNetwork(self._results, about, heads, len(wiring.mean))
+        network = WrittenNetwork(self._results, about, heads, len(wiring.mean))
+        if "backlogs" in about:  # they matter most and vary least, so their weights start large
+            network.weights["own0_weight"].data[:, about["backlogs"]] *= 10
+        return network
 
     def _results(self, ops: Ops, about: Arrays, values: Any, heads: list[str]) -> Any:
         """These heads' outputs in training, or with none a critic's value."""

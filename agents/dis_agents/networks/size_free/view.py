@@ -31,6 +31,8 @@ def describe(task: Task) -> dict[str, Array]:
     names = units.names[0]
     if set(_QUEUE) <= set(names):
         about["queue"] = [names.index(name) for name in _QUEUE]
+        if units.local:
+            about["backlogs"] = np.flatnonzero(["backlog" in name for name in names])
     return {name: np.asarray(value) for name, value in about.items()}
 
 
