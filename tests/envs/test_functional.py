@@ -47,7 +47,7 @@ def test_the_gradient_passes_through_time():
 
 def test_bad_requests_name_their_fix():
     env = dis_env.functional("DIS/HetNet-v0", cells=64)
-    with pytest.raises(InputError, match=r"use at most [\d,]+ copies, or a shorter horizon"):
+    with pytest.raises(InputError, match=r"use at most copies=[\d,]+, or a shorter horizon"):
         env.reset(0, 10**6)
     for options, cause in (
         ({"backend": "Jax"}, "Did you mean 'jax'"),
