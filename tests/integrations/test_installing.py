@@ -26,20 +26,20 @@ def run(tools, tmp_path):
     )
 
 
-def install(package, run):
+def install(package, run, tools):
     run("pip", "uninstall", "--quiet", "--yes", "dis-env")
     run("pip", "install", "--quiet", "--no-compile", "-c", ROOT / "constraints.txt", package)
-    assert "site-packages" in run("python", "-c", "import dis_agents; print(dis_agents.__file__)")
+    assert str(tools.parent) in run("python", "-c", "import dis_agents; print(dis_agents.__file__)")
     assert run("dis-env", "--version").split() == ["dis-env", dis_env.__version__]
 
 
-def test_the_wheel_runs_the_examples_of_the_readme(run, tmp_path):
+def test_the_wheel_runs_the_examples_of_the_readme(run, tools, tmp_path):
     run("pip", "wheel", "--quiet", "--no-deps", ROOT)
     (package,) = tmp_path.glob("*.whl")
     assert package.stat().st_size < 5e6
     with zipfile.ZipFile(package) as wheel:
         assert {"dis_env/py.typed", "dis_agents/py.typed"} <= set(wheel.namelist())
-    install(package, run)
+    install(package, run, tools)
 
     (command,) = re.findall(r"^dis-env train .*", README, re.MULTILINE)
     assert run(*command.split()).startswith(run("dis-env", "evaluate", "runs/first"))
@@ -52,8 +52,8 @@ def test_the_wheel_runs_the_examples_of_the_readme(run, tmp_path):
     assert float(run("python", "-c", stock)) > 0.985
 
 
-def test_an_install_from_git_has_the_shipped_agents(run):
+def test_an_install_from_git_has_the_shipped_agents(run, tools):
     if not (ROOT / ".git").exists():
         pytest.skip("this is no git checkout")
-    install(f"git+{ROOT.as_uri()}", run)
+    install(f"git+{ROOT.as_uri()}", run, tools)
     assert "gap closed" in run("dis-env", "evaluate", "pretrained", "--episodes", "20")
