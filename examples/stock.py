@@ -58,7 +58,7 @@ RECIPES = {
     "DIS/Network-v0": {algo: replace(one, knee=0.3) for algo, one in LINK.items()},
     "DIS/MMSEReceiver-v0": LINK,
     "DIS/HetNet-v0": NETWORK,
-    "DIS/FairHetNet-v0": NORMALIZED,
+    "DIS/FairHetNet-v0": NORMALIZED | {"sac": replace(NORMALIZED["sac"], horizon=20)},
     "DIS/PracticalHetNet-v0": NETWORK | {"ppo": NORMALIZED["ppo"]},
     "DIS/TrafficHetNet-v0": {
         "ppo": replace(NORMALIZED["ppo"], n_envs=64, horizon=40, scale=8.0),
